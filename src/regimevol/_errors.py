@@ -1,0 +1,9 @@
+"""The errors and warnings that speak to users about their input."""
+
+
+class DataError(ValueError):
+    """The input cannot be used. The message says where, why and what to do."""
+
+
+class DataWarning(UserWarning):
+    """The input was read, but some rows were left out."""

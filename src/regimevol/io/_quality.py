@@ -1,0 +1,98 @@
+"""What looks wrong in a price series. Nothing here changes the data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from regimevol.io._series import format_stamp, log_returns, spacing
+
+_TICK_SIZE = 8.0  # typical moves, for a spike that the next bar undoes
+_TICK_FLOOR = 0.03
+_EXTREME_MOVE = np.log(1.4)
+_SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
+_ZERO_RUN = 5
+_ZERO_SHARE = 0.05
+_GAP_DAYS = {"intraday": 7, "daily": 7, "weekly": 18, "monthly": 55}
+_EXAMPLES = 4
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: str
+    detail: str
+
+
+def _finding(kind: str, cases: list[str], advice: str = "") -> Iterator[Finding]:
+    if cases:
+        more = f"; and {len(cases) - _EXAMPLES:,} more" if len(cases) > _EXAMPLES else ""
+        yield Finding(kind, f"{'; '.join(cases[:_EXAMPLES])}{more}. {advice}".strip())
+
+
+def _jumps(returns: pd.Series) -> Iterator[Finding]:
+    size = returns.abs()
+    typical = 1.48 * size[size > 0].rolling(61, center=True, min_periods=5).median()
+    limit = (_TICK_SIZE * typical.reindex(returns.index)).clip(lower=_TICK_FLOOR)
+    after = returns.shift(-1)
+    spike = (size > limit) & ((returns + after).abs() < 0.25 * size)
+    ticks = [
+        f"{format_stamp(returns.index[i])} ({returns.iloc[i]:+.1%}, then {after.iloc[i]:+.1%})"
+        for i in np.flatnonzero(spike)
+    ]
+    yield from _finding("Suspected bad tick", ticks, "`exclude` leaves a day out.")
+
+    splits, moves = [], []
+    for i in np.flatnonzero((size > 0.9 * np.log(1.5)) & ~spike & ~spike.shift(fill_value=False)):
+        misses = np.abs(size.iloc[i] - np.log(_SPLIT_RATIOS))
+        day, change = format_stamp(returns.index[i]), returns.iloc[i]
+        if misses.min() < min(0.1 * size.iloc[i], 0.1):
+            verb = "divided" if change < 0 else "multiplied"
+            splits.append(f"{day} (price {verb} by about {_SPLIT_RATIOS[misses.argmin()]:g})")
+        elif size.iloc[i] > _EXTREME_MOVE:
+            moves.append(f"{day} ({np.expm1(change):+.0%})")
+    yield from _finding("Suspected split", splits, "Use prices adjusted for splits.")
+    yield from _finding("Extreme move", moves, "Check it against another source.")
+
+
+def _calendar(index: pd.DatetimeIndex, step: str) -> Iterator[Finding]:
+    days = np.asarray((index[1:] - index[:-1]).days)
+    wide = np.flatnonzero(days > _GAP_DAYS.get(step, np.inf))
+    gaps = [
+        f"{days[i]} days to {format_stamp(index[i + 1])}"
+        for i in wide[np.argsort(-days[wide], kind="stable")]
+    ]
+    yield from _finding("Gap", gaps, "The return across a gap counts as one period.")
+    # Some markets open on Saturdays or Sundays; only a stray weekend row is odd.
+    weekend = index[index.dayofweek >= 5].normalize().unique()
+    if step in ("intraday", "daily") and len(weekend) < 0.02 * index.normalize().nunique():
+        yield from _finding("Weekend row", [format_stamp(day) for day in weekend])
+
+
+def _zeros(returns: pd.Series) -> Iterator[Finding]:
+    zero = (returns == 0).to_numpy()
+    edges = np.flatnonzero(np.diff(zero, prepend=False, append=False))
+    runs = sorted(zip(edges[1::2] - edges[::2], edges[::2], strict=True), key=lambda run: -run[0])
+    long = [f"{n} from {format_stamp(returns.index[i])}" for n, i in runs if n >= _ZERO_RUN]
+    yield from _finding("Run of zero returns", long, "The price may be stale.")
+    if zero.mean() >= _ZERO_SHARE:
+        yield Finding(
+            "Many zero returns",
+            f"{zero.mean():.0%} of the returns are exactly zero, which can distort fits that "
+            "assume a continuous law, GED fits most of all.",
+        )
+
+
+def find_problems(prices: pd.DataFrame) -> list[Finding]:
+    if len(prices) < 2:
+        return []
+    returns = log_returns(prices)
+    index = pd.DatetimeIndex(prices.index)
+    findings = [*_jumps(returns), *_calendar(index, spacing(prices)), *_zeros(returns)]
+    if "volume" in prices and (unknown := ~(prices["volume"] > 0)).any():
+        first = format_stamp(index[unknown.to_numpy()][0])
+        detail = (
+            f"{unknown.sum():,} row(s), first on {first}. No change in log volume is defined there."
+        )
+        findings.append(Finding("Zero or missing volume", detail))
+    return findings

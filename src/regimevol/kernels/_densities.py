@@ -1,0 +1,145 @@
+"""Log densities of the six error laws, with their derivatives.
+
+Each law has mean 0 and variance 1. With g the symmetric density of unit variance,
+
+    normal   log g(x) = c - x^2 / 2
+    t        log g(x) = c - (nu + 1) / 2 * log(1 + x^2 / (nu - 2))
+    GED      log g(x) = c - |x / width|^nu
+
+and the skewed law of Fernandez and Steel (1998), standardised again, is
+
+    f(z) = 2 s / (xi + 1 / xi) * g(y / xi if y >= 0 else y * xi),    y = s z + m.
+
+A symmetric law is the case xi = 1, s = 1, m = 0.
+"""
+
+import math
+from typing import NamedTuple
+
+from regimevol._types import Floats
+from regimevol.kernels._jit import inline, kernel
+
+NORMAL, STUDENT, GED = 0, 1, 2
+
+
+class Density(NamedTuple):
+    """One law at given shape values. A suffix _nu or _xi marks a derivative."""
+
+    family: int
+    nu: float
+    xi: float
+    constant: float
+    constant_nu: float
+    constant_xi: float
+    log_width: float
+    log_width_nu: float
+    shift: float
+    shift_nu: float
+    shift_xi: float
+    stretch: float
+    stretch_nu: float
+    stretch_xi: float
+    mean_abs: float  # E|x| under g
+    mean_abs_nu: float
+
+
+@kernel
+def _digamma(x: float) -> float:
+    """By recurrence up to 12, then the asymptotic series; numba cannot cache scipy's."""
+    total = 0.0
+    while x < 12.0:
+        total -= 1.0 / x
+        x += 1.0
+    s = 1.0 / (x * x)
+    series = s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s * (1 / 240 - s / 132))))
+    return total + math.log(x) - 0.5 / x - series
+
+
+@kernel
+def make_density(family: int, nu: float, xi: float) -> Density:
+    """The constants of a law. `constant` is NaN if the shape values describe no law."""
+    constant, constant_nu, log_width, log_width_nu = math.nan, 0.0, 0.0, 0.0
+    m1, m1_nu = math.sqrt(2 / math.pi), 0.0
+    if family == NORMAL:
+        constant = -0.5 * math.log(2 * math.pi)
+    elif family == STUDENT and nu > 2.0:
+        constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)
+        constant -= 0.5 * math.log(math.pi * (nu - 2))
+        constant_nu = 0.5 * (_digamma((nu + 1) / 2) - _digamma(nu / 2) - 1 / (nu - 2))
+        m1 = 2 * math.exp(constant) * (nu - 2) / (nu - 1)
+        m1_nu = m1 * (constant_nu + 1 / (nu - 2) - 1 / (nu - 1))
+    elif family == GED and nu > 0.05:
+        one, one_nu = math.lgamma(1 / nu), -_digamma(1 / nu) / (nu * nu)
+        two, two_nu = math.lgamma(2 / nu), -2 * _digamma(2 / nu) / (nu * nu)
+        three, three_nu = math.lgamma(3 / nu), -3 * _digamma(3 / nu) / (nu * nu)
+        log_width, log_width_nu = 0.5 * (one - three), 0.5 * (one_nu - three_nu)
+        constant = math.log(nu / 2) - log_width - one
+        constant_nu = 1 / nu - log_width_nu - one_nu
+        m1 = math.exp(log_width + two - one)
+        m1_nu = m1 * (log_width_nu + two_nu - one_nu)
+    gap, gap_xi = xi - 1 / xi, 1 + 1 / (xi * xi)
+    stretch = math.sqrt(1 + (1 - m1 * m1) * gap * gap)
+    stretch_nu = -m1 * m1_nu * gap * gap / stretch
+    stretch_xi = (1 - m1 * m1) * gap * gap_xi / stretch
+    return Density(
+        family=family,
+        nu=nu,
+        xi=xi,
+        constant=constant + math.log(2 * stretch / (xi + 1 / xi)),
+        constant_nu=constant_nu + stretch_nu / stretch,
+        constant_xi=stretch_xi / stretch - (2 - gap_xi) / (xi + 1 / xi),
+        log_width=log_width,
+        log_width_nu=log_width_nu,
+        shift=m1 * gap,
+        shift_nu=m1_nu * gap,
+        shift_xi=m1 * gap_xi,
+        stretch=stretch,
+        stretch_nu=stretch_nu,
+        stretch_xi=stretch_xi,
+        mean_abs=m1,
+        mean_abs_nu=m1_nu,
+    )
+
+
+@inline
+def _symmetric(family: int, law: Density, x: float) -> tuple[float, float, float]:
+    """log g(x) less its constant, and the derivatives in x and nu."""
+    if family == NORMAL:
+        return -0.5 * x * x, -x, 0.0
+    if family == STUDENT:
+        spread = law.nu - 2.0
+        log_term = math.log(1.0 + x * x / spread)
+        slope = -(law.nu + 1.0) * x / (spread + x * x)
+        return -0.5 * (law.nu + 1.0) * log_term, slope, -0.5 * (log_term + slope * x / spread)
+    if x == 0.0:
+        return 0.0, 0.0, 0.0
+    log_size = math.log(abs(x)) - law.log_width
+    power = math.exp(law.nu * log_size)
+    return -power, -law.nu * power / x, -power * (log_size - law.nu * law.log_width_nu)
+
+
+@inline
+def _fill(family: int, law: Density, z: Floats, out: Floats) -> None:
+    for t in range(z.size):
+        y = law.stretch * z[t] + law.shift
+        side = 1.0 / law.xi if y >= 0.0 else law.xi
+        value, slope, by_nu = _symmetric(family, law, y * side)
+        by_y = slope * side
+        out[0, t] = law.constant + value
+        out[1, t] = by_y * law.stretch
+        out[2, t] = law.constant_nu + by_nu + by_y * (law.stretch_nu * z[t] + law.shift_nu)
+        out[3, t] = law.constant_xi + by_y * (
+            law.stretch_xi * z[t] + law.shift_xi - abs(y) / law.xi
+        )
+
+
+@kernel
+def log_density(law: Density, z: Floats, out: Floats) -> None:
+    """Fill the four rows of `out`: log f(z) and its derivatives in z, nu and xi."""
+    # A loop for each family keeps the branch out of it.
+    if law.family == NORMAL:
+        _fill(NORMAL, law, z, out)
+    elif law.family == STUDENT:
+        _fill(STUDENT, law, z, out)
+    else:
+        _fill(GED, law, z, out)

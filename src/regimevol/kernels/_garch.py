@@ -1,0 +1,139 @@
+"""The GARCH-family recursion, for filtering and for simulation.
+
+    r[t] = mu + phi (r[t-1] - mu) + lambda risk(h[t]) + e[t],      e[t] = sqrt(h[t]) z[t]
+    state[t] = omega + delta . x[t]
+               + sum_i alpha_i size[t-i] + gamma_i sign[t-i] + beta_i state[t-i]
+
+                 state    size           sign
+    GARCH, GJR   h        e^2            e^2 if e < 0, else 0
+    EGARCH       log h    |z| - E|z|     z
+
+`table[role, i]` is the parameter with that role, for lag or regressor i counted from zero.
+`history` holds the rows state, size and sign. Its first `lags` columns are the past, so
+observation t is in column `lags + t`.
+"""
+
+import math
+from typing import NamedTuple
+
+from regimevol._types import Floats
+from regimevol.kernels._jit import inline, kernel
+
+# Rows of `table`. The first three multiply the rows of `history` with the same numbers.
+BETA, ALPHA, GAMMA, MU, PHI, LAMBDA, OMEGA, DELTA, NU, XI = ROLES = range(10)
+STATE, SIZE, SIGN = range(3)
+# Rows of `path`. LEVEL is omega + delta . x, and SIDE is the sign of the shock.
+LEVEL, RESIDUAL, SD, SHOCK, SIDE = PATH_ROWS = range(5)
+NO_RISK, RISK_SD, RISK_VARIANCE = range(3)
+SAMPLE, PRESAMPLE, UNCONDITIONAL = range(3)
+FILTER, SAME_SIDES, SIMULATE = range(3)
+
+
+class Form(NamedTuple):
+    """Everything about a model but its parameter values."""
+
+    in_logs: bool
+    risk: int
+    lags: int
+    initial: int
+    family: int
+    skewed: bool
+
+
+@inline
+def risk_term(risk: int, sd: float) -> float:
+    if risk == NO_RISK:
+        return 0.0
+    return sd if risk == RISK_SD else sd * sd
+
+
+@kernel
+def fill_level(table: Floats, exog: Floats, level: Floats) -> None:
+    level[:] = table[OMEGA, 0]
+    for j in range(exog.shape[0]):
+        for t in range(level.size):
+            level[t] += table[DELTA, j] * exog[j, t]
+
+
+@inline
+def _steps(
+    form: Form,
+    risk: int,
+    table: Floats,
+    mean_abs: float,
+    returns: Floats,
+    previous: float,
+    first_state: float,
+    mode: int,
+    history: Floats,
+    path: Floats,
+) -> bool:
+    lags, mu, phi, premium = form.lags, table[MU, 0], table[PHI, 0], table[LAMBDA, 0]
+    beta, alpha, gamma = table[BETA, 0], table[ALPHA, 0], table[GAMMA, 0]
+    # The first lag stays in registers: it is the chain that sets the speed of the loop.
+    state, size, sign = history[STATE, lags - 1], history[SIZE, lags - 1], history[SIGN, lags - 1]
+    for t in range(returns.size):
+        older = path[LEVEL, t]
+        for i in range(1, lags):
+            for row in range(3):
+                older += table[row, i] * history[row, lags + t - 1 - i]
+        state = older + beta * state + alpha * size + gamma * sign
+        if t == 0 and not math.isnan(first_state):
+            state = first_state
+        if form.in_logs:
+            precision = math.exp(-0.5 * state)
+            sd = 1.0 / precision
+        else:
+            sd = math.sqrt(state)
+            precision = 1.0 / sd
+        if not 1e-150 < sd < 1e150:
+            return False
+        mean = mu + phi * (previous - mu)
+        if risk != NO_RISK:
+            mean += premium * risk_term(risk, sd)
+        if mode == SIMULATE:
+            returns[t] = mean + sd * path[SHOCK, t]
+        previous = returns[t]
+        residual = previous - mean
+        shock = residual * precision
+        side = path[SIDE, t] if mode == SAME_SIDES else math.copysign(1.0, residual)
+        if form.in_logs:
+            size, sign = side * shock - mean_abs, shock
+        else:
+            size = residual * residual
+            sign = size * (0.5 - 0.5 * side)
+        history[STATE, lags + t] = state
+        history[SIZE, lags + t] = size
+        history[SIGN, lags + t] = sign
+        path[RESIDUAL, t] = residual
+        path[SD, t] = sd
+        path[SHOCK, t] = shock
+        path[SIDE, t] = side
+    return True
+
+
+@kernel
+def recurse(
+    form: Form,
+    table: Floats,
+    mean_abs: float,
+    returns: Floats,
+    previous: float,
+    first_state: float,
+    mode: int,
+    history: Floats,
+    path: Floats,
+) -> bool:
+    """Fill `history` and `path`; False if a variance is not positive and finite.
+
+    A `first_state` other than NaN replaces the first step. SIMULATE reads the shocks from `path`
+    and writes `returns`. SAME_SIDES reads the sides from `path`, which takes the kink out of |z|.
+    """
+    if form.risk == NO_RISK:
+        # Compiled apart, so that a step need not wait for the last one's standard deviation.
+        return _steps(
+            form, NO_RISK, table, mean_abs, returns, previous, first_state, mode, history, path
+        )
+    return _steps(
+        form, form.risk, table, mean_abs, returns, previous, first_state, mode, history, path
+    )

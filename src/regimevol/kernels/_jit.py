@@ -1,0 +1,55 @@
+"""The decorator that compiles a kernel and caches the machine code."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered so that they vectorise; infinities and NaN keep their meaning.
+_FASTMATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder named after the kernel sources, or None if there is none.
+
+    numba notices a change to a function's own file only, so it would keep stale code when a
+    callee in another file changes.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    root = os.environ.get("REGIMEVOL_CACHE") or platformdirs.user_cache_dir("regimevol")
+    folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache the result."""
+    folder = cache_folder()
+    jit = numba.njit(cache=folder is not None, error_model="numpy", fastmath=_FASTMATH, nogil=True)
+    # numba reads the folder while it decorates, so the caller's own numba code is unaffected.
+    config: Any = numba.config
+    theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        return cast(Function, jit(function))
+    finally:
+        config.CACHE_DIR = theirs
+
+
+def inline(function: Function) -> Function:
+    """A piece of a kernel, pasted into each caller."""
+    return cast(Function, numba.njit(inline="always")(function))

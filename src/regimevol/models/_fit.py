@@ -1,0 +1,142 @@
+"""The result of fitting or filtering any model."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from regimevol._types import Floats
+from regimevol.models._inputs import Data, check_count
+from regimevol.models._laws import Law
+
+
+class Dynamics(Protocol):
+    """What a model knows at the end of its sample."""
+
+    @property
+    def law(self) -> Law: ...
+
+    @property
+    def persistence(self) -> float: ...
+
+    def forecast(self, horizon: int, exog: Data | None) -> pd.DataFrame: ...
+
+    def simulate(self, steps: int, rng: np.random.Generator, exog: Data | None) -> pd.DataFrame: ...
+
+    def news_impact(self, shocks: Floats) -> Floats: ...
+
+
+class Summary(str):
+    """Text that a notebook or a prompt shows as it would print."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """Estimates and filtered series, all in the units of the returns passed in.
+
+    Models make these; the constructor is not public. `stderr` comes from the Hessian and
+    `robust_stderr` from the sandwich estimator. Each is NaN for a parameter held at a bound, and
+    throughout if the Hessian is unusable. `message` explains that, and any failure to converge.
+    """
+
+    model: object
+    params: pd.Series
+    stderr: pd.Series
+    robust_stderr: pd.Series
+    loglik: float
+    nobs: int
+    converged: bool
+    message: str
+    volatility: pd.Series
+    residuals: pd.Series
+    _dynamics: Dynamics
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion for the whole sample, not per observation."""
+        return 2 * len(self.params) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion for the whole sample, not per observation."""
+        return math.log(self.nobs) * len(self.params) - 2 * self.loglik
+
+    @property
+    def std_residuals(self) -> pd.Series:
+        """The residuals divided by the conditional standard deviation."""
+        return (self.residuals / self.volatility).rename("std_residuals")
+
+    @property
+    def persistence(self) -> float:
+        """The share of a shock to the variance (EGARCH: its log) that each period passes on."""
+        return self._dynamics.persistence
+
+    @property
+    def half_life(self) -> float:
+        """The periods until half of a shock has gone, as log(1/2) / log(persistence)."""
+        decay = abs(self.persistence)
+        if decay >= 1.0:
+            return math.inf
+        return math.log(0.5) / math.log(decay) if decay > 0.0 else 0.0
+
+    def pvalues(self, robust: bool = False) -> pd.Series:
+        """Two-sided p-values against zero, from the normal approximation."""
+        ratio = self.params / (self.robust_stderr if robust else self.stderr)
+        return pd.Series(2 * special.ndtr(-np.abs(ratio.to_numpy())), ratio.index, name="pvalue")
+
+    def error_quantiles(self, probabilities: ArrayLike) -> Floats:
+        """Quantiles of the fitted law of the standardised residuals."""
+        levels = np.array(probabilities, dtype=float, ndmin=1)
+        if not ((levels > 0) & (levels < 1)).all():
+            raise ValueError("probabilities must lie strictly between 0 and 1.")
+        return self._dynamics.law.quantile(levels)
+
+    def news_impact(self, shocks: ArrayLike) -> pd.Series:
+        """Next period's variance after each residual, from the sample's average state."""
+        values = np.array(shocks, dtype=float, ndmin=1)
+        index = pd.Index(values, name="shock")
+        return pd.Series(self._dynamics.news_impact(values), index, name="variance")
+
+    def forecast(self, horizon: int = 10, *, exog: Data | None = None) -> pd.DataFrame:
+        """The `mean`, `variance` and `volatility` of each of the next `horizon` periods.
+
+        A model with regressors needs their future values, a row for each period.
+        """
+        check_count("horizon", horizon)
+        return self._dynamics.forecast(horizon, exog)
+
+    def simulate(
+        self, steps: int, seed: int | None = None, *, exog: Data | None = None
+    ) -> pd.DataFrame:
+        """One path of `returns` and `volatility` that continues from the end of the sample."""
+        check_count("steps", steps)
+        return self._dynamics.simulate(steps, np.random.default_rng(seed), exog)
+
+    def summary(self) -> str:
+        table = pd.DataFrame(
+            {
+                "estimate": self.params,
+                "std. error": self.stderr,
+                "robust s.e.": self.robust_stderr,
+                "robust p": self.pvalues(robust=True).round(4),
+            }
+        )
+        return Summary(
+            f"{self.model!r}\n{self.message}\n\n"
+            f"{table.to_string(float_format='{:.6g}'.format, na_rep='-')}\n\n"
+            f"Observations {self.nobs:,}   Log-likelihood {self.loglik:,.3f}   "
+            f"AIC {self.aic:,.3f}   BIC {self.bic:,.3f}\n"
+            f"Persistence {self.persistence:.4f}   Half-life {self.half_life:,.1f} periods"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.model!r}: loglik={self.loglik:.3f}, converged={self.converged}>"

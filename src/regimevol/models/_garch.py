@@ -1,0 +1,232 @@
+"""GARCH (Bollerslev 1986), GJR (Glosten, Jagannathan and Runkle 1993) and EGARCH (Nelson 1991).
+
+The equations are at the top of `kernels/_garch.py`.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from regimevol._errors import DataError
+from regimevol._types import Floats
+from regimevol.kernels._garch import BETA, DELTA, LAMBDA, LEVEL, MU, OMEGA, RESIDUAL, SD, STATE
+from regimevol.models._estimator import Estimate, estimate
+from regimevol.models._fit import Fit
+from regimevol.models._garch_dynamics import NOT_POSITIVE, Coefficients, GarchDynamics
+from regimevol.models._garch_likelihood import GarchLikelihood
+from regimevol.models._garch_spec import INITIALS, NU_FLOOR, RISKS, Spec
+from regimevol.models._inputs import (
+    Data,
+    as_exog,
+    as_returns,
+    check_choice,
+    check_count,
+    check_estimable,
+)
+from regimevol.models._laws import LAW_NAMES
+
+_COLLAPSED_SD = 1e-3  # as a share of the median
+_CLEAR_CLUSTERING = 100.0  # log-likelihood above that of a constant variance
+
+_spec_for = lru_cache(maxsize=256)(Spec)
+
+
+@dataclass(frozen=True)
+class GARCH:
+    """A single-regime model of the conditional variance.
+
+    variance: "garch", "gjr" or "egarch".
+    dist: "normal", "t" or "ged", each also with the prefix "skew-".
+    mean: "constant", "zero" or "ar1".
+    in_mean: None, or "sd" or "variance" to put that in the mean with coefficient `lambda`.
+    p, q: the numbers of lagged shocks (`alpha`, `gamma`) and of lagged variances (`beta`).
+    initial: "sample" makes the first variance the mean squared residual; "presample" gives that
+        value to the period before; "unconditional" starts at the long-run level and does not
+        score the first return.
+    """
+
+    variance: str = "garch"
+    dist: str = "normal"
+    mean: str = "constant"
+    in_mean: str | None = None
+    _: KW_ONLY
+    p: int = 1
+    q: int = 1
+    initial: str = "sample"
+
+    def __post_init__(self) -> None:
+        check_choice("variance", self.variance, ("garch", "gjr", "egarch"))
+        check_choice("dist", self.dist, LAW_NAMES)
+        check_choice("mean", self.mean, ("constant", "zero", "ar1"))
+        check_choice("in_mean", self.in_mean, RISKS)
+        check_choice("initial", self.initial, INITIALS)
+        check_count("p", self.p)
+        check_count("q", self.q, lowest=0)
+
+    def _spec(self, regressors: int) -> Spec:
+        form = (self.variance, self.dist, self.mean, self.in_mean, self.p, self.q, self.initial)
+        return _spec_for(*form, regressors)
+
+    def fit(self, returns: Data, exog: Data | None = None) -> Fit:
+        """Estimate by maximum likelihood. Row t of `exog` enters the variance of return t."""
+        values, index = as_returns(returns)
+        regressors = as_exog(exog, values.size, index)
+        spec = self._spec(len(regressors))
+        check_estimable(values, len(spec.names))
+        if (np.ptp(regressors, axis=1) == 0).any():
+            raise DataError("A column of exog is constant, so it cannot be told from omega.")
+
+        # The search always sees unit variances, so the units of the data cannot affect it.
+        scale, exog_scale = float(values.std()), regressors.std(axis=1)
+        likelihood = GarchLikelihood(spec, values / scale, regressors / exog_scale[:, None])
+        result = estimate(
+            likelihood,
+            spec.starts(likelihood.work.returns),
+            spec.constraints,
+            defect=lambda theta: _defect(likelihood, theta),
+            settled=lambda result: _settled(likelihood, result),
+        )
+        params, slopes = spec.natural(result.theta)
+        matrix, offset = _to_data_units(spec, scale, exog_scale)
+        return self._result(
+            GarchLikelihood(spec, values, regressors),
+            index,
+            matrix @ params + offset,
+            result.standard_errors(matrix * slopes),
+            converged=result.failure is None,
+            message=result.message,
+        )
+
+    def filter(
+        self, returns: Data, params: Mapping[str, float] | pd.Series, exog: Data | None = None
+    ) -> Fit:
+        """The likelihood, volatility and forecasts at given parameters; nothing is estimated."""
+        values, index = as_returns(returns)
+        regressors = as_exog(exog, values.size, index)
+        spec = self._spec(len(regressors))
+        if values.size <= spec.form.lags:
+            raise DataError(
+                f"Filtering needs more than {spec.form.lags} return(s); got {values.size}."
+            )
+        return self._result(
+            GarchLikelihood(spec, values, regressors),
+            index,
+            _ordered(spec, params),
+            np.full((2, len(spec.names)), np.nan),
+            converged=True,
+            message="Parameters were given, not estimated.",
+        )
+
+    def simulate(
+        self,
+        params: Mapping[str, float] | pd.Series,
+        steps: int,
+        seed: int | None = None,
+        *,
+        exog: Data | None = None,
+    ) -> pd.DataFrame:
+        """One path of `returns` and `volatility`, starting from the long-run level."""
+        check_count("steps", steps)
+        spec = self._spec(len(as_exog(exog, steps)))
+        at = Coefficients(spec, _ordered(spec, params))
+        if at.persistence >= 1.0:
+            raise ValueError(f"A persistence of {at.persistence:g} has no long-run level.")
+        level = float(at.level(steps, exog).mean())
+        state = level / (1 - at.persistence)
+        past = np.outer(state * at.news_means, np.ones(spec.form.lags))
+        dynamics = GarchDynamics(at, past, float(at.table[MU, 0]), state, level)
+        return dynamics.simulate(steps, np.random.default_rng(seed), exog)
+
+    def _result(
+        self,
+        likelihood: GarchLikelihood,
+        index: pd.Index,
+        params: Floats,
+        errors: Floats,
+        *,
+        converged: bool,
+        message: str,
+    ) -> Fit:
+        spec, work = likelihood.spec, likelihood.work
+        at = Coefficients(spec, params)
+        loglik = likelihood.loglik(params, np.empty(0))
+        if loglik == -math.inf:
+            raise DataError(NOT_POSITIVE)
+        dynamics = GarchDynamics(
+            at,
+            work.history[:, -spec.form.lags :].copy(),
+            float(work.returns[-1]),
+            float(work.history[STATE, spec.form.lags :].mean()),
+            float(work.path[LEVEL].mean()),
+        )
+        names = pd.Index(spec.names)
+        return Fit(
+            model=self,
+            params=pd.Series(params, names, name="params"),
+            stderr=pd.Series(errors[0], names, name="stderr"),
+            robust_stderr=pd.Series(errors[1], names, name="robust_stderr"),
+            loglik=loglik,
+            nobs=len(index) - likelihood.first_scored,
+            converged=converged,
+            message=message,
+            volatility=pd.Series(work.path[SD], index, name="volatility"),
+            residuals=pd.Series(work.path[RESIDUAL], index, name="residuals"),
+            _dynamics=dynamics,
+        )
+
+
+def _ordered(spec: Spec, params: Mapping[str, float] | pd.Series) -> Floats:
+    given = [str(name) for name in params.keys()]  # noqa: SIM118 - a Series iterates its values
+    if sorted(given) != sorted(spec.names):
+        raise ValueError(f"params must be exactly {', '.join(spec.names)}; got {', '.join(given)}.")
+    values = np.array([params[name] for name in spec.names], dtype=float)
+    if not np.isfinite(values).all():
+        raise ValueError("params must all be finite.")
+    return values
+
+
+def _to_data_units(spec: Spec, scale: float, exog_scale: Floats) -> tuple[Floats, Floats]:
+    """The matrix and offset that take parameters for scaled data to those for the data."""
+    has = spec.has_role
+    factors, offset = np.ones(len(spec.names)), np.zeros(len(spec.names))
+    state_unit = 1.0 if spec.form.in_logs else scale**2
+    factors[has[MU]] = scale
+    factors[has[LAMBDA]] = 1 / scale if spec.in_mean == "variance" else 1.0
+    factors[has[OMEGA]] = state_unit
+    factors[has[DELTA]] = state_unit / exog_scale
+    matrix = np.diag(factors)
+    if spec.form.in_logs:
+        offset[has[OMEGA]] = 2 * math.log(scale)
+        matrix -= np.outer(offset, has[BETA])
+    return matrix, offset
+
+
+def _defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
+    """Why an optimum is a spike of an unbounded likelihood and not a fit, if it is one."""
+    constraints = likelihood.spec.constraints
+    likelihood.visit(theta)
+    sd = likelihood.work.path[SD]
+    if NU_FLOOR in constraints.active_names(theta):
+        cause = "nu ran to its lower bound"
+    elif sd.min() < _COLLAPSED_SD * np.median(sd):
+        cause = "the variance collapsed to zero in some periods"
+    else:
+        return None
+    zeros = float(np.mean(likelihood.work.returns == 0.0))
+    return cause + (f"; {zeros:.0%} of the returns are exactly zero" if zeros >= 0.05 else "")
+
+
+def _settled(likelihood: GarchLikelihood, result: Estimate) -> bool:
+    """Whether one start is enough. Rival optima come with weak clustering or richer models."""
+    spec, returns = likelihood.spec, likelihood.work.returns
+    if result.covariance is None or spec.regressors or spec.form.lags > 1:
+        return False
+    law = Coefficients(spec, spec.natural(result.theta)[0]).law
+    centred = returns - returns.mean()
+    # Heavy tails alone, with a smaller constant variance, can also beat the sample variance.
+    constant = max(law.log_pdf(centred / sd).sum() - centred.size * math.log(sd) for sd in (1, 0.8))
+    return bool(result.loglik > constant + _CLEAR_CLUSTERING)

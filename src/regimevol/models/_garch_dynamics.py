@@ -1,0 +1,164 @@
+"""Forecasts, simulation and news impact of a GARCH-family model with known parameters."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from regimevol._errors import DataError
+from regimevol._types import Floats
+from regimevol.kernels._garch import (
+    ALPHA,
+    BETA,
+    GAMMA,
+    LAMBDA,
+    LEVEL,
+    MU,
+    NU,
+    PATH_ROWS,
+    PHI,
+    RISK_SD,
+    SD,
+    SHOCK,
+    SIGN,
+    SIMULATE,
+    SIZE,
+    STATE,
+    XI,
+    fill_level,
+    recurse,
+)
+from regimevol.models._garch_spec import Spec
+from regimevol.models._inputs import Data, as_exog
+from regimevol.models._laws import Law
+
+# Under t errors an EGARCH variance has no finite mean two steps ahead, so shocks are cut off.
+_LARGEST_SHOCK = 20.0
+NOT_POSITIVE = (
+    "The variance does not stay positive and finite with these parameters and regressors."
+)
+
+
+def _autoregress(inputs: Floats, coefficients: Floats) -> Floats:
+    """y[t] = inputs[t] + sum_i coefficients[i] y[t-1-i], from a past of zeros."""
+    from scipy.signal import lfilter  # noqa: PLC0415 - slow to import, and only forecasts need it
+
+    return np.asarray(lfilter([1.0], np.append(1.0, -coefficients), inputs), dtype=float)
+
+
+class Coefficients:
+    """A model with values for its parameters."""
+
+    def __init__(self, spec: Spec, params: Floats) -> None:
+        self.spec, self.table = spec, spec.table(params)
+        self.weights = self.table[:3, : spec.form.lags]
+        self.law = Law(spec.form.family, self.table[NU, 0], self.table[XI, 0])
+        if not self.law.exists:
+            raise ValueError("nu must exceed 2 for the t law and 0.05 for the GED, and xi 0.")
+        # The expected state, size and sign terms, as multiples of the state.
+        falls = self.law.half_moments[1]
+        self.news_means = np.array([1.0, 0.0, 0.0] if spec.form.in_logs else [1.0, 1.0, falls])
+        self.persistence = float(self.news_means @ self.weights.sum(axis=1))
+
+    def level(self, steps: int, exog: Data | None) -> Floats:
+        values, level = as_exog(exog, steps), np.empty(steps)
+        if len(values) != self.spec.regressors:
+            raise DataError(
+                f"The model has {self.spec.regressors} regressor(s) in its variance, but exog gives "
+                f"{len(values)}. Pass their future values as exog, one row for each step."
+            )
+        fill_level(self.table, values, level)
+        return level
+
+
+@dataclass(frozen=True)
+class GarchDynamics:
+    at: Coefficients
+    past: Floats  # the last columns of the history, oldest first
+    last_return: float
+    average_state: float
+    average_level: float
+
+    @property
+    def law(self) -> Law:
+        return self.at.law
+
+    @property
+    def persistence(self) -> float:
+        return self.at.persistence
+
+    def _history(self, steps: int) -> Floats:
+        history = np.empty((3, self.past.shape[1] + steps))
+        history[:, :-steps] = self.past
+        return history
+
+    def simulate(self, steps: int, rng: np.random.Generator, exog: Data | None) -> pd.DataFrame:
+        returns, path = np.empty(steps), np.empty((len(PATH_ROWS), steps))
+        path[LEVEL], path[SHOCK] = self.at.level(steps, exog), self.law.draw(steps, rng)
+        if not recurse(
+            self.at.spec.form,
+            self.at.table,
+            self.law.half_moments[0],
+            returns,
+            self.last_return,
+            math.nan,
+            SIMULATE,
+            self._history(steps),
+            path,
+        ):
+            raise DataError(NOT_POSITIVE)
+        index = pd.RangeIndex(1, steps + 1, name="step")
+        return pd.DataFrame({"returns": returns, "volatility": path[SD]}, index)
+
+    def forecast(self, horizon: int, exog: Data | None) -> pd.DataFrame:
+        form, history = self.at.spec.form, self._history(horizon)
+        oldest_first = self.at.weights[:, ::-1]
+        for step, level in enumerate(self.at.level(horizon, exog)):
+            state = level + np.sum(oldest_first * history[:, step : step + form.lags])
+            history[:, form.lags + step] = state * self.at.news_means
+        variance = history[STATE, form.lags :]
+        if form.in_logs:
+            variance = np.exp(variance) * self._convexity(horizon)
+        if not (variance > 0).all():
+            raise DataError(NOT_POSITIVE)
+        volatility = np.sqrt(variance)
+        mu, phi, premium = self.at.table[[MU, PHI, LAMBDA], 0]
+        risk = volatility if form.risk == RISK_SD else variance
+        mean = mu + _autoregress(np.append(self.last_return - mu, premium * risk), np.array([phi]))
+        index = pd.RangeIndex(1, horizon + 1, name="horizon")
+        return pd.DataFrame(
+            {"mean": mean[1:], "variance": variance, "volatility": volatility}, index
+        )
+
+    def _convexity(self, horizon: int) -> Floats:
+        """E[h] / exp(E[log h]) for EGARCH.
+
+        The log variance is a sum of independent terms, one for each future shock, so the ratio is
+        a product of one-dimensional integrals.
+        """
+        z = np.linspace(-_LARGEST_SHOCK, _LARGEST_SHOCK, 20_001)
+        mass = np.exp(self.law.log_pdf(z))
+        mass /= mass.sum()
+        size = np.abs(z) - self.law.half_moments[0]
+        weights = np.pad(self.at.weights, ((0, 0), (0, horizon)))[:, :horizon]
+        by_size = _autoregress(weights[ALPHA], self.at.weights[BETA])
+        by_sign = _autoregress(weights[GAMMA], self.at.weights[BETA])
+        factors = [mass @ np.exp(a * size + g * z) for a, g in zip(by_size, by_sign, strict=True)]
+        return np.cumprod([1.0, *factors[:-1]])
+
+    def news_impact(self, shocks: Floats) -> Floats:
+        """Engle and Ng's (1993) curve: every other term of the recursion is at its average."""
+        weights, expected = self.at.weights, self.average_state * self.at.news_means
+        if self.at.spec.form.in_logs:
+            z = shocks / math.exp(0.5 * self.average_state)
+            size, sign = np.abs(z) - self.law.half_moments[0], z
+        else:
+            size, sign = shocks**2, shocks * np.minimum(shocks, 0.0)
+        state: Floats = (
+            self.average_level
+            + self.persistence * self.average_state
+            + weights[ALPHA, 0] * (size - expected[SIZE])
+            + weights[GAMMA, 0] * (sign - expected[SIGN])
+        )
+        return np.exp(state) if self.at.spec.form.in_logs else state

@@ -1,0 +1,96 @@
+"""Checks that turn a caller's returns and regressors into arrays, or refuse them."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from regimevol._errors import DataError
+from regimevol._types import Floats
+
+MIN_RETURNS = 50
+Data = pd.Series | pd.DataFrame | ArrayLike
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    if value not in tuple(choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_count(name: str, value: int, lowest: int = 1) -> None:
+    if not isinstance(value, int | np.integer) or value < lowest:
+        raise ValueError(f"{name} must be a whole number, {lowest} or more; got {value!r}.")
+
+
+def _columns(data: Data, name: str) -> Floats:
+    """The data with a row for each variable, all finite."""
+    try:
+        values = np.array(data, dtype=float, ndmin=1)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must be numbers: {error}") from None
+    if values.ndim > 2 or values.size == 0:
+        raise DataError(f"{name} must have one row a period; got shape {values.shape}.")
+    values = values.reshape(len(values), -1)
+    if not np.isfinite(values).all():
+        rows = np.flatnonzero(~np.isfinite(values).all(axis=1))
+        where = f" ({data.index[rows[0]]})" if isinstance(data, pd.Series | pd.DataFrame) else ""
+        raise DataError(
+            f"{name} has a missing or infinite value in {rows.size} of its rows, first in row "
+            f"{rows[0] + 1}{where}. Remove or fill those rows."
+        )
+    return np.ascontiguousarray(values.T)
+
+
+def as_returns(returns: Data) -> tuple[Floats, pd.Index]:
+    """One series of returns and its index. Any length will do for filtering."""
+    values = _columns(returns, "returns")
+    if len(values) != 1:
+        raise DataError(
+            f"returns must be one series, but has {len(values)} columns. "
+            "For a table of prices, pass rv.log_returns(prices)."
+        )
+    labelled = isinstance(returns, pd.Series | pd.DataFrame)
+    index: pd.Index = returns.index if labelled else pd.RangeIndex(values.size)  # type: ignore[union-attr]
+    if isinstance(index, pd.DatetimeIndex) and not index.is_monotonic_increasing:
+        raise DataError("returns must be in date order, oldest first. Use .sort_index().")
+    series: Floats = values[0]
+    if series.size >= MIN_RETURNS and series.min() > 0.0 and np.ptp(series) > 1e-12 * series.max():
+        raise DataError(
+            f"All {series.size:,} values are positive, so they look like prices or gross returns. "
+            "Pass returns instead, for example rv.log_returns(prices)."
+        )
+    return series, index
+
+
+def check_estimable(returns: Floats, parameters: int) -> None:
+    needed = max(MIN_RETURNS, 5 * parameters)
+    if returns.size < needed:
+        raise DataError(
+            f"{returns.size} returns are too few to fit this model: it needs at least {needed}, "
+            "and several hundred for useful estimates."
+        )
+    if np.ptp(returns) <= 1e-9 * np.abs(returns).max():
+        raise DataError(
+            f"The series is constant (every value is {returns[0]:g}), so it has no volatility to fit."
+        )
+
+
+def as_exog(exog: Data | None, rows: int, index: pd.Index | None = None) -> Floats:
+    """The regressors with a row for each, matched to the periods row for row."""
+    if exog is None:
+        return np.empty((0, rows))
+    values = _columns(exog, "exog")
+    if values.shape[1] != rows:
+        raise DataError(f"exog has {values.shape[1]:,} rows but needs {rows:,}, one a period.")
+    if (
+        isinstance(index, pd.DatetimeIndex)
+        and isinstance(exog, pd.Series | pd.DataFrame)
+        and isinstance(exog.index, pd.DatetimeIndex)
+        and not exog.index.equals(index)
+    ):
+        raise DataError(
+            "exog and returns have different dates. Align them with exog.reindex(returns.index), "
+            "or pass exog.to_numpy() to match them row for row."
+        )
+    return values

@@ -1,0 +1,113 @@
+"""The six error laws: their shape parameters, moments, quantiles and random draws.
+
+The densities themselves are in `kernels/_densities.py`, which also defines the notation.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from regimevol._types import Flags, Floats
+from regimevol.kernels._densities import GED, NORMAL, STUDENT, Density, log_density, make_density
+
+FAMILIES = {"normal": NORMAL, "t": STUDENT, "ged": GED}
+LAW_NAMES = (*FAMILIES, *(f"skew-{name}" for name in FAMILIES))
+
+
+@dataclass(frozen=True)
+class Law:
+    """A law with mean 0 and variance 1. `xi` below 1 skews it to the left."""
+
+    family: int
+    nu: float = math.nan
+    xi: float = 1.0
+
+    @cached_property
+    def density(self) -> Density:
+        return make_density(self.family, float(self.nu), float(self.xi))
+
+    @property
+    def exists(self) -> bool:
+        return math.isfinite(self.density.constant)
+
+    def _tail_moments(self, cut: float) -> tuple[float, float, float]:
+        """The integrals of g, x g and x^2 g above `cut` >= 0, for the symmetric density g."""
+        nu, log_width, mean_abs = self.nu, self.density.log_width, self.density.mean_abs
+        if self.family == STUDENT:
+            mass = float(special.stdtr(nu, -cut * math.sqrt(nu / (nu - 2))))
+            first = 0.5 * mean_abs * (1 + cut**2 / (nu - 2)) ** ((1 - nu) / 2)
+            return mass, first, cut * first + float(special.stdtr(nu - 2, -cut))
+        if self.family == NORMAL:
+            mass, first = (
+                0.5 * math.erfc(cut / math.sqrt(2)),
+                0.5 * mean_abs * math.exp(-(cut**2) / 2),
+            )
+            return mass, first, cut * first + mass
+        shares = special.gammaincc(np.array([1, 2, 3]) / nu, (cut / math.exp(log_width)) ** nu)
+        return 0.5 * float(shares[0]), 0.5 * mean_abs * float(shares[1]), 0.5 * float(shares[2])
+
+    @cached_property
+    def half_moments(self) -> tuple[float, float]:
+        """E|z|, and E[z^2; z < 0]: the share of the variance that falls bring."""
+        if self.xi == 1.0:
+            return self.density.mean_abs, 0.5
+        # The mean lies in the long tail, so only that tail needs integrating.
+        long = max(self.xi, 1 / self.xi)
+        shift, stretch = abs(self.density.shift), self.density.stretch
+        mass, first, second = self._tail_moments(shift / long)
+        weight = 2 * long / (long + 1 / long)
+        mean_abs = 2 * weight * (long * first - shift * mass) / stretch
+        share = weight * (long**2 * second - 2 * long * shift * first + shift**2 * mass)
+        share /= stretch**2
+        return mean_abs, share if self.xi < 1 else 1 - share
+
+    def half_moment_slopes(self) -> Floats:
+        """The derivatives of `half_moments` (columns) in nu and xi (rows).
+
+        These are central differences: the incomplete beta and gamma functions have no closed-form
+        derivative in their shape.
+        """
+        slopes = np.zeros((2, 2))
+        for row, (by_nu, by_xi) in enumerate(((1e-5 * self.nu, 0.0), (0.0, 1e-5))):
+            if row == 1 or self.family != NORMAL:
+                up = Law(self.family, self.nu + by_nu, self.xi + by_xi).half_moments
+                down = Law(self.family, self.nu - by_nu, self.xi - by_xi).half_moments
+                slopes[row] = np.subtract(up, down) / (2 * (by_nu + by_xi))
+        return slopes
+
+    def log_pdf(self, z: Floats) -> Floats:
+        out = np.empty((4, z.size))
+        log_density(self.density, np.array(z, dtype=float), out)
+        values: Floats = out[0]
+        return values
+
+    def quantile(self, probability: Floats) -> Floats:
+        left_mass = 1 / (1 + self.xi**2)
+        left = probability < left_mass
+        beyond = np.where(left, probability / left_mass, (1 - probability) / (1 - left_mass))
+        if self.family == NORMAL:
+            size = -special.ndtri(beyond / 2)
+        elif self.family == STUDENT:
+            size = -special.stdtrit(self.nu, beyond / 2) * math.sqrt(1 - 2 / self.nu)
+        else:
+            size = self._ged_size(special.gammainccinv(1 / self.nu, beyond))
+        return self._standardise(size, left)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        if self.family == NORMAL:
+            size = np.abs(rng.standard_normal(count))
+        elif self.family == STUDENT:
+            size = np.abs(rng.standard_t(self.nu, count)) * math.sqrt(1 - 2 / self.nu)
+        else:
+            size = self._ged_size(rng.gamma(1 / self.nu, size=count))
+        return self._standardise(size, rng.random(count) < 1 / (1 + self.xi**2))
+
+    def _ged_size(self, gamma_variate: Floats) -> Floats:
+        return math.exp(self.density.log_width) * np.power(gamma_variate, 1 / self.nu)
+
+    def _standardise(self, size: Floats, left: Flags) -> Floats:
+        skewed = np.where(left, -size / self.xi, size * self.xi)
+        return (skewed - self.density.shift) / self.density.stretch

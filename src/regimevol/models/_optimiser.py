@@ -1,0 +1,154 @@
+"""The optimiser that every model uses: quasi-Newton steps under linear constraints.
+
+The curvature starts from the outer product of the scores (Berndt, Hall, Hall and Hausman 1974)
+and is updated by BFGS. From that start a GARCH fit needs about a dozen passes over the data,
+several times fewer than a general-purpose optimiser that starts from the identity.
+"""
+
+from dataclasses import dataclass
+from itertools import compress
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import nnls
+
+from regimevol._types import Flags, Floats
+
+_TOLERANCE = 1e-6  # stop when the next step promises less log-likelihood than this
+_FAR = 20.0  # a step that promises more than this is too far out for BFGS to learn from
+_MAX_STEPS = 300
+_MAX_RESTARTS = 3
+
+
+class Likelihood(Protocol):
+    """A log-likelihood whose parameters are scaled to be of order one."""
+
+    rough: Flags  # the parameters in which the curvature is irregular
+
+    def value_and_gradient(self, theta: Floats, same_piece: bool = False) -> tuple[float, Floats]:
+        """The value is minus infinity where the model is not defined.
+
+        `same_piece` continues smoothly from the point last scored, across any kinks.
+        """
+
+    def scores(self, theta: Floats) -> Floats:
+        """A row for each parameter and a column for each observation."""
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """`rows @ theta >= limits`, with a name for each row to use in messages."""
+
+    rows: Floats
+    limits: Floats
+    names: tuple[str, ...]
+
+    def slack(self, theta: Floats) -> Floats:
+        return self.rows @ theta - self.limits
+
+    def active(self, theta: Floats) -> Flags:
+        return self.slack(theta) < 1e-9
+
+    def active_names(self, theta: Floats) -> tuple[str, ...]:
+        return tuple(compress(self.names, self.active(theta)))
+
+
+@dataclass(frozen=True)
+class Point:
+    theta: Floats
+    value: float
+    gradient: Floats
+
+
+def evaluate(likelihood: Likelihood, theta: Floats) -> Point:
+    return Point(theta, *likelihood.value_and_gradient(theta))
+
+
+def outer_product(likelihood: Likelihood, theta: Floats) -> Floats:
+    scores = likelihood.scores(theta)
+    product: Floats = scores @ scores.T
+    # The ridge keeps a parameter that has no effect here from making the matrix singular.
+    product.flat[:: theta.size + 1] = product.diagonal() * (1 + 1e-10) + 1e-8
+    return product
+
+
+def best_step(point: Point, curvature: Floats, constraints: Constraints) -> Floats | None:
+    """The feasible step that maximises the quadratic model; None if that is not concave."""
+    factor, free_step, failed = lapack.dposv(curvature, point.gradient)
+    if failed or not np.isfinite(free_step).all():
+        return None
+    step: Floats = free_step
+    shortfall = -constraints.slack(point.theta + step)
+    if shortfall.max() <= 0.0:
+        return step
+    # Project onto the constraints: a least-distance problem (Lawson and Hanson 1974, ch. 23).
+    normals = lapack.dtrtrs(factor, constraints.rows.T, trans=1)[0]
+    lengths = np.linalg.norm(normals, axis=0)
+    distances = shortfall / lengths
+    system = np.vstack([normals / lengths, distances / distances.max()])
+    target = np.append(np.zeros(step.size), 1.0)
+    try:
+        residual = system @ nnls(system, target)[0] - target
+    except RuntimeError:
+        return None
+    if residual[-1] > -1e-14:
+        return None
+    step += lapack.dtrtrs(factor, -residual[:-1] / residual[-1] * distances.max())[0]
+    return step
+
+
+def _line_search(likelihood: Likelihood, point: Point, step: Floats) -> Point | None:
+    slope, length = float(point.gradient @ step), 1.0
+    for _ in range(30):
+        trial = evaluate(likelihood, point.theta + length * step)
+        gain = trial.value - point.value
+        if gain > 1e-4 * length * slope:
+            return trial
+        # Go to the top of the parabola through both points, within safe limits.
+        length *= min(max(0.5 * length * slope / (length * slope - gain), 0.2), 0.5)
+        if length * slope < 0.1 * _TOLERANCE:
+            break
+    return None
+
+
+def _updated(curvature: Floats, before: Point, after: Point) -> Floats:
+    """Powell's damped BFGS update, which stays positive definite."""
+    move, change = after.theta - before.theta, before.gradient - after.gradient
+    predicted = curvature @ move
+    expected, observed = float(move @ predicted), float(move @ change)
+    if expected <= 0.0:
+        return curvature
+    if observed < 0.2 * expected:
+        weight = 0.8 * expected / (expected - observed)
+        change, observed = weight * change + (1 - weight) * predicted, 0.2 * expected
+    return (
+        curvature
+        + change[:, None] * (change / observed)
+        - predicted[:, None] * (predicted / expected)
+    )
+
+
+def climb(likelihood: Likelihood, point: Point, constraints: Constraints) -> Point:
+    """Go uphill from a feasible point for as long as it pays. The caller judges the result."""
+    curvature = outer_product(likelihood, point.theta)
+    restarts, fresh = 0, True
+    for _ in range(_MAX_STEPS):
+        step = best_step(point, curvature, constraints)
+        promised = np.inf if step is None else 0.5 * float(point.gradient @ step)
+        if promised < _TOLERANCE:
+            break
+        higher = None if step is None else _line_search(likelihood, point, step)
+        if higher is None:
+            if fresh or restarts == _MAX_RESTARTS:
+                break
+            restarts += 1
+            curvature, fresh = outer_product(likelihood, point.theta), True
+            continue
+        fresh = promised > _FAR and higher.value - point.value > 0.1 * promised
+        if fresh:
+            curvature = outer_product(likelihood, higher.theta)
+        else:
+            curvature = _updated(curvature, point, higher)
+        point = higher
+    return point
