@@ -22,6 +22,7 @@ _HEADERS = {
     "symbol": ("symbol", "ticker", "code"),
 }
 _NOT_CLOSES = ("open", "high", "low", "change", "return", "returns")
+_SUMMARIES = {"total", "sum", "average", "highest", "lowest"}
 _OPTION_HEADERS = {"strike", "strikeprice"}
 _MAX_TITLE_ROWS = 50
 
@@ -140,11 +141,12 @@ def _one_ticker(
 
 
 def _body(sheet: Sheet, first: int, date: int, price: int) -> slice:
-    """The data rows: a footer has neither a date nor a price."""
+    """The data rows: a footer has no date, and no price unless it is a total."""
     last = len(sheet.rows)
     while last > first + 1:
         cells = sheet.rows[last - 1] + [""] * max(date, price)
-        if is_date(cells[date]) or is_number(cells[price]):
+        summary = header_key(cells[date]) in _SUMMARIES
+        if is_date(cells[date]) or (is_number(cells[price]) and not summary):
             break
         last -= 1
     return slice(first, last)

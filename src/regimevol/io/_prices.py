@@ -49,7 +49,7 @@ def _without_duplicates(rows: pd.DataFrame, keep: str, account: Account) -> pd.D
             ", ..." if len(conflicts) > 5 else ""
         )
         account.left_out.append(
-            f"{len(conflicts):,} date(s) have conflicting rows, of which the {keep} was kept: {dates}."
+            f"{len(conflicts):,} date(s) have conflicting rows; the {keep} was kept: {dates}."
         )
     if copies := len(kinds) - len(conflicts):
         account.notes.append(f"{copies:,} date(s) are repeated with equal values and count once.")

@@ -35,12 +35,12 @@ class Estimate:
 
     @property
     def message(self) -> str:
-        parts = ["Converged" if self.failure is None else f"Did not converge: {self.failure}"]
-        if self.active and self.failure is None:
-            parts[0] += f", with {' and '.join(self.active)}"
+        if self.failure is not None:
+            return f"Did not converge: {self.failure}."
+        text = f"Converged, with {' and '.join(self.active)}." if self.active else "Converged."
         if self.covariance is None:
-            parts.append("The Hessian is not negative definite, so there are no standard errors")
-        return ". ".join(parts) + "."
+            text += " The Hessian is not negative definite, so there are no standard errors."
+        return text
 
     def standard_errors(self, jacobian: Floats) -> Floats:
         """Hessian and robust errors (rows) of parameters with this Jacobian in the working ones."""

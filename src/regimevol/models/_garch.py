@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,12 @@ import pandas as pd
 from regimevol._errors import DataError
 from regimevol._types import Floats
 from regimevol.kernels._garch import BETA, DELTA, LAMBDA, LEVEL, MU, OMEGA, RESIDUAL, SD, STATE
-from regimevol.models._estimator import Estimate, estimate
+from regimevol.models._estimator import estimate
 from regimevol.models._fit import Fit
+from regimevol.models._garch_checks import defect, settled
 from regimevol.models._garch_dynamics import NOT_POSITIVE, Coefficients, GarchDynamics
 from regimevol.models._garch_likelihood import GarchLikelihood
-from regimevol.models._garch_spec import INITIALS, NU_FLOOR, RISKS, Spec
+from regimevol.models._garch_spec import INITIALS, RISKS, Spec
 from regimevol.models._inputs import (
     Data,
     as_exog,
@@ -29,10 +31,16 @@ from regimevol.models._inputs import (
 )
 from regimevol.models._laws import LAW_NAMES
 
-_COLLAPSED_SD = 1e-3  # as a share of the median
-_CLEAR_CLUSTERING = 100.0  # log-likelihood above that of a constant variance
-
 _spec_for = lru_cache(maxsize=256)(Spec)
+
+
+class _Filtered(NamedTuple):
+    """A finished pass over returns that were divided by `scale`."""
+
+    likelihood: GarchLikelihood
+    dates: pd.Index
+    loglik: float
+    scale: float
 
 
 @dataclass(frozen=True)
@@ -87,14 +95,14 @@ class GARCH:
             likelihood,
             spec.starts(likelihood.work.returns),
             spec.constraints,
-            defect=lambda theta: _defect(likelihood, theta),
-            settled=lambda result: _settled(likelihood, result),
+            defect=lambda theta: defect(likelihood, theta),
+            settled=lambda result: settled(likelihood, result),
         )
         params, slopes = spec.natural(result.theta)
         matrix, offset = _to_data_units(spec, scale, exog_scale)
+        likelihood.visit(result.theta)
         return self._result(
-            GarchLikelihood(spec, values, regressors),
-            index,
+            _Filtered(likelihood, index, result.loglik, scale),
             matrix @ params + offset,
             result.standard_errors(matrix * slopes),
             converged=result.failure is None,
@@ -112,10 +120,13 @@ class GARCH:
             raise DataError(
                 f"Filtering needs more than {spec.form.lags} return(s); got {values.size}."
             )
+        likelihood, given = GarchLikelihood(spec, values, regressors), _ordered(spec, params)
+        loglik = likelihood.loglik(given, np.empty(0))
+        if loglik == -math.inf:
+            raise DataError(NOT_POSITIVE)
         return self._result(
-            GarchLikelihood(spec, values, regressors),
-            index,
-            _ordered(spec, params),
+            _Filtered(likelihood, index, loglik, 1.0),
+            given,
             np.full((2, len(spec.names)), np.nan),
             converged=True,
             message="Parameters were given, not estimated.",
@@ -142,26 +153,23 @@ class GARCH:
         return dynamics.simulate(steps, np.random.default_rng(seed), exog)
 
     def _result(
-        self,
-        likelihood: GarchLikelihood,
-        index: pd.Index,
-        params: Floats,
-        errors: Floats,
-        *,
-        converged: bool,
-        message: str,
+        self, filtered: _Filtered, params: Floats, errors: Floats, *, converged: bool, message: str
     ) -> Fit:
-        spec, work = likelihood.spec, likelihood.work
-        at = Coefficients(spec, params)
-        loglik = likelihood.loglik(params, np.empty(0))
-        if loglik == -math.inf:
-            raise DataError(NOT_POSITIVE)
+        likelihood, index, loglik, scale = filtered
+        spec, work, nobs = likelihood.spec, likelihood.work, len(index) - likelihood.first_scored
+        at, lags = Coefficients(spec, params), spec.form.lags
+        if spec.form.in_logs:
+            shift = 2 * math.log(scale)
+            history = work.history + np.array([[shift], [0.0], [0.0]])
+            level = work.path[LEVEL].mean() + shift * (1 - at.persistence)
+        else:
+            history, level = work.history * scale**2, work.path[LEVEL].mean() * scale**2
         dynamics = GarchDynamics(
             at,
-            work.history[:, -spec.form.lags :].copy(),
-            float(work.returns[-1]),
-            float(work.history[STATE, spec.form.lags :].mean()),
-            float(work.path[LEVEL].mean()),
+            past=history[:, -lags:].copy(),
+            last_return=float(work.returns[-1]) * scale,
+            average_state=float(history[STATE, lags:].mean()),
+            average_level=float(level),
         )
         names = pd.Index(spec.names)
         return Fit(
@@ -169,12 +177,12 @@ class GARCH:
             params=pd.Series(params, names, name="params"),
             stderr=pd.Series(errors[0], names, name="stderr"),
             robust_stderr=pd.Series(errors[1], names, name="robust_stderr"),
-            loglik=loglik,
-            nobs=len(index) - likelihood.first_scored,
+            loglik=loglik - nobs * math.log(scale),
+            nobs=nobs,
             converged=converged,
             message=message,
-            volatility=pd.Series(work.path[SD], index, name="volatility"),
-            residuals=pd.Series(work.path[RESIDUAL], index, name="residuals"),
+            volatility=pd.Series(work.path[SD] * scale, index, name="volatility"),
+            residuals=pd.Series(work.path[RESIDUAL] * scale, index, name="residuals"),
             _dynamics=dynamics,
         )
 
@@ -186,6 +194,7 @@ def _ordered(spec: Spec, params: Mapping[str, float] | pd.Series) -> Floats:
     values = np.array([params[name] for name in spec.names], dtype=float)
     if not np.isfinite(values).all():
         raise ValueError("params must all be finite.")
+    Coefficients(spec, values)  # checks the shape parameters
     return values
 
 
@@ -203,30 +212,3 @@ def _to_data_units(spec: Spec, scale: float, exog_scale: Floats) -> tuple[Floats
         offset[has[OMEGA]] = 2 * math.log(scale)
         matrix -= np.outer(offset, has[BETA])
     return matrix, offset
-
-
-def _defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
-    """Why an optimum is a spike of an unbounded likelihood and not a fit, if it is one."""
-    constraints = likelihood.spec.constraints
-    likelihood.visit(theta)
-    sd = likelihood.work.path[SD]
-    if NU_FLOOR in constraints.active_names(theta):
-        cause = "nu ran to its lower bound"
-    elif sd.min() < _COLLAPSED_SD * np.median(sd):
-        cause = "the variance collapsed to zero in some periods"
-    else:
-        return None
-    zeros = float(np.mean(likelihood.work.returns == 0.0))
-    return cause + (f"; {zeros:.0%} of the returns are exactly zero" if zeros >= 0.05 else "")
-
-
-def _settled(likelihood: GarchLikelihood, result: Estimate) -> bool:
-    """Whether one start is enough. Rival optima come with weak clustering or richer models."""
-    spec, returns = likelihood.spec, likelihood.work.returns
-    if result.covariance is None or spec.regressors or spec.form.lags > 1:
-        return False
-    law = Coefficients(spec, spec.natural(result.theta)[0]).law
-    centred = returns - returns.mean()
-    # Heavy tails alone, with a smaller constant variance, can also beat the sample variance.
-    constant = max(law.log_pdf(centred / sd).sum() - centred.size * math.log(sd) for sd in (1, 0.8))
-    return bool(result.loglik > constant + _CLEAR_CLUSTERING)

@@ -65,7 +65,7 @@ class Coefficients:
         values, level = as_exog(exog, steps), np.empty(steps)
         if len(values) != self.spec.regressors:
             raise DataError(
-                f"The model has {self.spec.regressors} regressor(s) in its variance, but exog gives "
+                f"The model has {self.spec.regressors} regressor(s), but exog gives "
                 f"{len(values)}. Pass their future values as exog, one row for each step."
             )
         fill_level(self.table, values, level)

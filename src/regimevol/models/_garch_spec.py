@@ -33,7 +33,7 @@ from regimevol.models._optimiser import Constraints
 RISKS = {None: NO_RISK, "sd": RISK_SD, "variance": RISK_VARIANCE}
 INITIALS = {"sample": SAMPLE, "presample": PRESAMPLE, "unconditional": UNCONDITIONAL}
 _MAX_PERSISTENCE = 0.99999
-NU_FLOOR = "nu at its lower bound"
+NU_LIMITS = {STUDENT: (2.05, 500.0), GED: (0.5, 20.0)}
 
 _NAMES = {
     MU: "mu",
@@ -146,7 +146,8 @@ class Spec:
     def constraints(self) -> Constraints:
         """Limits on the working parameters, for returns of unit variance."""
         bounds = {PHI: (-0.999, 0.999), XI: (0.1, 10.0)}
-        bounds[NU] = (1 / 500, 1 / 2.05) if self.form.family == STUDENT else (0.5, 20.0)
+        low, high = NU_LIMITS.get(self.form.family, (1.0, 1.0))
+        bounds[NU] = (low, high) if self.inverted is None else (1 / high, 1 / low)
         if not self.form.in_logs:
             bounds |= {OMEGA: (1e-8, np.inf), ALPHA: (0.0, np.inf), BETA: (0.0, np.inf)}
         unit = np.eye(len(self.roles))

@@ -72,7 +72,7 @@ def check_estimable(returns: Floats, parameters: int) -> None:
         )
     if np.ptp(returns) <= 1e-9 * np.abs(returns).max():
         raise DataError(
-            f"The series is constant (every value is {returns[0]:g}), so it has no volatility to fit."
+            f"The series is constant (every value is {returns[0]:g}), so it has no volatility."
         )
 
 

@@ -1,0 +1,52 @@
+"""Price files -> checked series -> executed notebooks -> pages. See docs/workflow.md."""
+
+import os
+import sys
+from pathlib import Path
+
+# Every step runs the source in this folder, whether or not regimevol is installed.
+ROOT = Path(workflow.basedir)
+sys.path.insert(0, str(ROOT / "src"))
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")]))
+
+from regimevol._workflow import control
+from regimevol._workflow.config import load_studies
+
+
+configfile: str(ROOT / "config/config.yaml")
+
+
+with control.one_message():
+    STUDIES = load_studies(config, ROOT)
+if workflow.is_main_process:
+    control.forget_incomplete_chapters()
+RUN = control.Run()
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/build.smk"
+include: "workflow/rules/publish.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        lambda _: study_files(name for name, study in STUDIES.items() if not study.on_request),
+
+
+rule demo:
+    input:
+        lambda _: study_files(["demo"]),
+
+
+rule papers:
+    input:
+        lambda _: study_files(["papers"]),
+
+
+onstart:
+    RUN.start()
+
+
+onerror:
+    RUN.print_errors()

@@ -1,0 +1,20 @@
+"""Where the workflow keeps things, relative to the project's folder."""
+
+from pathlib import Path
+
+PUBLISHED = Path(__file__).parents[2] / "workflow/published"
+BUILD = Path(".build")
+STAGE_VARIABLE = "REGIMEVOL_STAGE"  # names the folder in which a running notebook saves files
+
+
+def series_folder(study: str, series: str) -> Path:
+    return BUILD / "studies" / study / "series" / series
+
+
+def chapter_folder(study: str, chapter: str) -> Path:
+    return BUILD / "studies" / study / "chapters" / chapter
+
+
+def receipt_file(study: str, chapter: str) -> Path:
+    """Lists what a chapter has published."""
+    return BUILD / "studies" / study / "receipts" / f"{chapter}.json"

@@ -1,0 +1,54 @@
+"""A checked series as the workflow hands it from the reading step to the chapters."""
+
+import json
+from dataclasses import asdict, dataclass
+from html import escape
+from pathlib import Path
+
+import pandas as pd
+
+from regimevol.io._series import format_stamp, spacing
+
+
+@dataclass(frozen=True)
+class About:
+    label: str
+    note: str
+    published_as: str | None
+    files: dict[str, str]  # SHA-256 by name
+    reading: list[str]
+    problems: list[str]
+
+
+@dataclass(frozen=True)
+class StoredSeries:
+    about: About
+    prices: pd.DataFrame
+
+    def save(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.prices.to_csv(folder / "prices.csv")
+        (folder / "about.json").write_text(json.dumps(asdict(self.about)))
+
+    @classmethod
+    def load(cls, folder: Path) -> "StoredSeries":
+        prices = pd.read_csv(folder / "prices.csv", index_col="date", float_precision="round_trip")
+        prices.index = pd.to_datetime(prices.index, format="ISO8601")
+        return cls(About(**json.loads((folder / "about.json").read_text())), prices)
+
+    def to_html(self) -> str:
+        """What the series is and what looks wrong in it, with the details of reading folded."""
+
+        def items(lines: list[str]) -> str:
+            return "".join(f"<li>{escape(line)}</li>" for line in lines)
+
+        about, prices = self.about, self.prices
+        first, last = map(format_stamp, prices.index[[0, -1]])
+        volume = "with volume" if "volume" in prices else "no volume"
+        extent = f"{len(prices):,} {spacing(prices)} closes, {first} to {last}, {volume}."
+        problems = f'<ul class="problems">{items(about.problems)}</ul>' if about.problems else ""
+        return (
+            f'<div class="series"><p><strong>{escape(about.label)}</strong>: {extent} '
+            f"{escape(about.note)}</p>{problems}<details><summary>How it was read</summary>"
+            f"<ul>{items(about.reading)}</ul></details></div>"
+        )

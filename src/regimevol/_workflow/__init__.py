@@ -1,0 +1,1 @@
+"""The steps that the Snakemake rules run. Nothing here is public."""

@@ -1,0 +1,104 @@
+"""The step that runs one notebook through papermill."""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from nbformat import NotebookNode
+
+from regimevol._errors import DataError
+from regimevol._layout import STAGE_VARIABLE
+
+NOTEBOOK = "notebook.ipynb"
+_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+
+
+def _kernel_manager(sockets: Path, environment: dict[str, str]) -> type[AsyncKernelManager]:
+    class Manager(AsyncKernelManager):
+        """Runs this very interpreter, over sockets that no other job can race for."""
+
+        def __init__(self, **options: Any) -> None:
+            super().__init__(**options, connection_file=str(sockets / "kernel.json"))
+            if os.name == "posix":
+                self.transport, self.ip = "ipc", str(sockets / "k")
+
+        @property
+        def kernel_spec(self) -> KernelSpec:
+            command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+            return KernelSpec(argv=command, language="python", env=environment)
+
+    return Manager
+
+
+def _tidy(notebook: NotebookNode) -> None:
+    """Drop times, paths and random names, so that equal inputs give an equal notebook."""
+    notebook.metadata.pop("papermill", None)
+    for position, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{position}"
+        cell.metadata.pop("papermill", None)
+        cell.metadata.pop("execution", None)
+
+
+def _end_early(notebook: NotebookNode) -> None:
+    """Keep the cells up to the one that left the chapter out, without the traceback."""
+    kept = []
+    for cell in notebook.cells:
+        if "papermill-error-cell-tag" not in cell.metadata.get("tags", []):
+            kept.append(cell)
+        if any(output.output_type == "error" for output in cell.get("outputs", [])):
+            cell.outputs = [output for output in cell.outputs if output.output_type != "error"]
+            break
+    notebook.cells = kept
+
+
+def run_notebook(
+    source: Path, parameters: dict[str, Any], output: Path, failed_copy: Path, threads: int
+) -> None:
+    """`output` appears, with the notebook, tables and figures in it, only if the run succeeds."""
+    failed_copy.unlink(missing_ok=True)
+    # A socket's path is limited to about 100 bytes, which a cluster's TMPDIR may exceed.
+    short = "/tmp" if os.name == "posix" and len(tempfile.gettempdir()) > 60 else None
+    with tempfile.TemporaryDirectory(prefix="rv-", dir=short) as name:
+        scratch = Path(name)
+        stage = scratch / "stage"
+        stage.mkdir()
+        environment = {f"{library}_NUM_THREADS": str(threads) for library in _THREAD_VARIABLES}
+        environment |= {STAGE_VARIABLE: str(stage), "IPYTHONDIR": str(scratch / "ipython")}
+        ended_early = False
+        try:
+            papermill.execute_notebook(
+                shutil.copy(source, scratch),  # papermill would expand braces in a user's path
+                stage / NOTEBOOK,
+                parameters,
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                start_timeout=300,
+                kernel_manager_class=_kernel_manager(scratch, environment),
+            )
+        except papermill.PapermillExecutionError as error:
+            ended_early = error.ename == "ChapterLeftOut"
+            if not ended_early:
+                shutil.copy(stage / NOTEBOOK, failed_copy)
+                raise DataError(
+                    f"notebooks/{source.name} failed in cell {error.exec_count} with "
+                    f"{error.ename}: {error.evalue}\nThe run is kept in {failed_copy}."
+                ) from None
+        notebook = read_notebook(stage / NOTEBOOK)
+        if ended_early:
+            _end_early(notebook)
+        _tidy(notebook)
+        nbformat.write(notebook, stage / NOTEBOOK)  # type: ignore[no-untyped-call]
+        shutil.rmtree(output, ignore_errors=True)
+        shutil.move(stage, output)
+
+
+def read_notebook(path: Path) -> NotebookNode:
+    notebook: NotebookNode = nbformat.read(path, as_version=4)  # type: ignore[no-untyped-call]
+    return notebook

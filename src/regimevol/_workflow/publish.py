@@ -1,0 +1,89 @@
+"""The steps that put a study's finished files where readers find them."""
+
+import json
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from markupsafe import Markup
+
+from regimevol import __version__
+from regimevol._layout import chapter_folder, receipt_file, series_folder
+from regimevol._series_store import StoredSeries
+from regimevol._workflow.config import sha256
+from regimevol._workflow.execute import NOTEBOOK, read_notebook
+from regimevol._workflow.render import TEMPLATES, build_page
+
+_PROVENANCE_FORMAT = 1
+_LIBRARIES = (
+    *("arch", "llvmlite", "matplotlib", "numba", "numpy", "pandas", "papermill"),
+    *("scipy", "snakemake", "statsmodels"),
+)
+
+
+def _write(path: Path, content: bytes) -> None:
+    """A reader sees the old file or the new one, never a part of either."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    partial.write_bytes(content)
+    os.replace(partial, path)
+
+
+def _json(content: object) -> bytes:
+    return (json.dumps(content, indent=2, ensure_ascii=False) + "\n").encode()
+
+
+def publish_chapter(study: str, chapter: str, title: str, note: str) -> None:
+    stage, results = chapter_folder(study, chapter), Path("results", study)
+    page = build_page(read_notebook(stage / NOTEBOOK), study)
+    html = TEMPLATES.get_template("chapter.html").render(
+        page=page, chapter=chapter, study_title=title, note=note, version=__version__
+    )
+    published = []
+    for kind, folder in (("tables", results / "tables"), ("figures", Path("figures", study))):
+        files = {folder / source.name: source for source in sorted((stage / kind).glob("*"))}
+        for target, source in files.items():
+            _write(target, source.read_bytes())
+        # A table that new data cannot support must not linger from the old data.
+        for stale in set(folder.glob(f"{chapter}_*")) - set(files):
+            if stale.suffix in (".csv", ".tex", ".png", ".pdf"):
+                stale.unlink()
+        published += files
+    for suffix, content in (("ipynb", (stage / NOTEBOOK).read_bytes()), ("html", html.encode())):
+        published.append(results / f"{chapter}.{suffix}")
+        _write(published[-1], content)
+    receipt = {
+        "title": page.title,
+        "headlines": page.headlines,
+        "left_out": page.left_out,
+        "files": {path.as_posix(): sha256(path) for path in published},
+    }
+    _write(receipt_file(study, chapter), _json(receipt))
+
+
+def publish_index(study: str, config: dict[str, Any], code: dict[str, str]) -> None:
+    """The index page and the provenance file. `code` has the source files' hashes."""
+    series = {name: StoredSeries.load(series_folder(study, name)) for name in config["series"]}
+    receipts = {c: json.loads(receipt_file(study, c).read_bytes()) for c in config["chapters"]}
+    provenance = {
+        "format": _PROVENANCE_FORMAT,
+        "study": study,
+        "seed": config["seed"],
+        "config": config,
+        "inputs": {name: digest for s in series.values() for name, digest in s.about.files.items()},
+        "code": dict(sorted(code.items())),
+        "outputs": {name: digest for r in receipts.values() for name, digest in r["files"].items()},
+        "versions": {"regimevol": __version__, "python": platform.python_version()}
+        | {library: version(library) for library in _LIBRARIES},
+    }
+    html = TEMPLATES.get_template("index.html").render(
+        study_title=config["title"],
+        note=config["note"],
+        chapters=receipts,
+        series=[Markup(one.to_html()) for one in series.values()],
+        version=__version__,
+    )
+    _write(Path("results", study, "provenance.json"), _json(provenance))
+    _write(Path("results", study, "index.html"), html.encode())

@@ -1,0 +1,51 @@
+"""Whether a GARCH-family optimum can be believed."""
+
+import math
+
+import numpy as np
+
+from regimevol._types import Floats
+from regimevol.kernels._densities import GED, NORMAL
+from regimevol.kernels._garch import NU, SD
+from regimevol.models._estimator import Estimate
+from regimevol.models._garch_dynamics import Coefficients
+from regimevol.models._garch_likelihood import GarchLikelihood
+from regimevol.models._garch_spec import NU_LIMITS
+
+_COLLAPSED_SD = 0.01  # as a share of the median
+_MANY_ZEROS = 0.05
+_UNSTABLE = 1e4  # change in log-likelihood for a unit change in one log variance
+_CLEAR_CLUSTERING = 100.0  # log-likelihood above that of a constant variance
+
+
+def defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
+    """Why an optimum is a spike of the likelihood and not a fit, if it is one."""
+    form, work = likelihood.spec.form, likelihood.work
+    likelihood.visit(theta)
+    nu = likelihood.spec.table(likelihood.spec.natural(theta)[0])[NU, 0]
+    zeros = float(np.mean(work.returns == 0.0))
+    if form.family == GED and nu < 1.0 and zeros >= _MANY_ZEROS:
+        cause = "the likelihood has no maximum, as the GED narrows to a spike"
+    elif form.family != NORMAL and nu < 1.01 * NU_LIMITS[form.family][0]:
+        cause = "nu ran to its lower bound"
+    elif work.path[SD].min() < _COLLAPSED_SD * np.median(work.path[SD]):
+        cause = "the variance collapsed to zero in some periods"
+    elif form.in_logs and np.abs(work.adjoint).max() > _UNSTABLE:
+        cause = "the filter is unstable, so an error in one variance grows instead of fading"
+    else:
+        return None
+    return cause + (
+        f"; {zeros:.0%} of the returns are exactly zero" if zeros >= _MANY_ZEROS else ""
+    )
+
+
+def settled(likelihood: GarchLikelihood, result: Estimate) -> bool:
+    """Whether one start is enough. Rival optima come with weak clustering or richer models."""
+    spec, returns = likelihood.spec, likelihood.work.returns
+    if result.covariance is None or spec.regressors or spec.form.lags > 1:
+        return False
+    law = Coefficients(spec, spec.natural(result.theta)[0]).law
+    centred = returns - returns.mean()
+    # Heavy tails alone, with a smaller constant variance, can also beat the sample variance.
+    constant = max(law.log_pdf(centred / sd).sum() - centred.size * math.log(sd) for sd in (1, 0.8))
+    return bool(result.loglik > constant + _CLEAR_CLUSTERING)

@@ -1,0 +1,25 @@
+"""What a chapter notebook uses to show, and save, its tables, figures and findings."""
+
+from regimevol.report import plots
+from regimevol.report._chapter import Chapter
+from regimevol.report._fit_table import fit_notes, fit_rows, show_fits
+from regimevol.report._samples import Panel, Sample
+from regimevol.report._tables import wide
+from regimevol.report._text import listed, number, pvalue, stacked, stars, tally
+
+__all__ = [
+    "Chapter",
+    "Panel",
+    "Sample",
+    "fit_notes",
+    "fit_rows",
+    "listed",
+    "number",
+    "plots",
+    "pvalue",
+    "show_fits",
+    "stacked",
+    "stars",
+    "tally",
+    "wide",
+]

@@ -1,0 +1,174 @@
+"""A notebook's link to the workflow: its series come in, and its results go out."""
+
+import base64
+import io
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from pathlib import Path
+
+import pandas as pd
+from IPython.display import publish_display_data
+from matplotlib.figure import Figure
+
+from regimevol._errors import DataError
+from regimevol._layout import PUBLISHED, STAGE_VARIABLE, series_folder
+from regimevol._series_store import StoredSeries
+from regimevol.models._inputs import check_choice
+from regimevol.report import _tables, plots
+from regimevol.report._samples import Panel, UnsupportedError, make_sample
+from regimevol.report._text import listed
+
+_DPI = 120
+
+
+class ChapterLeftOut(Exception):
+    """Ends a notebook early. The workflow publishes the page up to that point."""
+
+
+def _publish(html: str, text: str, **facts: object) -> None:
+    """Show HTML in the notebook. The classes keep Jupyter from reading $ as mathematics."""
+    wrapped = f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+    publish_display_data({"text/html": wrapped, "text/plain": text}, {"regimevol": facts})  # type: ignore[no-untyped-call]
+
+
+class Chapter:
+    """Shows results in the notebook and, under the workflow, saves them as files.
+
+    All text passed in is plain text, never markup. Making a chapter sets the plot style.
+    """
+
+    def __init__(self, study: str, name: str) -> None:
+        self._study, self._name = study, name
+        stage = os.environ.get(STAGE_VARIABLE)
+        self._stage = Path(stage) if stage else None
+        self._numbers: dict[str, dict[str, int]] = {"Table": {}, "Figure": {}}
+        self._series: dict[str, StoredSeries] = {}
+        self._explained: set[str] = set()
+        plots.use_style()
+
+    def _load(self, name: str) -> StoredSeries:
+        if name not in self._series:
+            # A notebook opened by hand runs in its own folder, below the project's.
+            places = (
+                root / series_folder(self._study, name) for root in (Path(), *Path.cwd().parents)
+            )
+            folder = next((place for place in places if place.is_dir()), None)
+            if folder is None:
+                raise DataError(
+                    f"The series {name!r} of {self._study!r} is not built. Run make first."
+                )
+            self._series[name] = StoredSeries.load(folder)
+        return self._series[name]
+
+    def describe(self, names: Iterable[str]) -> None:
+        """Say what each series is, how it was read and what looks wrong in it."""
+        for series in map(self._load, dict.fromkeys(names)):
+            _publish(series.to_html(), series.about.label)
+
+    def panels(
+        self, names: Sequence[str], variable: str, frequencies: Sequence[str], *, minimum: int
+    ) -> list[Panel]:
+        """For each frequency, the series with at least `minimum` "returns" or "volume"."""
+        check_choice("variable", variable, ("returns", "volume"))
+        panels = [Panel(variable, frequency, [], []) for frequency in frequencies]
+        for panel in panels:
+            for series in map(self._load, names):
+                try:
+                    panel.samples.append(make_sample(series, variable, panel.frequency, minimum))
+                except UnsupportedError as reason:
+                    panel.omissions.append(f"{series.about.label} {reason}")
+        return panels
+
+    def supported(self, panels: Sequence[Panel]) -> Iterator[Panel]:
+        """The panels that have data, after saying what is left out and why."""
+        empty = [panel for panel in panels if panel.omissions and not panel.samples]
+        if empty:
+            reasons = listed(reason for panel in empty for reason in panel.omissions)
+            self.leave_out(listed(panel.title for panel in empty), reasons)
+        for panel in panels:
+            fresh = [reason for reason in panel.omissions if reason not in self._explained]
+            if panel.samples and fresh:
+                self._explained.update(fresh)
+                self.leave_out(f"some {panel.title}", listed(fresh))
+        return (panel for panel in panels if panel.samples)
+
+    def require(self, panels: Sequence[Panel]) -> None:
+        """End the chapter here, with the reason on its page, unless some panel has data."""
+        if not any(panel.samples for panel in panels):
+            reasons = listed(reason for panel in panels for reason in panel.omissions)
+            self.leave_out("this chapter", reasons)
+            raise ChapterLeftOut(reasons)
+
+    def published_as(self, label: str) -> str:
+        """What the tables of printed values call the series with this label; "" if nothing."""
+        names = {series.about.label: series.about.published_as for series in self._series.values()}
+        return names[label] or ""
+
+    def beside_printed(self, computed: pd.DataFrame, paper: str) -> pd.DataFrame:
+        """The rows of `computed` that the paper prints, with its `table` and its `printed` value.
+
+        Rows match on the series' `published_as`, and on `model`, `case` and `quantity`.
+        """
+        printed = pd.read_csv(PUBLISHED / f"{paper}.csv", dtype={"table": str})
+        printed = printed.rename(columns={"series": "published_as", "value": "printed"})
+        known = computed.assign(published_as=computed["series"].map(self.published_as))
+        keys = ["published_as", "model", "case", "quantity"]
+        return known.merge(printed, on=keys).drop(columns="published_as")
+
+    def leave_out(self, what: str, reason: str) -> None:
+        text = f"Left out: {what}. {reason}."
+        _publish(f'<p class="left-out">{escape(text)}</p>', text, left_out=text)
+
+    def say(self, text: str, *, headline: bool = False) -> None:
+        """State a result. A headline also appears on the study's index."""
+        _publish(f'<p class="finding">{escape(text)}</p>', text, headline=headline)
+
+    def _caption(self, kind: str, name: str, caption: str) -> str:
+        count = self._numbers[kind].setdefault(name, len(self._numbers[kind]) + 1)
+        chapter = self._name.partition("_")[0].lstrip("0")
+        return f"<strong>{kind} {escape(chapter)}.{count}.</strong> {escape(caption)}"
+
+    def _save(self, folder: str, file_name: str, content: bytes) -> None:
+        if self._stage is not None:
+            (self._stage / folder).mkdir(exist_ok=True)
+            with (self._stage / folder / file_name).open("xb") as file:
+                file.write(content)
+
+    def table(
+        self,
+        name: str,
+        data: pd.DataFrame,
+        caption: str,
+        *,
+        shown: pd.DataFrame | None = None,
+        note: str = "",
+        folded: bool = False,
+    ) -> None:
+        """Save `data` as CSV. The page and the LaTeX file have `shown`, which defaults to it."""
+        shown, stem = data if shown is None else shown, f"{self._name}_{name}"
+        self._save("tables", f"{stem}.csv", _tables.to_csv(data).encode())
+        self._save("tables", f"{stem}.tex", _tables.to_latex(shown, caption, note, stem).encode())
+        title = self._caption("Table", name, caption)
+        body = f'<div class="scroll" tabindex="0">{_tables.to_html(shown)}</div>'
+        body += f'<p class="note">{escape(note)}</p>' if note else ""
+        if folded:
+            html = f'<details><summary class="caption">{title}</summary>{body}</details>'
+        else:
+            html = f'<p class="caption">{title}</p>{body}'
+        _publish(html, caption, table=stem)
+
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
+        """Show a figure and save it as PNG and PDF."""
+        stem, png, pdf = f"{self._name}_{name}", io.BytesIO(), io.BytesIO()
+        figure.savefig(png, format="png", dpi=_DPI)
+        if self._stage is not None:
+            figure.set_layout_engine("none")  # laying out again would double the time
+            figure.savefig(pdf, format="pdf", dpi=2 * _DPI, metadata={"CreationDate": None})
+        self._save("figures", f"{stem}.png", png.getvalue())
+        self._save("figures", f"{stem}.pdf", pdf.getvalue())
+        image = {"image/png": base64.b64encode(png.getvalue()).decode(), "text/plain": caption}
+        publish_display_data(image)  # type: ignore[no-untyped-call]
+        _publish(
+            f'<p class="caption">{self._caption("Figure", name, caption)}</p>', caption, figure=stem
+        )

@@ -1,0 +1,87 @@
+"""A series at one frequency, ready for a chapter, or the reason why it cannot be had."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from regimevol._series_store import StoredSeries
+from regimevol.io._series import log_returns, log_volume_changes, resample_prices, spacing
+
+_SPACINGS = ("intraday", "daily", "weekly", "monthly", "sparse")
+_PERIODS = {"daily": ("day", 252), "weekly": ("week", 52), "monthly": ("month", 12)}
+_KNOWN_VOLUME = 0.8  # the share of changes that must be known, from the first to the last
+
+
+class UnsupportedError(Exception):
+    """The data cannot support a sample. The message finishes a sentence about the series."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """`level` is the close or the volume, and `values` the change in its log (NaN if unknown)."""
+
+    label: str
+    level: pd.Series
+    values: pd.Series
+    returns: pd.Series
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """The samples of one variable at one frequency, and a reason for each one that is missing."""
+
+    variable: str
+    frequency: str
+    samples: list[Sample]
+    omissions: list[str]
+
+    @property
+    def period(self) -> str:
+        return _PERIODS[self.frequency][0]
+
+    @property
+    def periods_a_year(self) -> int:
+        return _PERIODS[self.frequency][1]
+
+    @property
+    def title(self) -> str:
+        return f"{self.frequency} {'returns' if self.variable == 'returns' else 'volume changes'}"
+
+    @property
+    def name(self) -> str:
+        return f"{self.frequency}_{self.variable}"
+
+
+def _check(values: pd.Series, what: str, minimum: int) -> None:
+    if len(values) < minimum:
+        raise UnsupportedError(f"has {len(values):,} {what}, and this needs {minimum:,}")
+    if np.ptp(values.to_numpy()) <= 1e-9 * values.abs().max():
+        raise UnsupportedError(f"has {what} that never vary")
+
+
+def make_sample(series: StoredSeries, variable: str, frequency: str, minimum: int) -> Sample:
+    own = spacing(series.prices)
+    if _SPACINGS.index(own) > _SPACINGS.index(frequency):
+        hint = " (add monthly to `frequencies` in config)" if own == "monthly" else ""
+        raise UnsupportedError(f"has only {own} prices{hint}")
+    prices, about = resample_prices(series.prices, frequency), series.about
+    returns = log_returns(prices)
+    if variable == "volume" and "volume" not in prices:
+        raise UnsupportedError("has no volume")
+    _check(returns, f"{frequency} returns", minimum)
+    if (returns > 0).all():
+        raise UnsupportedError(f"rises in every {_PERIODS[frequency][0]}, as no market price does")
+    if variable == "returns":
+        return Sample(about.label, prices["close"], returns, returns)
+
+    changes = log_volume_changes(prices)
+    known = changes.dropna()
+    _check(known, f"{frequency} volume changes", minimum)
+    span = slice(known.index[0], known.index[-1])
+    if (share := len(known) / len(changes[span])) < _KNOWN_VOLUME:
+        raise UnsupportedError(
+            f"has a usable volume for only {share:.0%} of its {frequency} returns"
+        )
+    _check(returns[span], f"{frequency} returns with volume", minimum)
+    return Sample(about.label, prices["volume"][span], changes[span], returns[span])

@@ -1,0 +1,56 @@
+"""Numbers and lists as they read in a table or a sentence."""
+
+import math
+from collections.abc import Iterable
+
+import pandas as pd
+
+NOTHING = "–"
+
+
+def number(value: float, digits: int = 4) -> str:
+    """At least `digits` significant digits, with an exponent only for extreme values."""
+    if math.isnan(value):
+        return NOTHING
+    if math.isinf(value) or value == 0:
+        return "0" if value == 0 else "∞" if value > 0 else "−∞"
+    magnitude = math.floor(math.log10(abs(value)))
+    if -4 <= magnitude < 10:
+        text = f"{value:,.{max(digits - 1 - magnitude, 0)}f}"
+    else:
+        mantissa, exponent = f"{value:.{max(digits - 2, 1)}e}".split("e")
+        text = f"{mantissa}e{int(exponent)}"
+    return text.replace("-", "−")
+
+
+def pvalue(value: float) -> str:
+    return NOTHING if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def stars(value: float) -> str:
+    """One, two or three stars for a p-value below 10%, 5% or 1%."""
+    return "*" * sum(bool(value < level) for level in (0.1, 0.05, 0.01))
+
+
+def stacked(mains: pd.Series, asides: pd.Series) -> pd.Series:
+    """Cells with a second line in brackets, for each row that has one."""
+    return mains.where(asides == NOTHING, mains + "\n(" + asides + ")")
+
+
+def listed(items: Iterable[str]) -> str:
+    """'A', 'A and B' or 'A, B and C', without repeats."""
+    *others, last = list(dict.fromkeys(items)) or ["none"]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def tally(holds: pd.Series, noun: str) -> str:
+    """How many cases hold, as in '2 of the 3 series' or 'all 3 series'."""
+    count, total = int(holds.sum()), len(holds)
+    if total == 1:
+        one = noun if noun == "series" else noun.removesuffix("s")
+        return f"the one {one}" if count else f"no {one}"
+    if count == total:
+        return f"both {noun}" if total == 2 else f"all {total} {noun}"
+    if not count:
+        return f"neither of the 2 {noun}" if total == 2 else f"none of the {total} {noun}"
+    return f"{count} of the {total} {noun}"

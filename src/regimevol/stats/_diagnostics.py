@@ -1,0 +1,128 @@
+"""Moments and the standard tests of a series, from scipy and statsmodels."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.regression.linear_model import OLS
+from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
+from statsmodels.tsa.stattools import adfuller
+
+from regimevol._errors import DataError
+from regimevol._types import Floats
+from regimevol.models import Fit
+from regimevol.models._inputs import check_count
+
+
+def _values(series: pd.Series, needed: int) -> Floats:
+    values = np.asarray(series, dtype=float)
+    if not np.isfinite(values).all():
+        raise DataError("The series has missing or infinite values. Remove or fill them.")
+    if values.size < needed:
+        raise DataError(f"This needs at least {needed} values; the series has {values.size}.")
+    if np.ptp(values) == 0:
+        raise DataError("The series is constant.")
+    return values
+
+
+def _results(tests: dict[str, tuple[float, float]]) -> pd.DataFrame:
+    frame = pd.DataFrame.from_dict(tests, orient="index", columns=["statistic", "pvalue"])
+    return frame.astype(float).rename_axis("test")
+
+
+def _ljung_box(values: Floats, lags: int) -> tuple[float, float]:
+    statistic, pvalue = acorr_ljungbox(values, lags=[lags]).iloc[0]
+    return statistic, pvalue
+
+
+def _arch_lm(values: Floats, lags: int) -> tuple[float, float]:
+    result = het_arch(values, nlags=lags, result_object=True)
+    return result.lm, result.lmpval
+
+
+def _wald(target: Floats, design: Floats, tested: int, covariance: str) -> tuple[float, float]:
+    """The F test that the last `tested` columns of the design have no effect."""
+    if np.linalg.matrix_rank(design) < design.shape[1]:
+        return np.nan, np.nan
+    test = OLS(target, design).fit(cov_type=covariance).f_test(np.eye(design.shape[1])[-tested:])
+    return float(test.fvalue), float(test.pvalue)
+
+
+def moments(series: pd.Series) -> pd.Series:
+    """n, mean, median, variance and sd (divisor n - 1), skewness, excess kurtosis (divisor n)."""
+    values = _values(series, 4)
+    return pd.Series(
+        {
+            "n": values.size,
+            "mean": values.mean(),
+            "median": np.median(values),
+            "variance": values.var(ddof=1),
+            "sd": values.std(ddof=1),
+            "skewness": stats.skew(values),
+            "excess_kurtosis": stats.kurtosis(values),
+        }
+    )
+
+
+def series_tests(series: pd.Series, lags: int = 10) -> pd.DataFrame:
+    """The `statistic` and `pvalue` of ljung_box, arch_lm, jarque_bera and adf.
+
+    ARCH-LM squares the values as they are. ADF has a constant and `lags` lagged differences.
+    """
+    check_count("lags", lags)
+    values = _values(series, 3 * lags + 10)
+    values = values / values.std()
+    adf = adfuller(values, maxlag=lags, regression="c", autolag=None, result_object=True)
+    normality = stats.jarque_bera(values)
+    return _results(
+        {
+            "ljung_box": _ljung_box(values, lags),
+            "arch_lm": _arch_lm(values, lags),
+            "jarque_bera": (normality.statistic, normality.pvalue),
+            "adf": (adf.statistic, adf.pvalue),
+        }
+    )
+
+
+def granger_test(cause: pd.Series, effect: pd.Series, lags: int = 5) -> pd.DataFrame:
+    """Whether past values of `cause` help to predict `effect`, given the past of `effect`.
+
+    The row `classical` is the usual F test. `robust` uses White's covariance (HC1), as the usual
+    test rejects too often when volatility clusters. Periods with a missing term are not used.
+    """
+    check_count("lags", lags)
+    if not cause.index.equals(effect.index):
+        raise DataError("cause and effect must have the same index.")
+    scaled = [series / series.std() for series in (effect, cause)]
+    past = [series.shift(lag) for series in scaled for lag in range(1, lags + 1)]
+    rows = np.column_stack([scaled[0], np.ones(len(effect)), *past])
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(rows) < 4 * lags + 10:
+        raise DataError(
+            f"{lags} lags need {4 * lags + 10} complete periods; there are {len(rows)}."
+        )
+    kinds = {"classical": "nonrobust", "robust": "HC1"}
+    return _results(
+        {name: _wald(rows[:, 0], rows[:, 1:], lags, kind) for name, kind in kinds.items()}
+    )
+
+
+def residual_tests(fit: Fit, lags: int = 10) -> pd.DataFrame:
+    """Tests of what a fit leaves in its standardised residuals.
+
+    ljung_box looks for serial correlation, ljung_box_squares and arch_lm for clustering, and
+    sign_bias (Engle and Ng 1993) for an uneven response to rises and falls. The p-values do not
+    allow for the estimation of the parameters.
+    """
+    check_count("lags", lags)
+    z = _values(fit.std_residuals, 3 * lags + 10)
+    before = (fit.residuals / fit.residuals.std()).to_numpy()[:-1]
+    fell = before < 0
+    design = np.column_stack([np.ones(before.size), fell, before * fell, before * ~fell])
+    return _results(
+        {
+            "ljung_box": _ljung_box(z, lags),
+            "ljung_box_squares": _ljung_box(z**2, lags),
+            "arch_lm": _arch_lm(z, lags),
+            "sign_bias": _wald(z[1:] ** 2, design, 3, "nonrobust"),
+        }
+    )

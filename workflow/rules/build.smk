@@ -1,0 +1,47 @@
+"""The steps that compute. They write only to .build/, so a failure costs no published result."""
+
+
+rule read:
+    input:
+        files=lambda w: series_of(w).existing_files(),
+    output:
+        directory(series_folder("{study}", "{series}")),
+    params:
+        folder=lambda w: str(series_of(w).folder),
+        settings=lambda w: series_of(w).settings,
+        # A file swapped for an older one has no newer time for Snakemake to notice.
+        hashes=lambda w: series_of(w).hashes(),
+        code=READ_CODE,
+    log:
+        "logs/{study}/read_{series}.log",
+    script:
+        "../scripts/read.py"
+
+
+rule compile:
+    output:
+        touch(BUILD / "compiled"),
+    params:
+        code=COMPILE_CODE,
+    log:
+        "logs/compile.log",
+    priority: 1
+    script:
+        "../scripts/compile.py"
+
+
+rule chapter:
+    input:
+        notebook=lambda w: ROOT / "notebooks" / f"{w.chapter}.ipynb",
+        series=lambda w: [series_folder(w.study, n) for n in study_of(w).series_of(w.chapter)],
+        compiled=ancient(rules.compile.output),
+    output:
+        directory(chapter_folder("{study}", "{chapter}")),
+    params:
+        parameters=lambda w: study_of(w).chapters[w.chapter],
+        code=lambda w: CHAPTER_CODE | notebook_code(w.chapter),
+    log:
+        "logs/{study}/{chapter}.log",
+    threads: 1
+    script:
+        "../scripts/chapter.py"

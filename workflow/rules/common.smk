@@ -1,0 +1,61 @@
+"""What the rules share: paths, and the source files that each step depends on."""
+
+from regimevol._layout import BUILD, chapter_folder, receipt_file, series_folder
+from regimevol._workflow.config import sha256
+
+
+wildcard_constraints:
+    study="[^/]+",
+    series="[^/]+",
+    chapter=r"\d\d_\w+",
+
+
+def source(*patterns):
+    """Hashes by file name. As a rule's parameter, they rebuild it when any content changes."""
+    paths = sorted(path for pattern in patterns for path in ROOT.glob(pattern))
+    return {path.relative_to(ROOT).as_posix(): sha256(path) for path in paths}
+
+
+def step(name, *patterns):
+    own = (f"workflow/scripts/{name}.py", "src/regimevol/_*.py")
+    return source(*own, *(f"src/regimevol/{pattern}" for pattern in patterns))
+
+
+READ_CODE = step("read", "io/*.py", "_workflow/read.py", "_workflow/config.py")
+COMPILE_CODE = step("compile", "kernels/*.py", "models/*.py")
+CHAPTER_CODE = step("chapter", "[!_]*/*.py", "_workflow/execute.py") | source("workflow/published/*")
+PAGE_CODE = step("page", "_workflow/publish.py", "_workflow/render.py", "_workflow/templates/*")
+
+
+def notebook_code(*chapters):
+    return source(*(f"notebooks/{chapter}.ipynb" for chapter in chapters))
+
+
+def study_files(names):
+    """Snakemake remakes a missing file only if a target asks for it, so ask for them all."""
+    files = []
+    for name in names:
+        files += [f"results/{name}/index.html", f"results/{name}/provenance.json"]
+        files += [str(receipt_file(name, chapter)) for chapter in STUDIES[name].chapters]
+    return files
+
+
+def study_of(wildcards):
+    if wildcards.study not in STUDIES:
+        raise WorkflowError(f"There is no study {wildcards.study!r}, only {', '.join(STUDIES)}.")
+    return STUDIES[wildcards.study]
+
+
+def series_of(wildcards):
+    return study_of(wildcards).series[wildcards.series]
+
+
+def study_config(wildcards):
+    study = study_of(wildcards)
+    return {
+        "title": study.title,
+        "note": study.note,
+        "seed": config["seed"],
+        "series": {name: series.settings for name, series in study.series.items()},
+        "chapters": study.chapters,
+    }

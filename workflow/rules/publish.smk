@@ -1,0 +1,34 @@
+"""The steps that publish. `update` keeps Snakemake from deleting a page before it is replaced."""
+
+
+rule page:
+    input:
+        chapter_folder("{study}", "{chapter}"),
+    output:
+        update("results/{study}/{chapter}.html"),
+        update("results/{study}/{chapter}.ipynb"),
+        receipt_file("{study}", "{chapter}"),
+    params:
+        title=lambda w: study_of(w).title,
+        note=lambda w: study_of(w).note,
+        code=PAGE_CODE,
+    log:
+        "logs/{study}/{chapter}.page.log",
+    script:
+        "../scripts/page.py"
+
+
+rule index:
+    input:
+        receipts=lambda w: [receipt_file(w.study, c) for c in study_of(w).chapters],
+        series=lambda w: [series_folder(w.study, name) for name in study_of(w).series],
+    output:
+        update("results/{study}/index.html"),
+        update("results/{study}/provenance.json"),
+    params:
+        config=study_config,
+        code=lambda w: READ_CODE | CHAPTER_CODE | PAGE_CODE | notebook_code(*study_of(w).chapters),
+    log:
+        "logs/{study}/index.log",
+    script:
+        "../scripts/index.py"

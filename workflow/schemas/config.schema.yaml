@@ -1,0 +1,111 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+description: regimevol's config. docs/configuration.md explains each key.
+type: object
+additionalProperties: false
+required: [seed, data_dir, chapters, files, studies]
+properties:
+  seed: {type: integer, minimum: 0}
+  data_dir: {type: string, minLength: 1}
+  chapters: {$ref: "#/$defs/chapters"}
+  files:
+    type: object
+    additionalProperties: {$ref: "#/$defs/user_file"}
+  studies:
+    type: object
+    propertyNames: {$ref: "#/$defs/name"}
+    additionalProperties: {$ref: "#/$defs/study"}
+
+$defs:
+  name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$"}
+  text: {type: string, minLength: 1}
+  day: {type: string, pattern: "^[0-9]{4}-[0-9]{2}-[0-9]{2}$"}
+  names: {type: array, uniqueItems: true, items: {$ref: "#/$defs/name"}}
+  markets: {$ref: "#/$defs/names", minItems: 1}
+  lags: {type: integer, minimum: 1, maximum: 100}
+  frequencies: {type: array, minItems: 1, uniqueItems: true, items: {enum: [daily, weekly, monthly]}}
+
+  file:
+    type: [string, object]
+    additionalProperties: false
+    required: [path]
+    properties:
+      path: {$ref: "#/$defs/text"}
+      <<: &file_options
+        columns: {type: array, minItems: 2, items: {type: string}}
+        date_column: {$ref: "#/$defs/text"}
+        price_column: {$ref: "#/$defs/text"}
+        volume_column: {$ref: "#/$defs/text"}
+        symbol_column: {$ref: "#/$defs/text"}
+        symbol: {$ref: "#/$defs/text"}
+        date_order: {enum: [dmy, mdy, ymd]}
+        decimal: {enum: [".", ","]}
+        encoding: {$ref: "#/$defs/text"}
+        start: {$ref: "#/$defs/day"}
+        end: {$ref: "#/$defs/day"}
+        exclude: {type: array, items: {$ref: "#/$defs/day"}}
+        nonpositive: {enum: [error, drop]}
+        scale: {type: number, exclusiveMinimum: 0}
+        volume: {type: boolean}
+
+  user_file:
+    type: object
+    additionalProperties: false
+    properties: &series_options
+      <<: *file_options
+      duplicates: {enum: [error, first, last]}
+      resample: {type: string, pattern: "^(daily|weekly|monthly|[1-9][0-9]{0,4}(s|min|h))$"}
+      label: {$ref: "#/$defs/text"}
+      note: {type: string}
+      published_as: {$ref: "#/$defs/name"}
+
+  series:
+    type: object
+    additionalProperties: false
+    if: {required: [bundled]}
+    then: {not: {required: [files]}}
+    else: {required: [files]}
+    properties:
+      <<: *series_options
+      files: {type: array, minItems: 1, items: {$ref: "#/$defs/file"}}
+      bundled: {enum: [sp500, nasdaq]}
+
+  study:
+    type: object
+    additionalProperties: false
+    required: [series]
+    properties:
+      title: {$ref: "#/$defs/text"}
+      note: {type: string}
+      on_request: {type: boolean}
+      series:
+        type: object
+        minProperties: 1
+        propertyNames: {$ref: "#/$defs/name"}
+        additionalProperties: {$ref: "#/$defs/series"}
+      chapters: {$ref: "#/$defs/chapters"}
+
+  chapters:
+    type: object
+    additionalProperties: false
+    properties:
+      01_descriptive:
+        type: object
+        additionalProperties: false
+        properties:
+          markets: {$ref: "#/$defs/markets"}
+          volume_markets: {$ref: "#/$defs/names"}
+          assets: {$ref: "#/$defs/names"}
+          frequencies: {$ref: "#/$defs/frequencies"}
+          lags: {$ref: "#/$defs/lags"}
+          granger_lags: {$ref: "#/$defs/lags"}
+          acf_lags: {$ref: "#/$defs/lags"}
+      02_garch:
+        type: object
+        additionalProperties: false
+        properties:
+          markets: {$ref: "#/$defs/markets"}
+          volume_markets: {$ref: "#/$defs/names"}
+          frequencies: {$ref: "#/$defs/frequencies"}
+          law: {enum: [normal, t, ged, skew-normal, skew-t, skew-ged]}
+          lags: {$ref: "#/$defs/lags"}
+          horizon: {type: integer, minimum: 2, maximum: 1000}

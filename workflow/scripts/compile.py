@@ -1,0 +1,14 @@
+"""Fill the cache of compiled kernels once, before the chapters run side by side."""
+
+from typing import TYPE_CHECKING
+
+import regimevol as rv
+from regimevol._workflow.control import one_message
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with one_message(snakemake.log[0]):
+    model = rv.GARCH(dist="t")
+    params = {"mu": 0.0, "omega": 0.1, "alpha": 0.1, "beta": 0.8, "nu": 8.0}
+    model.fit(model.simulate(params, 500, seed=0)["returns"]).forecast(1)

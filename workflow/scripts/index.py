@@ -1,0 +1,12 @@
+"""Publish a study's index and provenance."""
+
+from typing import TYPE_CHECKING
+
+from regimevol._workflow.control import one_message
+from regimevol._workflow.publish import publish_index
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with one_message(snakemake.log[0]):
+    publish_index(snakemake.wildcards.study, snakemake.params.config, snakemake.params.code)
