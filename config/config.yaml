@@ -61,7 +61,7 @@ studies:
         published_as: nse20
         note: The thesis has 4,272 closes and their volumes, bought from the exchange.
       nse20_volume:
-        label: NSE 20, 2007-12
+        label: NSE 20 (2007–2012)
         files:
           - nse_all_stocks/2007.csv
           - nse_all_stocks/2008.csv

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 PUBLISHED = Path(__file__).parents[2] / "workflow/published"
-BUILD = Path(".build")
+# Beside Snakemake's records of what made each file, so that deleting those also deletes these.
+BUILD = Path(".snakemake/regimevol")
 STAGE_VARIABLE = "REGIMEVOL_STAGE"  # names the folder in which a running notebook saves files
 
 

@@ -32,7 +32,7 @@ class StoredSeries:
 
     @classmethod
     def load(cls, folder: Path) -> "StoredSeries":
-        prices = pd.read_csv(folder / "prices.csv", index_col="date", float_precision="round_trip")
+        prices = pd.read_csv(folder / "prices.csv", index_col="date")
         prices.index = pd.to_datetime(prices.index, format="ISO8601")
         return cls(About(**json.loads((folder / "about.json").read_text())), prices)
 

@@ -1,15 +1,13 @@
-"""The steps that compute. They write only to .build/, so a failure costs no published result."""
+"""The steps that compute. They write only to the build folder, so a failure costs no published result."""
 
 
 rule read:
-    input:
-        files=lambda w: series_of(w).existing_files(),
     output:
         directory(series_folder("{study}", "{series}")),
     params:
-        folder=lambda w: str(series_of(w).folder),
-        settings=lambda w: series_of(w).settings,
-        # A file swapped for an older one has no newer time for Snakemake to notice.
+        series=lambda w: vars(series_of(w)) | {"folder": str(series_of(w).folder)},
+        # Hashes, not inputs: Snakemake would miss a swap for an older file, and would expand
+        # <...> in a file's name.
         hashes=lambda w: series_of(w).hashes(),
         code=READ_CODE,
     log:
@@ -34,7 +32,7 @@ rule chapter:
     input:
         notebook=lambda w: ROOT / "notebooks" / f"{w.chapter}.ipynb",
         series=lambda w: [series_folder(w.study, n) for n in study_of(w).series_of(w.chapter)],
-        compiled=ancient(rules.compile.output),
+        compiled=rules.compile.output,
     output:
         directory(chapter_folder("{study}", "{chapter}")),
     params:

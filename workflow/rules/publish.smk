@@ -9,8 +9,7 @@ rule page:
         update("results/{study}/{chapter}.ipynb"),
         receipt_file("{study}", "{chapter}"),
     params:
-        title=lambda w: study_of(w).title,
-        note=lambda w: study_of(w).note,
+        heading=lambda w: {"title": study_of(w).title, "note": study_of(w).note},
         code=PAGE_CODE,
     log:
         "logs/{study}/{chapter}.page.log",

@@ -11,5 +11,6 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with one_message(snakemake.log[0]):
-    series = Series(Path(snakemake.params.folder), snakemake.params.settings)
+    fields = snakemake.params.series
+    series = Series(Path(fields["folder"]), fields["settings"], fields["key"])
     read_series(series, Path(snakemake.output[0]))

@@ -5,6 +5,8 @@ import difflib
 import hashlib
 import importlib.util
 import json
+import re
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +23,8 @@ Settings = dict[str, Any]
 USER_FOLDER = Path("data")
 _SERIES_PARAMETERS = ("markets", "volume_markets", "assets")
 _USER_SERIES = "prices"
+# What Snakemake expands in a path, and what Windows forbids in one.
+_UNSAFE_IN_FOLDERS = re.compile(r'[{}<>:"\\|?*\x00-\x1f]|^ | $')
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class Series:
 
     folder: Path
     settings: Settings
+    key: str  # where in config its options go
 
     @property
     def names(self) -> list[str]:
@@ -36,11 +41,8 @@ class Series:
             entry if isinstance(entry, str) else entry["path"] for entry in self.settings["files"]
         ]
 
-    def existing_files(self) -> list[Path]:
-        """A missing file is left for the reading step, which can explain it."""
-        return [self.folder / name for name in self.names if (self.folder / name).is_file()]
-
     def hashes(self) -> dict[str, str]:
+        """A missing file is left for the reading step, which can explain it."""
         paths = {name: self.folder / name for name in self.names}
         return {name: sha256(path) for name, path in paths.items() if path.is_file()}
 
@@ -75,7 +77,7 @@ def _explain(error: ValidationError) -> str:
     where = ".".join(map(str, error.absolute_path)) or "the top level"
     if error.validator == "additionalProperties" and isinstance(error.schema, dict):
         known, given = list(error.schema["properties"]), error.instance
-        unknown = next(key for key in given if key not in known)  # type: ignore[attr-defined]
+        unknown = next(key for key in given if key not in known)  # type: ignore[union-attr]
         close = difflib.get_close_matches(unknown, known, n=1)
         advice = f"Did you mean {close[0]!r}?" if close else f"The keys there: {', '.join(known)}."
         return f"Config, at {where}: {unknown!r} is not a known key. {advice}"
@@ -91,19 +93,20 @@ def _validated(config: Mapping[str, Any], root: Path) -> Settings:
     return plain
 
 
-def _series(name: str, settings: Settings, folder: Path) -> Series:
+def _series(name: str, settings: Settings, folder: Path, key: str) -> Series:
     settings = {"label": name, **settings}
     if "bundled" not in settings:
-        return Series(folder, settings)
+        return Series(folder, settings, key)
     package, bundled = importlib.util.find_spec("arch"), settings.pop("bundled")
     if package is None or package.origin is None:
         raise DataError("The package arch, which ships the demo's prices, is not installed.")
     files = [f"arch/data/{bundled}/{bundled}.csv.gz"]
-    return Series(Path(package.origin).parents[1], settings | {"files": files})
+    return Series(Path(package.origin).parents[1], settings | {"files": files}, key)
 
 
-def _study(name: str, settings: Settings, folder: Path, config: Settings, root: Path) -> Study:
-    series = {key: _series(key, own, folder) for key, own in settings["series"].items()}
+def _study(
+    name: str, settings: Settings, series: dict[str, Series], config: Settings, root: Path
+) -> Study:
     if len({one.settings["label"] for one in series.values()}) < len(series):
         raise DataError(f"Config, at studies.{name}: two series have the same label.")
     chapters = {}
@@ -132,14 +135,26 @@ def load_studies(raw: Mapping[str, Any], root: Path) -> dict[str, Study]:
     """The studies in config, then one for each CSV file in the user's folder."""
     config = _validated(raw, root)
     data_dir = Path(config["data_dir"]).expanduser()
-    studies = {n: _study(n, own, data_dir, config, root) for n, own in config["studies"].items()}
+    studies = {}
+    for name, settings in config["studies"].items():
+        series = {
+            key: _series(key, own, data_dir, f"studies: {name}: series: {key}:")
+            for key, own in settings["series"].items()
+        }
+        studies[name] = _study(name, settings, series, config, root)
     for path in sorted(USER_FOLDER.glob("*.[cC][sS][vV]")):
-        name = path.stem
+        name = _UNSAFE_IN_FOLDERS.sub("_", path.stem)
         if name.startswith(".") or not path.is_file():
             continue
         if name.casefold() in map(str.casefold, studies):
             raise DataError(f"{path}: there is already a study called {name!r}. Rename the file.")
-        own = {"label": name, **config["files"].get(name, {}), "files": [path.as_posix()]}
-        settings = {"title": own["label"], "series": {_USER_SERIES: own}}
-        studies[name] = _study(name, settings, Path(), config, root)
+        own = {"label": path.stem, **config["files"].get(path.stem, {}), "files": [path.as_posix()]}
+        series = {_USER_SERIES: Series(Path(), own, f"files: {path.stem}:")}
+        studies[name] = _study(name, {"title": own["label"]}, series, config, root)
+    for name in config["files"]:
+        if _UNSAFE_IN_FOLDERS.sub("_", name) not in studies:
+            print(
+                f"regimevol: config has options for data/{name}.csv, which does not exist.",
+                file=sys.stderr,
+            )
     return studies

@@ -41,7 +41,7 @@ def publish_chapter(study: str, chapter: str, title: str, note: str) -> None:
     html = TEMPLATES.get_template("chapter.html").render(
         page=page, chapter=chapter, study_title=title, note=note, version=__version__
     )
-    published = []
+    published: list[Path] = []
     for kind, folder in (("tables", results / "tables"), ("figures", Path("figures", study))):
         files = {folder / source.name: source for source in sorted((stage / kind).glob("*"))}
         for target, source in files.items():

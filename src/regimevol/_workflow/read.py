@@ -19,7 +19,12 @@ def read_series(series: Series, output: Path) -> None:
     options = dict(series.settings)
     label, note, files = options.pop("label"), options.pop("note", ""), options.pop("files")
     published_as = options.pop("published_as", None)
-    prices, account = read_with_account(files, options, series.folder)
+    try:
+        prices, account = read_with_account(files, options, series.folder)
+    except DataError as error:
+        if " in config" not in str(error):
+            raise
+        raise DataError(f"{error} In config/config.yaml it goes under `{series.key}`.") from None
     problems = [f"{finding.kind}: {finding.detail}" for finding in find_problems(prices)]
     about = About(label, note, published_as, hashes, account.notes, account.left_out + problems)
     StoredSeries(about, prices).save(output)

@@ -85,7 +85,8 @@ def _output(page: Page, study: str, output: dict[str, Any]) -> str:
 
 
 def build_page(notebook: dict[str, Any], study: str) -> Page:
-    page, code = Page(), []
+    page = Page()
+    code: list[str] = []
     markdown = mistune.create_markdown(renderer=_Prose(page), plugins=["math", "table"])
 
     def fold_code() -> None:

@@ -49,12 +49,17 @@ def listing(values: Sequence[str]) -> str:
     return ", ".join(repr(value[:40]) for value in values[:12]) + more
 
 
+def _is_header(row: list[str]) -> bool:
+    keys = set(map(header_key, row))
+    return all(keys.intersection(_HEADERS[role]) for role in ("date", "price"))
+
+
 def _first_data_row(sheet: Sheet) -> int:
-    for i, row in enumerate(sheet.rows[:_MAX_TITLE_ROWS]):
-        following = sheet.rows[i + 1 : i + 2]
-        # A title may hold a date and a number too, but a header would follow it.
-        titled = bool(following) and "date" in map(header_key, following[0])
-        if any(map(is_date, row)) and len(row) > 1 and not titled:
+    top = sheet.rows[:_MAX_TITLE_ROWS]
+    # A title may hold a date and a number too, so start at a plain header if there is one.
+    header = next((i for i, row in enumerate(top) if _is_header(row)), 0)
+    for i, row in enumerate(top[header:], header):
+        if any(map(is_date, row)) and len(row) > 1:
             others = [cell for cell in row if not is_date(cell)]
             if any(parse_number(cell, ".") is not None or is_number(cell) for cell in others):
                 return i

@@ -38,12 +38,13 @@ def _jumps(returns: pd.Series) -> Iterator[Finding]:
     spike = (size > limit) & ((returns + after).abs() < 0.25 * size)
     ticks = [
         f"{format_stamp(returns.index[i])} ({returns.iloc[i]:+.1%}, then {after.iloc[i]:+.1%})"
-        for i in np.flatnonzero(spike)
+        for i in np.flatnonzero(spike).tolist()
     ]
-    yield from _finding("Suspected bad tick", ticks, "`exclude` leaves a day out.")
+    yield from _finding("Suspected bad tick", ticks, "The option `exclude` leaves a day out.")
 
     splits, moves = [], []
-    for i in np.flatnonzero((size > 0.9 * np.log(1.5)) & ~spike & ~spike.shift(fill_value=False)):
+    lasting = (size > 0.9 * np.log(1.5)) & ~spike & ~spike.shift(fill_value=False)
+    for i in np.flatnonzero(lasting).tolist():
         misses = np.abs(size.iloc[i] - np.log(_SPLIT_RATIOS))
         day, change = format_stamp(returns.index[i]), returns.iloc[i]
         if misses.min() < min(0.1 * size.iloc[i], 0.1):
@@ -64,7 +65,7 @@ def _calendar(index: pd.DatetimeIndex, step: str) -> Iterator[Finding]:
     ]
     yield from _finding("Gap", gaps, "The return across a gap counts as one period.")
     # Some markets open on Saturdays or Sundays; only a stray weekend row is odd.
-    weekend = index[index.dayofweek >= 5].normalize().unique()
+    weekend = index[index.day_of_week >= 5].normalize().unique()
     if step in ("intraday", "daily") and len(weekend) < 0.02 * index.normalize().nunique():
         yield from _finding("Weekend row", [format_stamp(day) for day in weekend])
 

@@ -20,7 +20,7 @@ def _ratios(prices: pd.DataFrame | pd.Series) -> pd.Series:
     close = (prices["close"] if isinstance(prices, pd.DataFrame) else pd.Series(prices)).astype(
         float
     )
-    bad = ~(np.isfinite(close) & (close > 0)).to_numpy()
+    bad = ~close.between(0, np.inf, inclusive="neither").to_numpy()
     if bad.any():
         i = int(bad.argmax())
         raise DataError(
@@ -71,7 +71,7 @@ def resample_prices(prices: pd.DataFrame, rule: str) -> pd.DataFrame:
 
 def spacing(prices: pd.DataFrame) -> str:
     """How far apart the rows mostly are: intraday, daily, weekly, monthly or sparse."""
-    step = pd.Series(prices.index).diff().median()
-    days = 1.0 if pd.isna(step) else step / pd.Timedelta(days=1)
+    steps = np.diff(prices.index.to_numpy()) / np.timedelta64(1, "D")
+    days = np.median(steps) if steps.size else 1.0
     limits = {"intraday": 0.9, "daily": 4.0, "weekly": 10.0, "monthly": 45.0}
     return next((name for name, limit in limits.items() if days <= limit), "sparse")

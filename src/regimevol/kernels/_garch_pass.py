@@ -83,7 +83,7 @@ def _long_run_start(form: Form, table: Floats, halves: Floats, work: Work, slope
     room = 1.0 - _total(table[BETA]) - news * _total(table[ALPHA]) - gammas * halves[0, 1]
     if room <= 0.0:
         return -math.inf
-    state = _total(work.path[LEVEL]) / n / room
+    state: float = _total(work.path[LEVEL]) / n / room
     slopes[OMEGA, 0] = 1.0 / room
     for j in range(work.exog.shape[0]):
         slopes[DELTA, j] = _total(work.exog[j]) / n / room

@@ -137,7 +137,7 @@ def _finish(likelihood: Likelihood, point: Point, constraints: Constraints) -> E
             polished = evaluate(likelihood, theta)
             point = polished if polished.value > point.value - 1e-10 else point
     return Estimate(
-        theta=point.theta,
+        theta=constraints.snapped(point.theta) if active.any() else point.theta,
         loglik=point.value,
         failure=failure,
         active=constraints.active_names(point.theta),

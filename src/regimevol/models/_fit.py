@@ -101,7 +101,7 @@ class Fit:
         return self._dynamics.law.quantile(levels)
 
     def news_impact(self, shocks: ArrayLike) -> pd.Series:
-        """Next period's variance after each residual, from the sample's average state."""
+        """Next period's variance after each residual, from the sample's average variance."""
         values = np.array(shocks, dtype=float, ndmin=1)
         index = pd.Index(values, name="shock")
         return pd.Series(self._dynamics.news_impact(values), index, name="variance")

@@ -14,7 +14,7 @@ import pandas as pd
 
 from regimevol._errors import DataError
 from regimevol._types import Floats
-from regimevol.kernels._garch import BETA, DELTA, LAMBDA, LEVEL, MU, OMEGA, RESIDUAL, SD, STATE
+from regimevol.kernels._garch import BETA, DELTA, LAMBDA, LEVEL, MU, OMEGA, RESIDUAL, SD
 from regimevol.models._estimator import estimate
 from regimevol.models._fit import Fit
 from regimevol.models._garch_checks import defect, settled
@@ -164,11 +164,12 @@ class GARCH:
             level = work.path[LEVEL].mean() + shift * (1 - at.persistence)
         else:
             history, level = work.history * scale**2, work.path[LEVEL].mean() * scale**2
+        variance = float(work.path[SD] @ work.path[SD]) / len(index) * scale**2
         dynamics = GarchDynamics(
             at,
             past=history[:, -lags:].copy(),
             last_return=float(work.returns[-1]) * scale,
-            average_state=float(history[STATE, lags:].mean()),
+            average_state=math.log(variance) if spec.form.in_logs else variance,
             average_level=float(level),
         )
         names = pd.Index(spec.names)

@@ -77,7 +77,7 @@ class GarchDynamics:
     at: Coefficients
     past: Floats  # the last columns of the history, oldest first
     last_return: float
-    average_state: float
+    average_state: float  # the state at the average variance
     average_level: float
 
     @property

@@ -50,8 +50,9 @@ def as_returns(returns: Data) -> tuple[Floats, pd.Index]:
             f"returns must be one series, but has {len(values)} columns. "
             "For a table of prices, pass rv.log_returns(prices)."
         )
-    labelled = isinstance(returns, pd.Series | pd.DataFrame)
-    index: pd.Index = returns.index if labelled else pd.RangeIndex(values.size)  # type: ignore[union-attr]
+    index: pd.Index = pd.RangeIndex(values.size)
+    if isinstance(returns, pd.Series | pd.DataFrame):
+        index = returns.index
     if isinstance(index, pd.DatetimeIndex) and not index.is_monotonic_increasing:
         raise DataError("returns must be in date order, oldest first. Use .sort_index().")
     series: Floats = values[0]

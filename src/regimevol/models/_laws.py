@@ -91,9 +91,9 @@ class Law:
         if self.family == NORMAL:
             size = -special.ndtri(beyond / 2)
         elif self.family == STUDENT:
-            size = -special.stdtrit(self.nu, beyond / 2) * math.sqrt(1 - 2 / self.nu)
+            size = -special.stdtrit(self.nu, beyond / 2).astype(float) * math.sqrt(1 - 2 / self.nu)
         else:
-            size = self._ged_size(special.gammainccinv(1 / self.nu, beyond))
+            size = self._ged_size(special.gammainccinv(1 / self.nu, beyond).astype(float))
         return self._standardise(size, left)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:

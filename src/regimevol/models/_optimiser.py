@@ -50,6 +50,15 @@ class Constraints:
     def active(self, theta: Floats) -> Flags:
         return self.slack(theta) < 1e-9
 
+    def snapped(self, theta: Floats) -> Floats:
+        """With each parameter that is at a bound exactly on it, free of rounding error."""
+        exact = theta.copy()
+        for i in np.flatnonzero(self.active(theta)):
+            (involved,) = self.rows[i].nonzero()
+            if involved.size == 1:
+                exact[involved] = self.limits[i] / self.rows[i, involved]
+        return exact
+
     def active_names(self, theta: Floats) -> tuple[str, ...]:
         return tuple(compress(self.names, self.active(theta)))
 

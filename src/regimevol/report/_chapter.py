@@ -32,6 +32,10 @@ def _publish(html: str, text: str, **facts: object) -> None:
     publish_display_data({"text/html": wrapped, "text/plain": text}, {"regimevol": facts})  # type: ignore[no-untyped-call]
 
 
+def _reasons(panels: Sequence[Panel]) -> str:
+    return "; ".join(dict.fromkeys(reason for panel in panels for reason in panel.omissions))
+
+
 class Chapter:
     """Shows results in the notebook and, under the workflow, saves them as files.
 
@@ -82,23 +86,21 @@ class Chapter:
 
     def supported(self, panels: Sequence[Panel]) -> Iterator[Panel]:
         """The panels that have data, after saying what is left out and why."""
-        empty = [panel for panel in panels if panel.omissions and not panel.samples]
-        if empty:
-            reasons = listed(reason for panel in empty for reason in panel.omissions)
-            self.leave_out(listed(panel.title for panel in empty), reasons)
-        for panel in panels:
-            fresh = [reason for reason in panel.omissions if reason not in self._explained]
-            if panel.samples and fresh:
-                self._explained.update(fresh)
-                self.leave_out(f"some {panel.title}", listed(fresh))
+        anything = any(panel.samples for panel in panels)
+        # A reason is repeated only where a section would otherwise be blank.
+        told = self._explained if anything else set()
+        lacking = [panel for panel in panels if set(panel.omissions) - told]
+        if lacking:
+            what = listed(("some " if panel.samples else "") + panel.title for panel in lacking)
+            self.leave_out(what, _reasons(lacking))
+            self._explained.update(reason for panel in lacking for reason in panel.omissions)
         return (panel for panel in panels if panel.samples)
 
     def require(self, panels: Sequence[Panel]) -> None:
         """End the chapter here, with the reason on its page, unless some panel has data."""
         if not any(panel.samples for panel in panels):
-            reasons = listed(reason for panel in panels for reason in panel.omissions)
-            self.leave_out("this chapter", reasons)
-            raise ChapterLeftOut(reasons)
+            self.leave_out("this chapter", _reasons(panels))
+            raise ChapterLeftOut(_reasons(panels))
 
     def published_as(self, label: str) -> str:
         """What the tables of printed values call the series with this label; "" if nothing."""

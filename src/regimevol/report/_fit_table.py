@@ -32,7 +32,7 @@ def _summaries(fit: Fit) -> dict[str, float]:
 
 def fit_rows(fits: Fits, keys: Sequence[str]) -> pd.DataFrame:
     """A row for each fit and quantity. `keys` names the parts of the keys of `fits`."""
-    parts = {}
+    parts: dict[tuple[str, ...], pd.DataFrame] = {}
     for key, fit in fits.items():
         values = pd.concat([fit.params, pd.Series(_summaries(fit))])
         tests = fit.pvalues().drop(list(_SHAPES), errors="ignore")

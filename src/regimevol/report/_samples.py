@@ -55,7 +55,7 @@ class Panel:
 
 def _check(values: pd.Series, what: str, minimum: int) -> None:
     if len(values) < minimum:
-        raise UnsupportedError(f"has {len(values):,} {what}, and this needs {minimum:,}")
+        raise UnsupportedError(f"has {len(values):,} {what}, where {minimum:,} are needed")
     if np.ptp(values.to_numpy()) <= 1e-9 * values.abs().max():
         raise UnsupportedError(f"has {what} that never vary")
 

@@ -55,7 +55,7 @@ def _inert(value: object) -> object:
 
 def to_csv(data: pd.DataFrame) -> str:
     flat = data.reset_index(drop=not any(data.index.names))
-    text = {name: flat[name].map(_inert) for name in flat.select_dtypes(exclude="number")}
+    text = {str(name): flat[name].map(_inert) for name in flat.select_dtypes(exclude="number")}
     safe = flat.assign(**text).rename(columns={name: _inert(name) for name in flat})
     return safe.to_csv(index=False, float_format="%.10g", lineterminator="\n")
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 NOTHING = "–"
+_MOST_NAMED = 3
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -43,14 +44,18 @@ def listed(items: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def tally(holds: pd.Series, noun: str) -> str:
-    """How many cases hold, as in '2 of the 3 series' or 'all 3 series'."""
+def tally(holds: pd.Series, noun: str, names: pd.Series | None = None) -> str:
+    """How many cases hold, as in '2 of the 3 fits'. With `names`, a small minority is named."""
     count, total = int(holds.sum()), len(holds)
     if total == 1:
-        one = noun if noun == "series" else noun.removesuffix("s")
-        return f"the one {one}" if count else f"no {one}"
+        return f"{'the one' if count else 'no'} {noun.removesuffix('s')}"
     if count == total:
         return f"both {noun}" if total == 2 else f"all {total} {noun}"
     if not count:
-        return f"neither of the 2 {noun}" if total == 2 else f"none of the {total} {noun}"
-    return f"{count} of the {total} {noun}"
+        return f"neither {noun.removesuffix('s')}" if total == 2 else f"none of the {total} {noun}"
+    text = f"{count} of the {total} {noun}"
+    if names is None or min(count, total - count) > _MOST_NAMED:
+        return text
+    if count <= total - count:
+        return f"{text} ({listed(names[holds])})"
+    return f"{text} (all but {listed(names[~holds])})"

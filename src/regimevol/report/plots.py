@@ -1,5 +1,6 @@
 """The plot style, and the kinds of plot that chapters share."""
 
+import warnings
 from collections.abc import Callable, Sequence
 
 import matplotlib as mpl
@@ -9,6 +10,7 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from scipy import stats
 from statsmodels.tsa.stattools import acf
 
@@ -20,7 +22,17 @@ __all__ = ["PALETTE", "autocorrelation", "density", "grid", "over_time", "qq", "
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
 
+# For series named in scripts that matplotlib's own font lacks.
+_FALLBACK_FONTS = (
+    *("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "Malgun Gothic"),
+    *("WenQuanYi Zen Hei", "IPAGothic", "Arial Unicode MS", "Noto Sans Devanagari"),
+)
+
+
 def use_style() -> None:
+    installed = {font.name for font in fontManager.ttflist}
+    # A letter that no font has shows as a box, which says enough.
+    warnings.filterwarnings("ignore", message=r"Glyph \d+ .* missing from")
     mpl.rcParams.update(
         {
             "axes.prop_cycle": cycler(color=PALETTE),
@@ -31,6 +43,7 @@ def use_style() -> None:
             "axes.titlelocation": "left",
             "axes.titlesize": 10,
             "axes.titleweight": "bold",
+            "font.family": ["DejaVu Sans", *(f for f in _FALLBACK_FONTS if f in installed)],
             "font.size": 9,
             "grid.color": "#e8e8e8",
             "legend.frameon": False,

@@ -1,0 +1,30 @@
+# conda env create -f environment.yml && conda activate regimevol && snakemake --cores all
+name: regimevol
+channels: [conda-forge, bioconda, nodefaults]
+dependencies:
+  - python>=3.11
+  - arch-py>=8.0
+  - cycler>=0.12
+  - filelock>=3.16
+  - ipykernel>=7.0
+  - ipython>=8.30
+  - jinja2>=3.1
+  - jsonschema>=4.23
+  - jupyter_client>=8.6
+  - latex2mathml>=3.77
+  - markupsafe>=3.0
+  - matplotlib-base>=3.10
+  - mistune>=3.1
+  - nbformat>=5.10
+  - numba>=0.62
+  - numpy>=2.2
+  - pandas>=3.1
+  - papermill>=2.6
+  - platformdirs>=4.3
+  - pygments>=2.19
+  - pyyaml>=6.0
+  - scipy>=1.16
+  - snakemake-minimal>=9.14
+  - statsmodels>=0.15
+  - pip
+  - pip: ["--editable ."]

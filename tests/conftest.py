@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from arch.data import sp500
+from hypothesis import HealthCheck, settings
+
+import regimevol as rv
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    max_examples=60,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of market data that may not be redistributed."""
+    folder = os.environ.get("REGIMEVOL_REFERENCE")
+    if not folder:
+        pytest.skip("needs real market data: set REGIMEVOL_REFERENCE (see docs/development.md)")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def sp500_prices():
+    """The daily sample of Kalovwe (2022), loaded without our reader."""
+    return sp500.load().loc["2001":"2017"].rename(columns=str.lower)[["close", "volume"]]
+
+
+@pytest.fixture(scope="session")
+def sp500_returns(sp500_prices) -> pd.Series:
+    return rv.log_returns(sp500_prices)

@@ -1,0 +1,66 @@
+from pathlib import Path
+
+import pytest
+import yaml
+
+import regimevol as rv
+from regimevol._workflow.config import declared_parameters, load_studies
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture
+def config(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data").mkdir()
+    return yaml.safe_load((ROOT / "config/config.yaml").read_text("utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "message"),
+    [
+        ("datadir", "x", "Did you mean 'data_dir'"),
+        ("chapters/02_garch/lgas", 5, r"chapters\.02_garch: 'lgas' .* Did you mean 'lags'"),
+        ("chapters/02_garch/lags", 0, r"chapters\.02_garch\.lags: 0 is less"),
+        ("chapters/02_garch/markets", ["nope"], "has no series 'nope'"),
+        ("files/mine", {"symbol": 7203}, "quotation marks"),
+        ("files/mine", {"start": "1/2/2020"}, r"files\.mine\.start"),
+        ("studies/demo/series/more", {"label": "X"}, "'files' is a required"),
+        ("studies/demo/series/nasdaq/label", "S&P 500", "same label"),
+        ("studies/..", {"series": {"a": {"files": ["a.csv"]}}}, "does not match"),
+    ],
+)
+def test_mistakes_are_named(config, path, value, message):
+    *parents, key = path.split("/")
+    place = config
+    for parent in parents:
+        place = place[parent]
+    place[key] = value
+    with pytest.raises(rv.DataError, match=message):
+        load_studies(config, ROOT)
+
+
+def test_a_file_becomes_a_study_with_every_chapter(config):
+    for name in ("^GSPC.csv", "a{b}<c>.CSV", ".hidden.csv", "notes.txt"):
+        Path("data", name).touch()
+    config["files"] = {"^GSPC": {"date_order": "dmy"}}
+    studies = load_studies(config, ROOT)
+    assert list(studies) == ["demo", "papers", "^GSPC", "a_b__c_"]
+    assert studies["a_b__c_"].title == "a{b}<c>"
+    assert studies["^GSPC"].series["prices"].settings["date_order"] == "dmy"
+    assert list(studies["^GSPC"].chapters) == sorted(p.stem for p in ROOT.glob("notebooks/*.ipynb"))
+
+
+def test_a_file_cannot_take_a_studys_name(config):
+    Path("data/Demo.csv").touch()
+    with pytest.raises(rv.DataError, match="already a study"):
+        load_studies(config, ROOT)
+
+
+def test_config_sets_exactly_the_parameters_that_each_notebook_has(config):
+    schema = yaml.safe_load((ROOT / "workflow/schemas/config.schema.yaml").read_text())
+    for chapter, parameters in load_studies(config, ROOT)["demo"].chapters.items():
+        declared = declared_parameters(ROOT / f"notebooks/{chapter}.ipynb")
+        assert set(parameters) == declared
+        allowed = schema["$defs"]["chapters"]["properties"][chapter]["properties"]
+        assert set(allowed) == declared - {"study", "seed"}

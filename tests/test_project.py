@@ -1,0 +1,79 @@
+"""The project's own files agree with each other."""
+
+import ast
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+MAY_IMPORT = {
+    "kernels": set(),
+    "io": set(),
+    "models": {"kernels"},
+    "stats": {"models"},
+    "report": {"io", "models", "stats"},
+}
+
+
+def test_environment_yml_matches_pyproject():
+    entries = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    renamed = {"snakemake-minimal": "snakemake", "matplotlib-base": "matplotlib", "arch-py": "arch"}
+    conda = [Requirement(entry) for entry in entries if isinstance(entry, str) and entry != "pip"]
+    wanted = map(Requirement, [f"python{PROJECT['requires-python']}", *PROJECT["dependencies"]])
+    assert {renamed.get(r.name, r.name): r.specifier for r in conda} == {
+        r.name: r.specifier for r in wanted
+    }
+
+
+def test_every_dependency_is_pinned_within_its_range():
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    pins = {canonicalize_name(name): version for name, version in pins.items()}
+    for text in PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dev"]:
+        requirement = Requirement(text)
+        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+@pytest.mark.parametrize("notebook", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name)
+def test_notebooks_are_stored_without_outputs(notebook):
+    cells = json.loads(notebook.read_text("utf-8"))["cells"]
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_point_one_way(layer):
+    for source in (ROOT / "src/regimevol" / layer).glob("*.py"):
+        nodes = ast.walk(ast.parse(source.read_text("utf-8")))
+        modules = [node.module.split(".") for node in nodes if isinstance(node, ast.ImportFrom)]
+        layers = {parts[1] for parts in modules if parts[0] == "regimevol"} & set(MAY_IMPORT)
+        assert layers <= MAY_IMPORT[layer] | {layer}, source.name
+
+
+def python(code, **environment):
+    command = [sys.executable, "-c", code]
+    return subprocess.check_output(command, env=os.environ | environment, text=True).strip()
+
+
+def test_the_kernel_cache_follows_the_sources_and_may_be_unwritable(tmp_path):
+    shutil.copytree(ROOT / "src", tmp_path / "src")
+    code = "from regimevol.kernels._jit import cache_folder; print(cache_folder())"
+    environment = {"PYTHONPATH": str(tmp_path / "src"), "REGIMEVOL_CACHE": str(tmp_path / "cache")}
+    before = python(code, **environment)
+    with (tmp_path / "src/regimevol/kernels/_densities.py").open("a") as source:
+        source.write("# changed\n")
+    assert Path(before).parent == tmp_path / "cache"
+    assert python(code, **environment) != before
+
+    (tmp_path / "file").touch()
+    code = "from regimevol.kernels._densities import _digamma; print(round(_digamma(1.0), 4))"
+    assert python(code, REGIMEVOL_CACHE=str(tmp_path / "file")) == "-0.5772"

@@ -1,0 +1,116 @@
+"""Tables, sentences and samples."""
+
+import io
+import math
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import regimevol as rv
+from regimevol._series_store import About, StoredSeries
+from regimevol.report import _tables, fit_notes, fit_rows, number, show_fits, tally, wide
+from regimevol.report._samples import UnsupportedError, make_sample
+
+HOSTILE = r"=<script>&_%$#{x}~^\input{none}"
+
+
+@pytest.fixture
+def table():
+    index = pd.Index([HOSTILE, "[1]", "*", "αβγδλμνξσφω²×∞−–“”"], name="series")
+    return pd.DataFrame(
+        {HOSTILE: [-1.5, 2e-7, np.nan, 1234.5], "cell": ["a\n(b)", "", "", "-x"]}, index
+    )
+
+
+def test_text_stays_text_in_csv_and_html(table):
+    saved = pd.read_csv(io.StringIO(_tables.to_csv(table)))
+    assert saved.columns[1] == saved["series"][0] == "'" + HOSTILE
+    assert saved.iloc[0, 1] == -1.5
+    html = _tables.to_html(table)
+    assert "<script>" not in html
+    assert html.count("&lt;script&gt;&amp;") == 2
+
+
+def test_text_stays_text_in_latex(table):
+    latex = _tables.to_latex(table, HOSTILE, HOSTILE, "x")
+    escaped = r"\&\_\%\$\#\{x\}\textasciitilde{}\textasciicircum{}\textbackslash{}input\{none\}"
+    assert latex.count(escaped) == 4
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles(table, tmp_path):
+    body = _tables.to_latex(table, HOSTILE, HOSTILE, "a_b")
+    preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
+    (tmp_path / "t.tex").write_text(f"{preamble}\n{body}\\end{{document}}", encoding="utf-8")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "t.tex"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
+    assert result.returncode == 0, result.stdout[-800:]
+
+
+@given(st.floats(-1e15, 1e15).filter(lambda x: abs(x) > 1e-300))
+def test_a_shown_number_reads_back_as_itself(value):
+    assert math.isclose(
+        float(number(value).replace("−", "-").replace(",", "")), value, rel_tol=5e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("holds", "text"),
+    [
+        ([1], "the one fit"),
+        ([0, 0], "neither fit"),
+        ([1, 1, 1], "all 3 fits"),
+        ([0, 0, 0], "none of the 3 fits"),
+        ([0, 1, 0], "1 of the 3 fits (B)"),
+        ([1, 1, 0], "2 of the 3 fits (all but C)"),
+    ],
+)
+def test_tally(holds, text):
+    assert tally(pd.Series(holds, dtype=bool), "fits", pd.Series(list("ABC")[: len(holds)])) == text
+
+
+def test_wide_keeps_the_order_of_appearance_and_groups_rows():
+    data = pd.DataFrame({"s": list("zaz"), "f": list("ddw"), "q": list("yxy")})
+    shown = wide(data, pd.Series(list("123")), {"s": "S", "f": "F"}, ["q"])
+    assert list(shown.index) == [("z", "d"), ("z", "w"), ("a", "d")]
+    assert shown.to_numpy().tolist() == [["1", ""], ["3", ""], ["", "2"]]
+
+
+def test_a_failed_fit_says_so_in_every_form(sp500_returns):
+    stale = sp500_returns.mask(np.arange(len(sp500_returns)) % 3 == 0, 0.0)
+    fits = {("X", law): rv.GARCH(dist=law).fit(stale) for law in ("normal", "ged")}
+    shown = show_fits(fits)
+    assert shown.loc["Converged"].tolist() == ["yes", "no"]
+    assert shown.loc["β", ("X", "ged")] == "–"
+    assert fit_notes(fits).startswith("X (ged): did not converge")
+    rows = fit_rows(fits, ["series", "law"])
+    assert rows["converged"].tolist() == (rows["law"] == "normal").tolist()
+
+
+def test_samples_use_the_span_with_volume_or_say_why_not(sp500_prices):
+    def sample(prices, variable="volume", frequency="daily"):
+        return make_sample(
+            StoredSeries(About("X", "", None, {}, [], []), prices), variable, frequency, 100
+        )
+
+    late = sp500_prices.assign(
+        volume=sp500_prices["volume"].where(sp500_prices.index.year >= 2010, 0)
+    )
+    assert sample(late).returns.index[0] == pd.Timestamp("2010-01-05")
+    patchy = sp500_prices.assign(
+        volume=sp500_prices["volume"].where(sp500_prices.index.day_of_week > 0)
+    )
+    for arguments, reason in [
+        ((sp500_prices[["close"]],), "has no volume"),
+        ((patchy,), "usable volume for only 6"),
+        ((sp500_prices.assign(volume=5),), "never vary"),
+        ((sp500_prices[:200], "returns", "weekly"), "weekly returns, where 100 are needed"),
+        ((sp500_prices[::5], "returns", "daily"), "only weekly prices"),
+    ]:
+        with pytest.raises(UnsupportedError, match=reason):
+            sample(*arguments)
