@@ -156,7 +156,7 @@ def test_unsupported_parts_are_left_out_and_names_stay_text(project):
         html = project.text(f"results/{ODD_STUDY}/{page}.html")
         assert "=a &lt;b&gt;$x$ {c} 日 &amp; it" in html
         assert "<b>" not in html
-        assert "Traceback" not in html
+        assert "ChapterLeftOut" not in html
     assert f"\n'{ODD_NAME}," in project.text(
         f"results/{ODD_STUDY}/tables/01_descriptive_moments.csv"
     )

@@ -10,7 +10,7 @@ from regimevol.io._series import format_stamp, log_returns, spacing
 
 _TICK_SIZE = 8.0  # typical moves, for a spike that the next bar undoes
 _TICK_FLOOR = 0.03
-_EXTREME_MOVE = np.log(1.4)
+_LARGE_MOVE = np.log(1.44)  # just short of a 3:2 split
 _SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
 _ZERO_RUN = 5
 _ZERO_SHARE = 0.05
@@ -43,14 +43,14 @@ def _jumps(returns: pd.Series) -> Iterator[Finding]:
     yield from _finding("Suspected bad tick", ticks, "The option `exclude` leaves a day out.")
 
     splits, moves = [], []
-    lasting = (size > 0.9 * np.log(1.5)) & ~spike & ~spike.shift(fill_value=False)
+    lasting = (size > _LARGE_MOVE) & ~spike & ~spike.shift(fill_value=False)
     for i in np.flatnonzero(lasting).tolist():
         misses = np.abs(size.iloc[i] - np.log(_SPLIT_RATIOS))
         day, change = format_stamp(returns.index[i]), returns.iloc[i]
         if misses.min() < min(0.1 * size.iloc[i], 0.1):
             verb = "divided" if change < 0 else "multiplied"
             splits.append(f"{day} (price {verb} by about {_SPLIT_RATIOS[misses.argmin()]:g})")
-        elif size.iloc[i] > _EXTREME_MOVE:
+        else:
             moves.append(f"{day} ({np.expm1(change):+.0%})")
     yield from _finding("Suspected split", splits, "Use prices adjusted for splits.")
     yield from _finding("Extreme move", moves, "Check it against another source.")
