@@ -15,11 +15,10 @@ import pandas as pd
 from regimevol._errors import DataError
 from regimevol._types import Floats
 from regimevol.kernels._garch import BETA, DELTA, LAMBDA, LEVEL, MU, OMEGA, RESIDUAL, SD
-from regimevol.models._estimator import estimate
 from regimevol.models._fit import Fit
-from regimevol.models._garch_checks import defect, settled
 from regimevol.models._garch_dynamics import NOT_POSITIVE, Coefficients, GarchDynamics
 from regimevol.models._garch_likelihood import GarchLikelihood
+from regimevol.models._garch_search import search
 from regimevol.models._garch_spec import INITIALS, RISKS, Spec
 from regimevol.models._inputs import (
     Data,
@@ -91,13 +90,7 @@ class GARCH:
         # The search always sees unit variances, so the units of the data cannot affect it.
         scale, exog_scale = float(values.std()), regressors.std(axis=1)
         likelihood = GarchLikelihood(spec, values / scale, regressors / exog_scale[:, None])
-        result = estimate(
-            likelihood,
-            spec.starts(likelihood.work.returns),
-            spec.constraints,
-            defect=lambda theta: defect(likelihood, theta),
-            settled=lambda result: settled(likelihood, result),
-        )
+        result = search(likelihood)
         params, slopes = spec.natural(result.theta)
         matrix, offset = _to_data_units(spec, scale, exog_scale)
         likelihood.visit(result.theta)

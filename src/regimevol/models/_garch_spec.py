@@ -137,9 +137,9 @@ class Spec:
         """The parameters that move residuals across the sharp peak of the GED."""
         if self.form.family != GED:
             return np.zeros(len(self.roles), dtype=bool)
-        if self.form.skewed or self.in_mean:
+        if self.form.skewed:
             return np.ones(len(self.roles), dtype=bool)
-        rough: Flags = self.has_role[MU] | self.has_role[PHI]
+        rough: Flags = self.has_role[MU] | self.has_role[PHI] | self.has_role[LAMBDA]
         return rough
 
     @cached_property

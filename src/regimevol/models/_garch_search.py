@@ -1,13 +1,15 @@
-"""Whether a GARCH-family optimum can be believed."""
+"""The search for a GARCH-family optimum that can be believed."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from regimevol._types import Floats
 from regimevol.kernels._densities import GED, NORMAL
-from regimevol.kernels._garch import NU, SD
-from regimevol.models._estimator import Estimate
+from regimevol.kernels._garch import DELTA, NU, SD
+from regimevol.models._estimator import Estimate, estimate
 from regimevol.models._garch_dynamics import Coefficients
 from regimevol.models._garch_likelihood import GarchLikelihood
 from regimevol.models._garch_spec import NU_LIMITS
@@ -18,7 +20,20 @@ _UNSTABLE = 1e4  # change in log-likelihood for a unit change in one log varianc
 _CLEAR_CLUSTERING = 100.0  # log-likelihood above that of a constant variance
 
 
-def defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
+def search(likelihood: GarchLikelihood) -> Estimate:
+    """For returns and regressors of unit variance."""
+    spec, returns = likelihood.spec, likelihood.work.returns
+    starts = spec.starts(returns)
+    if spec.regressors:
+        # Starting from the fit without them, regressors cannot lower the likelihood.
+        plain = GarchLikelihood(replace(spec, regressors=0), returns, likelihood.work.exog[:0])
+        starts.insert(0, np.zeros(len(spec.names)))
+        starts[0][~spec.has_role[DELTA]] = search(plain).theta
+    defect, settled = partial(_defect, likelihood), partial(_settled, likelihood)
+    return estimate(likelihood, starts, spec.constraints, defect=defect, settled=settled)
+
+
+def _defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
     """Why an optimum is a spike of the likelihood and not a fit, if it is one."""
     form, work = likelihood.spec.form, likelihood.work
     likelihood.visit(theta)
@@ -39,7 +54,7 @@ def defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
     )
 
 
-def settled(likelihood: GarchLikelihood, result: Estimate) -> bool:
+def _settled(likelihood: GarchLikelihood, result: Estimate) -> bool:
     """Whether one start is enough. Rival optima come with weak clustering or richer models."""
     spec, returns = likelihood.spec, likelihood.work.returns
     if result.covariance is None or spec.regressors or spec.form.lags > 1:
