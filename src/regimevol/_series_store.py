@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from regimevol.io._series import format_stamp, spacing
+from regimevol.io._series import extent
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,10 @@ class StoredSeries:
         def items(lines: list[str]) -> str:
             return "".join(f"<li>{escape(line)}</li>" for line in lines)
 
-        about, prices = self.about, self.prices
-        first, last = map(format_stamp, prices.index[[0, -1]])
-        volume = "with volume" if "volume" in prices else "no volume"
-        extent = f"{len(prices):,} {spacing(prices)} closes, {first} to {last}, {volume}."
+        about = self.about
         problems = f'<ul class="problems">{items(about.problems)}</ul>' if about.problems else ""
         return (
-            f'<div class="series"><p><strong>{escape(about.label)}</strong>: {extent} '
+            f'<div class="series"><p><strong>{escape(about.label)}</strong>: {extent(self.prices)} '
             f"{escape(about.note)}</p>{problems}<details><summary>How it was read</summary>"
             f"<ul>{items(about.reading)}</ul></details></div>"
         )

@@ -12,7 +12,7 @@ from regimevol._errors import DataError
 from regimevol.io._options import CHOICES
 from regimevol.io._prices import read_with_account
 from regimevol.io._quality import find_problems
-from regimevol.io._series import format_stamp, spacing
+from regimevol.io._series import extent
 
 __all__ = ["main"]
 
@@ -68,10 +68,8 @@ def _check(files: list[str], as_csv: bool, settings: dict[str, object]) -> None:
         whole = volume.map(lambda value: f"{value:.15g}", na_action="ignore")
         prices.assign(volume=whole).to_csv(sys.stdout, lineterminator="\n")
         return
-    first, last = map(format_stamp, prices.index[[0, -1]])
-    volume_note = "with volume" if "volume" in prices else "no volume"
-    print(f"{len(prices):,} {spacing(prices)} closes from {first} to {last}, {volume_note}.")
-    problems = [f"{finding.kind}: {finding.detail}" for finding in find_problems(prices)]
+    print(extent(prices))
+    problems = find_problems(prices)
     for heading, lines in (
         ("How it was read", account.notes + account.left_out),
         ("What looks wrong (nothing was changed)", problems or ["Nothing was found."]),

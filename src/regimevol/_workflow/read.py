@@ -25,6 +25,6 @@ def read_series(series: Series, output: Path) -> None:
         if " in config" not in str(error):
             raise
         raise DataError(f"{error} In config/config.yaml it goes under `{series.key}`.") from None
-    problems = [f"{finding.kind}: {finding.detail}" for finding in find_problems(prices)]
+    problems = find_problems(prices)
     about = About(label, note, published_as, hashes, account.notes, account.left_out + problems)
     StoredSeries(about, prices).save(output)

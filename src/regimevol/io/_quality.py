@@ -1,7 +1,6 @@
 """What looks wrong in a price series. Nothing here changes the data."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -18,19 +17,13 @@ _GAP_DAYS = {"intraday": 7, "daily": 7, "weekly": 18, "monthly": 55}
 _EXAMPLES = 4
 
 
-@dataclass(frozen=True)
-class Finding:
-    kind: str
-    detail: str
-
-
-def _finding(kind: str, cases: list[str], advice: str = "") -> Iterator[Finding]:
+def _finding(kind: str, cases: list[str], advice: str = "") -> Iterator[str]:
     if cases:
         more = f"; and {len(cases) - _EXAMPLES:,} more" if len(cases) > _EXAMPLES else ""
-        yield Finding(kind, f"{'; '.join(cases[:_EXAMPLES])}{more}. {advice}".strip())
+        yield f"{kind}: {'; '.join(cases[:_EXAMPLES])}{more}. {advice}".strip()
 
 
-def _jumps(returns: pd.Series) -> Iterator[Finding]:
+def _jumps(returns: pd.Series) -> Iterator[str]:
     size = returns.abs()
     typical = 1.48 * size[size > 0].rolling(61, center=True, min_periods=5).median()
     limit = (_TICK_SIZE * typical.reindex(returns.index)).clip(lower=_TICK_FLOOR)
@@ -56,7 +49,7 @@ def _jumps(returns: pd.Series) -> Iterator[Finding]:
     yield from _finding("Extreme move", moves, "Check it against another source.")
 
 
-def _calendar(index: pd.DatetimeIndex, step: str) -> Iterator[Finding]:
+def _calendar(index: pd.DatetimeIndex, step: str) -> Iterator[str]:
     days = np.asarray((index[1:] - index[:-1]).days)
     wide = np.flatnonzero(days > _GAP_DAYS.get(step, np.inf))
     gaps = [
@@ -70,21 +63,20 @@ def _calendar(index: pd.DatetimeIndex, step: str) -> Iterator[Finding]:
         yield from _finding("Weekend row", [format_stamp(day) for day in weekend])
 
 
-def _zeros(returns: pd.Series) -> Iterator[Finding]:
+def _zeros(returns: pd.Series) -> Iterator[str]:
     zero = (returns == 0).to_numpy()
     edges = np.flatnonzero(np.diff(zero, prepend=False, append=False))
     runs = sorted(zip(edges[1::2] - edges[::2], edges[::2], strict=True), key=lambda run: -run[0])
     long = [f"{n} from {format_stamp(returns.index[i])}" for n, i in runs if n >= _ZERO_RUN]
     yield from _finding("Run of zero returns", long, "The price may be stale.")
     if zero.mean() >= _ZERO_SHARE:
-        yield Finding(
-            "Many zero returns",
-            f"{zero.mean():.0%} of the returns are exactly zero, which can distort fits that "
-            "assume a continuous law, GED fits most of all.",
+        yield (
+            f"Many zero returns: {zero.mean():.0%} of the returns are exactly zero, which can "
+            "distort fits that assume a continuous law, GED fits most of all."
         )
 
 
-def find_problems(prices: pd.DataFrame) -> list[Finding]:
+def find_problems(prices: pd.DataFrame) -> list[str]:
     if len(prices) < 2:
         return []
     returns = log_returns(prices)
@@ -95,5 +87,5 @@ def find_problems(prices: pd.DataFrame) -> list[Finding]:
         detail = (
             f"{unknown.sum():,} row(s), first on {first}. No change in log volume is defined there."
         )
-        findings.append(Finding("Zero or missing volume", detail))
+        findings.append(f"Zero or missing volume: {detail}")
     return findings

@@ -75,3 +75,10 @@ def spacing(prices: pd.DataFrame) -> str:
     days = np.median(steps) if steps.size else 1.0
     limits = {"intraday": 0.9, "daily": 4.0, "weekly": 10.0, "monthly": 45.0}
     return next((name for name, limit in limits.items() if days <= limit), "sparse")
+
+
+def extent(prices: pd.DataFrame) -> str:
+    """One sentence on how many closes there are, and of when."""
+    first, last = map(format_stamp, prices.index[[0, -1]])
+    volume = "with volume" if "volume" in prices else "no volume"
+    return f"{len(prices):,} {spacing(prices)} closes from {first} to {last}, {volume}."
