@@ -32,4 +32,5 @@ lint: install
 	$(BIN)/mypy
 
 benchmark: install
-	$(BIN)/python benchmarks/garch_vs_arch.py
+	$(BIN)/python benchmarks/garch_vs_arch.py; first=$$?; \
+	$(BIN)/python benchmarks/regime_switching.py && exit $$first

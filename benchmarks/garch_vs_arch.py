@@ -3,29 +3,18 @@
 Exits with status 1 if the two disagree on an optimum, or if any ratio is below the target.
 """
 
-import os
+from timing import median_milliseconds, sp500_returns  # isort: split
 
-# Before numpy loads: idle BLAS threads spin, and would count as CPU time.
-for library in ("OMP", "OPENBLAS", "MKL"):
-    os.environ[f"{library}_NUM_THREADS"] = "1"
-
-import platform
-import statistics
-import time
-from collections.abc import Callable
 from functools import partial
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from arch import arch_model
-from arch.data import sp500
 
 import regimevol as rv
 
 TARGET = 10.0
-ROUNDS = 15
 
 
 def ours(returns: pd.Series, variance: str, dist: str) -> float:
@@ -41,16 +30,8 @@ def theirs(returns: pd.Series, variance: Any, dist: Any) -> float:
     return float(fit.loglikelihood)
 
 
-def milliseconds(job: Callable[[], float]) -> float:
-    start = time.process_time()
-    job()
-    return 1000 * (time.process_time() - start)
-
-
 def main() -> int:
-    returns = 100 * rv.log_returns(sp500.load().loc["2001":"2017", "Close"])
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("arch", "numba", "numpy"))
-    print(f"{len(returns):,} returns; Python {platform.python_version()}, {libraries}\n")
+    returns = sp500_returns("arch")
     print("| Model | Law | regimevol (ms) | arch (ms) | Ratio | Log L, ours less arch's |")
     print("|---|---|---:|---:|---:|---:|")
     met = True
@@ -58,9 +39,7 @@ def main() -> int:
         for dist in ("normal", "t", "ged"):
             jobs = [partial(side, returns, variance, dist) for side in (ours, theirs)]
             gap = jobs[0]() - jobs[1]()  # also warms both up
-            # The two take turns, so that a change in the machine's load meets both.
-            times = [[milliseconds(job) for job in jobs] for _ in range(ROUNDS)]
-            own, peer = map(statistics.median, zip(*times, strict=True))
+            own, peer = median_milliseconds(jobs)
             # arch centres the EGARCH size term for normal errors whatever the law, and fixes its
             # start. Both touch only the first variance, and so the log-likelihood only slightly.
             met &= abs(gap) < 0.05 and peer / own >= TARGET

@@ -20,6 +20,7 @@ MAY_IMPORT = {
     "kernels": set(),
     "io": set(),
     "models": {"kernels"},
+    "pricing": {"kernels", "models"},
     "stats": {"models"},
     "report": {"io", "models", "stats"},
 }

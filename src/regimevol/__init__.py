@@ -5,21 +5,28 @@ from regimevol.io import (
     log_returns,
     log_volume_changes,
     read_prices,
+    read_quotes,
     resample_prices,
     simple_returns,
 )
-from regimevol.models import GARCH, Fit
+from regimevol.models import GARCH, MSGARCH, Fit, RegimeFit, RegimeSwitching
+from regimevol.pricing import price_options
 
 __version__ = "0.1.0"
 
 __all__ = [
     "GARCH",
+    "MSGARCH",
     "DataError",
     "DataWarning",
     "Fit",
+    "RegimeFit",
+    "RegimeSwitching",
     "log_returns",
     "log_volume_changes",
+    "price_options",
     "read_prices",
+    "read_quotes",
     "resample_prices",
     "simple_returns",
 ]

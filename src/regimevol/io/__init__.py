@@ -1,6 +1,14 @@
-"""Price files in, checked series out."""
+"""Price and quote files in, checked series out."""
 
 from regimevol.io._prices import read_prices
+from regimevol.io._quotes import read_quotes
 from regimevol.io._series import log_returns, log_volume_changes, resample_prices, simple_returns
 
-__all__ = ["log_returns", "log_volume_changes", "read_prices", "resample_prices", "simple_returns"]
+__all__ = [
+    "log_returns",
+    "log_volume_changes",
+    "read_prices",
+    "read_quotes",
+    "resample_prices",
+    "simple_returns",
+]

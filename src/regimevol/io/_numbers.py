@@ -68,8 +68,9 @@ def decimal_mark(sheet: Sheet, cells: Iterable[tuple[int, str]]) -> str:
 
 
 def parse_numbers(
-    sheet: Sheet, cells: Sequence[str], lines: Sequence[int], decimal: str, column: str
+    sheet: Sheet, cells: Sequence[str], lines: Sequence[int], decimal: str, column: str, advice: str
 ) -> Floats:
+    """`advice` follows "Correct the cell" in the message on one that is no number."""
     if decimal == "." and re.fullmatch(r"[0-9.]*", "".join(cells)):
         try:
             return np.array(cells, dtype=float)
@@ -81,7 +82,6 @@ def parse_numbers(
             raise sheet.error(
                 lines[cells.index(text)],
                 f"{text[:40]!r} in the column {column!r} is not a number with {decimal!r} as its "
-                "decimal mark. Correct the cell, or leave its day out. "
-                + remedy("exclude", "[YYYY-MM-DD]"),
+                f"decimal mark. Correct the cell{advice or '.'}",
             )
     return np.array([values[text] for text in cells], dtype=float)

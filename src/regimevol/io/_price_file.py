@@ -82,8 +82,10 @@ def _values(sheet: Sheet, layout: Layout, rows: _Rows, options: Options) -> tupl
     numeric = [j for j in (layout.price, layout.volume) if j is not None]
     evidence = chain.from_iterable(zip(rows.lines, rows.column(j), strict=True) for j in numeric)
     decimal = options.decimal or decimal_mark(sheet, evidence)
+    advice = ", or leave its day out. " + remedy("exclude", "[YYYY-MM-DD]")
     close, *volume = (
-        parse_numbers(sheet, rows.column(j), rows.lines, decimal, layout.names[j]) for j in numeric
+        parse_numbers(sheet, rows.column(j), rows.lines, decimal, layout.names[j], advice)
+        for j in numeric
     )
     return close, volume[0] if volume else np.full(close.size, np.nan)
 

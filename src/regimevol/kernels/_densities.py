@@ -17,6 +17,7 @@ import math
 from typing import NamedTuple
 
 from regimevol._types import Floats
+from regimevol.kernels._elementary import exp, log
 from regimevol.kernels._jit import inline, kernel
 
 NORMAL, STUDENT, GED = 0, 1, 2
@@ -108,29 +109,35 @@ def _symmetric(family: int, law: Density, x: float) -> tuple[float, float, float
         return -0.5 * x * x, -x, 0.0
     if family == STUDENT:
         spread = law.nu - 2.0
-        log_term = math.log(1.0 + x * x / spread)
+        log_term = log(1.0 + x * x / spread)
         slope = -(law.nu + 1.0) * x / (spread + x * x)
         return -0.5 * (law.nu + 1.0) * log_term, slope, -0.5 * (log_term + slope * x / spread)
     if x == 0.0:
         return 0.0, 0.0, 0.0
-    log_size = math.log(abs(x)) - law.log_width
-    power = math.exp(law.nu * log_size)
+    log_size = log(abs(x)) - law.log_width
+    power = exp(law.nu * log_size)
     return -power, -law.nu * power / x, -power * (log_size - law.nu * law.log_width_nu)
+
+
+@inline
+def log_density_at(family: int, law: Density, z: float) -> tuple[float, float, float, float]:
+    """log f(z), and its derivatives in z, nu and xi."""
+    y, shrink = law.stretch * z + law.shift, 1.0 / law.xi
+    side = shrink if y >= 0.0 else law.xi
+    value, slope, by_nu = _symmetric(family, law, y * side)
+    by_y = slope * side
+    return (
+        law.constant + value,
+        by_y * law.stretch,
+        law.constant_nu + by_nu + by_y * (law.stretch_nu * z + law.shift_nu),
+        law.constant_xi + by_y * (law.stretch_xi * z + law.shift_xi - abs(y) * shrink),
+    )
 
 
 @inline
 def _fill(family: int, law: Density, z: Floats, out: Floats) -> None:
     for t in range(z.size):
-        y = law.stretch * z[t] + law.shift
-        side = 1.0 / law.xi if y >= 0.0 else law.xi
-        value, slope, by_nu = _symmetric(family, law, y * side)
-        by_y = slope * side
-        out[0, t] = law.constant + value
-        out[1, t] = by_y * law.stretch
-        out[2, t] = law.constant_nu + by_nu + by_y * (law.stretch_nu * z[t] + law.shift_nu)
-        out[3, t] = law.constant_xi + by_y * (
-            law.stretch_xi * z[t] + law.shift_xi - abs(y) / law.xi
-        )
+        out[0, t], out[1, t], out[2, t], out[3, t] = log_density_at(family, law, z[t])
 
 
 @kernel

@@ -14,7 +14,9 @@ observation t is in column `lags + t`.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from regimevol._types import Floats
 from regimevol.kernels._jit import inline, kernel
@@ -27,6 +29,8 @@ LEVEL, RESIDUAL, SD, SHOCK, SIDE = PATH_ROWS = range(5)
 NO_RISK, RISK_SD, RISK_VARIANCE = range(3)
 SAMPLE, PRESAMPLE, UNCONDITIONAL = range(3)
 FILTER, SAME_SIDES, SIMULATE = range(3)
+# Under t errors an EGARCH variance has no finite mean two steps ahead, so shocks are cut off.
+LARGEST_SHOCK = 20.0
 
 
 class Form(NamedTuple):
@@ -137,3 +141,24 @@ def recurse(
     return _steps(
         form, form.risk, table, mean_abs, returns, previous, first_state, mode, history, path
     )
+
+
+@kernel
+def simulate_paths(
+    form: Form,
+    table: Floats,
+    mean_abs: float,
+    history: Floats,
+    path: Floats,
+    shocks: Floats,
+    sd: Floats,
+) -> None:
+    """Fill `sd` along each row of `shocks`. It is infinite from where a path overflows."""
+    returns = np.empty(shocks.shape[1])
+    mode: Any = np.int64(SIMULATE)  # as a literal, it would compile a second copy of `recurse`
+    for row in range(len(shocks)):
+        for t in range(returns.size):
+            path[SHOCK, t], path[SD, t] = shocks[row, t], math.inf
+        recurse(form, table, mean_abs, returns, 0.0, math.nan, mode, history, path)
+        for t in range(returns.size):
+            sd[row, t] = path[SD, t]

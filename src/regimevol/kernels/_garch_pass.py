@@ -10,6 +10,7 @@ import numpy as np
 
 from regimevol._types import Floats, Integers
 from regimevol.kernels._densities import log_density, make_density
+from regimevol.kernels._elementary import sum_of_logs, total_of
 from regimevol.kernels._garch import (
     ALPHA,
     BETA,
@@ -39,26 +40,6 @@ from regimevol.kernels._jit import kernel
 
 
 @kernel
-def _total(values: Floats) -> float:
-    total = 0.0
-    for t in range(values.size):
-        total += values[t]
-    return total
-
-
-@kernel
-def _sum_of_logs(values: Floats) -> float:
-    """For values within 1e-150 to 1e150. A running product saves most calls to log."""
-    total, product = 0.0, 1.0
-    for t in range(values.size):
-        product *= values[t]
-        if not 1e-150 < product < 1e150:
-            total += math.log(product)
-            product = 1.0
-    return total + math.log(product)
-
-
-@kernel
 def _sample_start(form: Form, table: Floats, returns: Floats, slopes: Floats) -> float:
     """The state for the mean squared residual, leaving out any in-mean term."""
     mu, phi = table[MU, 0], table[PHI, 0]
@@ -79,14 +60,14 @@ def _sample_start(form: Form, table: Floats, returns: Floats, slopes: Floats) ->
 def _long_run_start(form: Form, table: Floats, halves: Floats, work: Work, slopes: Floats) -> float:
     """The mean of the state, or minus infinity if it has none."""
     news = 0.0 if form.in_logs else 1.0
-    gammas, n = news * _total(table[GAMMA]), work.returns.size
-    room = 1.0 - _total(table[BETA]) - news * _total(table[ALPHA]) - gammas * halves[0, 1]
+    gammas, n = news * total_of(table[GAMMA]), work.returns.size
+    room = 1.0 - total_of(table[BETA]) - news * total_of(table[ALPHA]) - gammas * halves[0, 1]
     if room <= 0.0:
         return -math.inf
-    state: float = _total(work.path[LEVEL]) / n / room
+    state: float = total_of(work.path[LEVEL]) / n / room
     slopes[OMEGA, 0] = 1.0 / room
     for j in range(work.exog.shape[0]):
-        slopes[DELTA, j] = _total(work.exog[j]) / n / room
+        slopes[DELTA, j] = total_of(work.exog[j]) / n / room
     for i in range(form.lags):
         slopes[BETA, i] = state / room
         slopes[ALPHA, i] = news * state / room
@@ -131,7 +112,7 @@ def garch_pass(
     ):
         return -math.inf
     log_density(law, work.path[SHOCK], work.density)
-    value = _total(work.density[0][first_scored:]) - _sum_of_logs(work.path[SD][first_scored:])
+    value = total_of(work.density[0][first_scored:]) - sum_of_logs(work.path[SD][first_scored:])
 
     if gradient.size:
         linearise_state(form, table, work)

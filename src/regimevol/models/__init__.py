@@ -2,5 +2,8 @@
 
 from regimevol.models._fit import Fit
 from regimevol.models._garch import GARCH
+from regimevol.models._ms_garch import MSGARCH
+from regimevol.models._regime_fit import RegimeFit
+from regimevol.models._regime_switching import RegimeSwitching
 
-__all__ = ["GARCH", "Fit"]
+__all__ = ["GARCH", "MSGARCH", "Fit", "RegimeFit", "RegimeSwitching"]

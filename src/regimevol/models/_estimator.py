@@ -20,6 +20,7 @@ from regimevol.models._optimiser import (
 
 _REMAINING_GAIN = 0.005  # log-likelihood that a converged fit may leave: a tenth of an error
 _ROUNDS = 3
+NO_START = "The likelihood is not finite at any starting value. Check for outliers."
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def _higher_neighbour(
     return best if best.value > point.value + _REMAINING_GAIN else None
 
 
-def _finish(likelihood: Likelihood, point: Point, constraints: Constraints) -> Estimate:
+def finish(likelihood: Likelihood, point: Point, constraints: Constraints) -> Estimate:
     """Check that the point is a maximum, climbing on if it is not, and polish it."""
     failure: str | None = "the likelihood was still rising when the search ended"
     for attempt in range(_ROUNDS):
@@ -161,14 +162,14 @@ def estimate(
     """
 
     def finished(point: Point) -> Estimate:
-        result = _finish(likelihood, point, constraints)
+        result = finish(likelihood, point, constraints)
         return replace(result, failure=defect(result.theta) or result.failure)
 
     usable = (p for p in (evaluate(likelihood, start) for start in starts) if p.value > -np.inf)
     tops = (climb(likelihood, point, constraints) for point in usable)
     first = next(tops, None)
     if first is None:
-        raise DataError("The likelihood is not finite at any starting value. Check for outliers.")
+        raise DataError(NO_START)
     best = finished(first)
     if best.failure is None and settled(best):
         return best

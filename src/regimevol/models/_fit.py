@@ -1,6 +1,7 @@
 """The result of fitting or filtering any model."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -18,7 +19,7 @@ class Dynamics(Protocol):
     """What a model knows at the end of its sample."""
 
     @property
-    def law(self) -> Law: ...
+    def laws(self) -> Sequence[Law]: ...
 
     @property
     def persistence(self) -> float: ...
@@ -26,6 +27,11 @@ class Dynamics(Protocol):
     def forecast(self, horizon: int, exog: Data | None) -> pd.DataFrame: ...
 
     def simulate(self, steps: int, rng: np.random.Generator, exog: Data | None) -> pd.DataFrame: ...
+
+    def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Shocks z and standard deviations, with a row for each path, in two antithetic halves."""
+
+    def error_quantiles(self, probabilities: Floats) -> Floats: ...
 
     def news_impact(self, shocks: Floats) -> Floats: ...
 
@@ -94,11 +100,11 @@ class Fit:
         return pd.Series(2 * special.ndtr(-np.abs(ratio.to_numpy())), ratio.index, name="pvalue")
 
     def error_quantiles(self, probabilities: ArrayLike) -> Floats:
-        """Quantiles of the fitted law of the standardised residuals."""
+        """Quantiles of the fitted law of the standardised residuals (with regimes: of the next)."""
         levels = np.array(probabilities, dtype=float, ndmin=1)
         if not ((levels > 0) & (levels < 1)).all():
             raise ValueError("probabilities must lie strictly between 0 and 1.")
-        return self._dynamics.law.quantile(levels)
+        return self._dynamics.error_quantiles(levels)
 
     def news_impact(self, shocks: ArrayLike) -> pd.Series:
         """Next period's variance after each residual, from the sample's average variance."""

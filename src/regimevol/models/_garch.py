@@ -23,6 +23,7 @@ from regimevol.models._garch_spec import INITIALS, RISKS, Spec
 from regimevol.models._inputs import (
     Data,
     as_exog,
+    as_params,
     as_returns,
     check_choice,
     check_count,
@@ -182,12 +183,7 @@ class GARCH:
 
 
 def _ordered(spec: Spec, params: Mapping[str, float] | pd.Series) -> Floats:
-    given = [str(name) for name in params.keys()]  # noqa: SIM118 - a Series iterates its values
-    if sorted(given) != sorted(spec.names):
-        raise ValueError(f"params must be exactly {', '.join(spec.names)}; got {', '.join(given)}.")
-    values = np.array([params[name] for name in spec.names], dtype=float)
-    if not np.isfinite(values).all():
-        raise ValueError("params must all be finite.")
+    values = as_params(params, spec.names)
     Coefficients(spec, values)  # checks the shape parameters
     return values
 

@@ -13,6 +13,7 @@ from regimevol.kernels._garch import (
     BETA,
     GAMMA,
     LAMBDA,
+    LARGEST_SHOCK,
     LEVEL,
     MU,
     NU,
@@ -28,13 +29,12 @@ from regimevol.kernels._garch import (
     XI,
     fill_level,
     recurse,
+    simulate_paths,
 )
 from regimevol.models._garch_spec import Spec
-from regimevol.models._inputs import Data, as_exog
-from regimevol.models._laws import Law
+from regimevol.models._inputs import Data, as_future_exog
+from regimevol.models._laws import Law, checked_law
 
-# Under t errors an EGARCH variance has no finite mean two steps ahead, so shocks are cut off.
-_LARGEST_SHOCK = 20.0
 NOT_POSITIVE = (
     "The variance does not stay positive and finite with these parameters and regressors."
 )
@@ -53,21 +53,14 @@ class Coefficients:
     def __init__(self, spec: Spec, params: Floats) -> None:
         self.spec, self.table = spec, spec.table(params)
         self.weights = self.table[:3, : spec.form.lags]
-        self.law = Law(spec.form.family, self.table[NU, 0], self.table[XI, 0])
-        if not self.law.exists:
-            raise ValueError("nu must exceed 2 for the t law and 0.05 for the GED, and xi 0.")
+        self.law = checked_law(spec.form.family, self.table[NU, 0], self.table[XI, 0])
         # The expected state, size and sign terms, as multiples of the state.
         falls = self.law.half_moments[1]
         self.news_means = np.array([1.0, 0.0, 0.0] if spec.form.in_logs else [1.0, 1.0, falls])
         self.persistence = float(self.news_means @ self.weights.sum(axis=1))
 
     def level(self, steps: int, exog: Data | None) -> Floats:
-        values, level = as_exog(exog, steps), np.empty(steps)
-        if len(values) != self.spec.regressors:
-            raise DataError(
-                f"The model has {self.spec.regressors} regressor(s), but exog gives "
-                f"{len(values)}. Pass their future values as exog, one row for each step."
-            )
+        values, level = as_future_exog(exog, steps, self.spec.regressors), np.empty(steps)
         fill_level(self.table, values, level)
         return level
 
@@ -83,6 +76,10 @@ class GarchDynamics:
     @property
     def law(self) -> Law:
         return self.at.law
+
+    @property
+    def laws(self) -> list[Law]:
+        return [self.law]
 
     @property
     def persistence(self) -> float:
@@ -111,6 +108,24 @@ class GarchDynamics:
         index = pd.RangeIndex(1, steps + 1, name="step")
         return pd.DataFrame({"returns": returns, "volatility": path[SD]}, index)
 
+    def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        if self.at.spec.regressors:
+            raise ValueError(
+                "Paths need a variance without regressors. Fit the model without exog."
+            )
+        shocks, path = self.law.draw_pairs(pairs, steps, rng), np.empty((len(PATH_ROWS), steps))
+        sd, history, path[LEVEL] = (
+            np.empty(shocks.shape),
+            self._history(steps),
+            self.at.level(steps, None),
+        )
+        mean_abs = self.law.half_moments[0]
+        simulate_paths(self.at.spec.form, self.at.table, mean_abs, history, path, shocks, sd)
+        return shocks, sd
+
+    def error_quantiles(self, probabilities: Floats) -> Floats:
+        return self.law.quantile(probabilities)
+
     def forecast(self, horizon: int, exog: Data | None) -> pd.DataFrame:
         form, history = self.at.spec.form, self._history(horizon)
         oldest_first = self.at.weights[:, ::-1]
@@ -137,7 +152,7 @@ class GarchDynamics:
         The log variance is a sum of independent terms, one for each future shock, so the ratio is
         a product of one-dimensional integrals.
         """
-        z = np.linspace(-_LARGEST_SHOCK, _LARGEST_SHOCK, 20_001)
+        z = np.linspace(-LARGEST_SHOCK, LARGEST_SHOCK, 20_001)
         mass = np.exp(self.law.log_pdf(z))
         mass /= mass.sum()
         size = np.abs(z) - self.law.half_moments[0]

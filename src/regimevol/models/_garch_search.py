@@ -7,16 +7,12 @@ from functools import partial
 import numpy as np
 
 from regimevol._types import Floats
-from regimevol.kernels._densities import GED, NORMAL
 from regimevol.kernels._garch import DELTA, NU, SD
+from regimevol.models._defects import COLLAPSED_SD, filter_defect, shape_defect, with_zeros
 from regimevol.models._estimator import Estimate, estimate
 from regimevol.models._garch_dynamics import Coefficients
 from regimevol.models._garch_likelihood import GarchLikelihood
-from regimevol.models._garch_spec import NU_LIMITS
 
-_COLLAPSED_SD = 0.01  # as a share of the median
-_MANY_ZEROS = 0.05
-_UNSTABLE = 1e4  # change in log-likelihood for a unit change in one log variance
 _CLEAR_CLUSTERING = 100.0  # log-likelihood above that of a constant variance
 
 
@@ -38,20 +34,12 @@ def _defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
     form, work = likelihood.spec.form, likelihood.work
     likelihood.visit(theta)
     nu = likelihood.spec.table(likelihood.spec.natural(theta)[0])[NU, 0]
-    zeros = float(np.mean(work.returns == 0.0))
-    if form.family == GED and nu < 1.0 and zeros >= _MANY_ZEROS:
-        cause = "the likelihood has no maximum, as the GED narrows to a spike"
-    elif form.family != NORMAL and nu < 1.01 * NU_LIMITS[form.family][0]:
-        cause = "nu ran to its lower bound"
-    elif work.path[SD].min() < _COLLAPSED_SD * np.median(work.path[SD]):
+    cause = shape_defect(form.family, nu, work.returns)
+    if not cause and work.path[SD].min() < COLLAPSED_SD * np.median(work.path[SD]):
         cause = "the variance collapsed to zero in some periods"
-    elif form.in_logs and np.abs(work.adjoint).max() > _UNSTABLE:
-        cause = "the filter is unstable, so an error in one variance grows instead of fading"
-    else:
-        return None
-    return cause + (
-        f"; {zeros:.0%} of the returns are exactly zero" if zeros >= _MANY_ZEROS else ""
-    )
+    if not cause and form.in_logs:
+        cause = filter_defect(np.abs(work.adjoint).max())
+    return with_zeros(cause, work.returns)
 
 
 def _settled(likelihood: GarchLikelihood, result: Estimate) -> bool:

@@ -32,7 +32,7 @@ from regimevol.models._optimiser import Constraints
 
 RISKS = {None: NO_RISK, "sd": RISK_SD, "variance": RISK_VARIANCE}
 INITIALS = {"sample": SAMPLE, "presample": PRESAMPLE, "unconditional": UNCONDITIONAL}
-_MAX_PERSISTENCE = 0.99999
+MAX_PERSISTENCE = 0.99999
 NU_LIMITS = {STUDENT: (2.05, 500.0), GED: (0.5, 20.0)}
 
 _NAMES = {
@@ -162,10 +162,10 @@ class Spec:
                 limits.append((unit[j] + unit[alpha], 0.0, f"{self.names[alpha]} + {name} at 0"))
         persistence = self.has_role[BETA].astype(float)
         if self.form.in_logs:
-            limits.append((persistence, -_MAX_PERSISTENCE, "persistence at its lower bound"))
+            limits.append((persistence, -MAX_PERSISTENCE, "persistence at its lower bound"))
         else:
             persistence += self.has_role[ALPHA] + 0.5 * self.has_role[GAMMA]
-        limits.append((-persistence, -_MAX_PERSISTENCE, "persistence at its upper bound"))
+        limits.append((-persistence, -MAX_PERSISTENCE, "persistence at its upper bound"))
         rows, values, names = zip(*(row for row in limits if row[1] > -np.inf), strict=True)
         return Constraints(np.array(rows), np.array(values), names)
 

@@ -1,6 +1,6 @@
 """Checks that turn a caller's returns and regressors into arrays, or refuse them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ def _columns(data: Data, name: str) -> Floats:
     return np.ascontiguousarray(values.T)
 
 
-def as_returns(returns: Data) -> tuple[Floats, pd.Index]:
+def as_returns(returns: Data, *, levels_allowed: bool = False) -> tuple[Floats, pd.Index]:
     """One series of returns and its index. Any length will do for filtering."""
     values = _columns(returns, "returns")
     if len(values) != 1:
@@ -56,7 +56,8 @@ def as_returns(returns: Data) -> tuple[Floats, pd.Index]:
     if isinstance(index, pd.DatetimeIndex) and not index.is_monotonic_increasing:
         raise DataError("returns must be in date order, oldest first. Use .sort_index().")
     series: Floats = values[0]
-    if series.size >= MIN_RETURNS and series.min() > 0.0 and np.ptp(series) > 1e-12 * series.max():
+    positive = series.min() > 0.0 and np.ptp(series) > 1e-12 * series.max()
+    if positive and series.size >= MIN_RETURNS and not levels_allowed:
         raise DataError(
             f"All {series.size:,} values are positive, so they look like prices or gross returns. "
             "Pass returns instead, for example rv.log_returns(prices)."
@@ -94,4 +95,25 @@ def as_exog(exog: Data | None, rows: int, index: pd.Index | None = None) -> Floa
             "exog and returns have different dates. Align them with exog.reindex(returns.index), "
             "or pass exog.to_numpy() to match them row for row."
         )
+    return values
+
+
+def as_future_exog(exog: Data | None, steps: int, regressors: int) -> Floats:
+    values = as_exog(exog, steps)
+    if len(values) != regressors:
+        raise DataError(
+            f"The model has {regressors} regressor(s), but exog gives {len(values)}. "
+            "Pass their future values as exog, one row for each step."
+        )
+    return values
+
+
+def as_params(params: Mapping[str, float] | pd.Series, names: Sequence[str]) -> Floats:
+    """The values in the order of `names`."""
+    given = [str(name) for name in params.keys()]  # noqa: SIM118 - a Series iterates its values
+    if sorted(given) != sorted(names):
+        raise ValueError(f"params must be exactly {', '.join(names)}; got {', '.join(given)}.")
+    values = np.array([params[name] for name in names], dtype=float)
+    if not np.isfinite(values).all():
+        raise ValueError("params must all be finite.")
     return values

@@ -96,14 +96,37 @@ class Law:
             size = self._ged_size(special.gammainccinv(1 / self.nu, beyond).astype(float))
         return self._standardise(size, left)
 
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+    def cdf(self, z: Floats) -> Floats:
+        y, left_mass = self.density.stretch * z + self.density.shift, 1 / (1 + self.xi**2)
+        size = np.abs(y) * np.where(y < 0, self.xi, 1 / self.xi)
         if self.family == NORMAL:
-            size = np.abs(rng.standard_normal(count))
+            beyond = 2 * special.ndtr(-size)
         elif self.family == STUDENT:
-            size = np.abs(rng.standard_t(self.nu, count)) * math.sqrt(1 - 2 / self.nu)
+            beyond = 2 * special.stdtr(self.nu, -size / math.sqrt(1 - 2 / self.nu))
         else:
-            size = self._ged_size(rng.gamma(1 / self.nu, size=count))
+            power = (size / math.exp(self.density.log_width)) ** self.nu
+            beyond = special.gammaincc(1 / self.nu, power)
+        return np.where(y < 0, left_mass * beyond, 1 - (1 - left_mass) * beyond)
+
+    def _draw_sizes(self, count: int, rng: np.random.Generator) -> Floats:
+        if self.family == NORMAL:
+            return np.abs(rng.standard_normal(count))
+        if self.family == STUDENT:
+            return np.abs(rng.standard_t(self.nu, count)) * math.sqrt(1 - 2 / self.nu)
+        return self._ged_size(rng.gamma(1 / self.nu, size=count))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        size = self._draw_sizes(count, rng)
         return self._standardise(size, rng.random(count) < 1 / (1 + self.xi**2))
+
+    def draw_pairs(self, pairs: int, steps: int, rng: np.random.Generator) -> Floats:
+        """A row for each path. The second half of the rows is antithetic to the first."""
+        if self.family == NORMAL and self.xi == 1.0:
+            z = rng.standard_normal((pairs, steps))
+            return np.vstack([z, -z])
+        size = self._draw_sizes(pairs * steps, rng).reshape(pairs, steps)
+        side, left_mass = rng.random((pairs, steps)), 1 / (1 + self.xi**2)
+        return np.vstack([self._standardise(size, u < left_mass) for u in (side, 1 - side)])
 
     def _ged_size(self, gamma_variate: Floats) -> Floats:
         return math.exp(self.density.log_width) * np.power(gamma_variate, 1 / self.nu)
@@ -111,3 +134,10 @@ class Law:
     def _standardise(self, size: Floats, left: Flags) -> Floats:
         skewed = np.where(left, -size / self.xi, size * self.xi)
         return (skewed - self.density.shift) / self.density.stretch
+
+
+def checked_law(family: int, nu: float, xi: float) -> Law:
+    law = Law(family, nu, xi)
+    if not law.exists:
+        raise ValueError("nu must exceed 2 for the t law and 0.05 for the GED, and xi 0.")
+    return law

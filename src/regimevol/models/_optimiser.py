@@ -5,6 +5,7 @@ and is updated by BFGS. From that start a GARCH fit needs about a dozen passes o
 several times fewer than a general-purpose optimiser that starts from the identity.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
 from typing import Protocol
@@ -88,23 +89,25 @@ def best_step(point: Point, curvature: Floats, constraints: Constraints) -> Floa
     if failed or not np.isfinite(free_step).all():
         return None
     step: Floats = free_step
-    shortfall = -constraints.slack(point.theta + step)
-    if shortfall.max() <= 0.0:
+    slack = constraints.slack(point.theta + step)
+    if slack.min() >= 0.0:
         return step
     # Project onto the constraints: a least-distance problem (Lawson and Hanson 1974, ch. 23).
     normals = lapack.dtrtrs(factor, constraints.rows.T, trans=1)[0]
-    lengths = np.linalg.norm(normals, axis=0)
-    distances = shortfall / lengths
-    system = np.vstack([normals / lengths, distances / distances.max()])
-    target = np.append(np.zeros(step.size), 1.0)
+    system, target = np.empty((step.size + 1, slack.size)), np.zeros(step.size + 1)
+    system[:-1], system[-1], target[-1] = normals, slack, 1.0
+    system /= np.sqrt(np.einsum("ij,ij->j", normals, normals))
+    nearest = system[-1].min()
+    system[-1] /= nearest
     try:
-        residual = system @ nnls(system, target)[0] - target
+        reached = system @ nnls(system, target)[0]
     except RuntimeError:
         return None
-    if residual[-1] > -1e-14:
+    if reached[-1] > 1 - 1e-14:
         return None
-    step += lapack.dtrtrs(factor, -residual[:-1] / residual[-1] * distances.max())[0]
-    return step
+    step += lapack.dtrtrs(factor, reached[:-1] * (nearest / (reached[-1] - 1)))[0]
+    # Rounding can defeat the projection when the curvature is nearly singular.
+    return step if constraints.slack(point.theta + step).min() > -1e-7 else None
 
 
 def _line_search(likelihood: Likelihood, point: Point, step: Floats) -> Point | None:
@@ -138,13 +141,16 @@ def _updated(curvature: Floats, before: Point, after: Point) -> Floats:
     )
 
 
-def climb(likelihood: Likelihood, point: Point, constraints: Constraints) -> Point:
-    """Go uphill from a feasible point for as long as it pays. The caller judges the result."""
+def ascent(
+    likelihood: Likelihood, point: Point, constraints: Constraints
+) -> Iterator[tuple[Point, float]]:
+    """Each point on the way uphill from a feasible one, with the gain that its step promises."""
     curvature = outer_product(likelihood, point.theta)
     restarts, fresh = 0, True
     for _ in range(_MAX_STEPS):
         step = best_step(point, curvature, constraints)
         promised = np.inf if step is None else 0.5 * float(point.gradient @ step)
+        yield point, promised
         if promised < _TOLERANCE:
             break
         higher = None if step is None else _line_search(likelihood, point, step)
@@ -160,4 +166,8 @@ def climb(likelihood: Likelihood, point: Point, constraints: Constraints) -> Poi
         else:
             curvature = _updated(curvature, point, higher)
         point = higher
-    return point
+
+
+def climb(likelihood: Likelihood, point: Point, constraints: Constraints) -> Point:
+    """The end of the ascent. The caller judges the result."""
+    return list(ascent(likelihood, point, constraints))[-1][0]

@@ -1,0 +1,63 @@
+"""Sums, exponentials and logarithms that vectorise.
+
+A loop that calls the C library's exp or log takes one value at a time. The versions here have no
+calls or branches, and are correct to about 1e-14.
+"""
+
+import math
+
+import numpy as np
+
+from regimevol._types import Floats
+from regimevol.kernels._jit import kernel
+
+_LOG_2 = math.log(2.0)
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+@kernel
+def exp(x: float) -> float:
+    """Zero below -708, and stuck at exp(708) above it. NaN gives zero."""
+    bounded = min(x, 708.0) if x > -708.0 else -708.0
+    doublings = np.rint(bounded * (1 / _LOG_2))
+    r = bounded - doublings * _LOG_2
+    r2 = r * r
+    r4 = r2 * r2
+    low = (1 + r) + r2 * (1 / 2 + r * (1 / 6))
+    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
+    high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800))
+    power = np.int64((np.int64(doublings) + 1023) << 52).view(np.float64)
+    series = low + r4 * (middle + r4 * (high + r4 * (1 / 479001600)))
+    return float(series * (power if x > -708.0 else 0.0))
+
+
+@kernel
+def log(x: float) -> float:
+    """For positive, finite x."""
+    bits = np.float64(x).view(np.int64)
+    doublings = (bits - _ROOT_HALF_BITS) >> 52
+    near_one = np.int64(bits - (doublings << 52)).view(np.float64)
+    s = (near_one - 1.0) / (near_one + 1.0)
+    s2 = s * s
+    s4 = s2 * s2
+    s8 = s4 * s4
+    low = (2 + s2 * (2 / 3)) + s4 * (2 / 5 + s2 * (2 / 7))
+    high = (2 / 9 + s2 * (2 / 11)) + s4 * (2 / 13 + s2 * (2 / 15))
+    return doublings * _LOG_2 + s * (low + s8 * (high + s8 * (2 / 17 + s2 * (2 / 19))))
+
+
+@kernel
+def total_of(values: Floats) -> float:
+    total = 0.0
+    for t in range(values.size):
+        total += values[t]
+    return total
+
+
+@kernel
+def sum_of_logs(values: Floats) -> float:
+    """For positive, finite values."""
+    total = 0.0
+    for t in range(values.size):
+        total += log(values[t])
+    return total

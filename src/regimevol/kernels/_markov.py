@@ -1,0 +1,130 @@
+"""What needs only a Markov chain and its filter: long-run shares, smoothing, decoding, drawing.
+
+`transition[i, j]` is the probability of a move from regime i to regime j.
+"""
+
+import math
+
+import numpy as np
+
+from regimevol._types import Floats, Integers
+from regimevol.kernels._jit import kernel
+
+
+@kernel
+def stationary(transition: Floats) -> Floats:
+    """The long-run shares, by Grassmann, Taksar and Heyman's (1985) elimination.
+
+    It never subtracts, so it stays accurate for a nearly absorbing chain. If several
+    distributions are stationary, this is one of them.
+    """
+    size = last = len(transition)
+    reduced, shares = transition.copy(), np.zeros(size)
+    for k in range(size):
+        onward = 0.0
+        for j in range(k + 1, size):
+            onward += reduced[k, j]
+        if onward <= 0.0:
+            last = k
+            break
+        for i in range(k + 1, size):
+            reduced[i, k] /= onward
+            for j in range(k + 1, size):
+                reduced[i, j] += reduced[i, k] * reduced[k, j]
+    shares[last] = total = 1.0
+    for k in range(last - 1, -1, -1):
+        for i in range(k + 1, last + 1):
+            shares[k] += shares[i] * reduced[i, k]
+        total += shares[k]
+    for k in range(size):
+        shares[k] /= total
+    return shares
+
+
+@kernel
+def pull_back_stationary(
+    transition: Floats, shares: Floats, by_shares: Floats, by_transition: Floats
+) -> None:
+    """Add to the derivatives in `transition` those that act through the long-run shares.
+
+    d shares = shares dP (I - P + 1 shares)^-1. Only differences between the entries of a row
+    matter, so the last regime's value is fixed at zero. That leaves a diagonally dominant
+    system, which needs no pivoting.
+    """
+    size = len(transition)
+    system, values, average = np.empty((size, size)), np.zeros(size), 0.0
+    for i in range(size):
+        average += shares[i] * by_shares[i]
+    for i in range(size - 1):
+        values[i] = by_shares[i] - average
+        for j in range(size - 1):
+            system[i, j] = (i == j) - transition[i, j]
+    for k in range(size - 1):
+        for i in range(size - 1):
+            if i != k:
+                factor = system[i, k] / system[k, k]
+                values[i] -= factor * values[k]
+                for j in range(size - 1):
+                    system[i, j] -= factor * system[k, j]
+    for j in range(size - 1):
+        for i in range(size):
+            by_transition[i, j] += shares[i] * values[j] / system[j, j]
+
+
+@kernel
+def smooth(transition: Floats, predicted: Floats, filtered: Floats) -> tuple[Floats, Floats]:
+    """Kim's (1994) smoother, with a row for each regime, and the expected numbers of moves."""
+    size, periods = filtered.shape
+    smoothed, moves, surprise = filtered.copy(), np.zeros((size, size)), np.empty(size)
+    for t in range(periods - 2, -1, -1):
+        for j in range(size):
+            prior = predicted[j, t + 1]
+            surprise[j] = smoothed[j, t + 1] * (1.0 / prior if prior > 1e-300 else 0.0)
+        for i in range(size):
+            total = 0.0
+            for j in range(size):
+                joint = filtered[i, t] * transition[i, j] * surprise[j]
+                moves[i, j] += joint
+                total += joint
+            smoothed[i, t] = total
+    return smoothed, moves
+
+
+@kernel
+def decode(transition: Floats, first: Floats, densities: Floats) -> Integers:
+    """Viterbi's (1967) most likely path. Each row of `densities` may have any positive scale."""
+    periods, size = densities.shape
+    came_from, path = np.zeros((periods, size), np.int64), np.zeros(periods, np.int64)
+    best, reached, log_moves = np.empty(size), np.empty(size), np.empty((size, size))
+    for i in range(size):
+        for j in range(size):
+            log_moves[i, j] = math.log(transition[i, j])
+    for t in range(periods):
+        for j in range(size):
+            reached[j] = -math.inf if t else math.log(first[j])
+            for i in range(size if t else 0):
+                if best[i] + log_moves[i, j] > reached[j]:
+                    reached[j], came_from[t, j] = best[i] + log_moves[i, j], i
+        for j in range(size):
+            best[j] = reached[j] + math.log(densities[t, j])
+    for j in range(size):
+        if best[j] > best[path[-1]]:
+            path[-1] = j
+    for t in range(periods - 1, 0, -1):
+        path[t - 1] = came_from[t, path[t]]
+    return path
+
+
+@kernel
+def draw_regimes(transition: Floats, first: Floats, uniforms: Floats) -> Integers:
+    """A path for each row of `uniforms`, whose first regime has the probabilities `first`."""
+    regimes = np.empty(uniforms.shape, np.int64)
+    for path in range(uniforms.shape[0]):
+        previous = 0
+        for t in range(uniforms.shape[1]):
+            regime, below = 0, 0.0
+            for k in range(first.size - 1):
+                below += transition[previous, k] if t else first[k]
+                regime += uniforms[path, t] >= below
+            regimes[path, t] = previous = regime
+    return regimes

@@ -1,0 +1,32 @@
+"""Reasons to distrust an optimum that apply to every model. Each is None if it does not hold."""
+
+import numpy as np
+
+from regimevol._types import Floats
+from regimevol.kernels._densities import GED, NORMAL
+from regimevol.models._garch_spec import NU_LIMITS
+
+COLLAPSED_SD = 0.01  # as a share of the usual one
+_MANY_ZEROS = 0.05
+_UNSTABLE = 1e4
+
+
+def shape_defect(family: int, nu: float, returns: Floats) -> str | None:
+    if family == GED and nu < 1.0 and np.mean(returns == 0.0) >= _MANY_ZEROS:
+        return "the likelihood has no maximum, as the GED narrows to a spike"
+    if family != NORMAL and nu < 1.01 * NU_LIMITS[family][0]:
+        return "nu ran to its lower bound"
+    return None
+
+
+def filter_defect(sensitivity: float) -> str | None:
+    """`sensitivity` is the largest derivative of the log-likelihood in one log variance."""
+    if sensitivity > _UNSTABLE:
+        return "the filter is unstable, so an error in one variance grows instead of fading"
+    return None
+
+
+def with_zeros(cause: str | None, returns: Floats) -> str | None:
+    if cause and (zeros := np.mean(returns == 0.0)) >= _MANY_ZEROS:
+        return f"{cause}; {zeros:.0%} of the returns are exactly zero"
+    return cause

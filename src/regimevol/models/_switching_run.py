@@ -1,0 +1,193 @@
+"""Fit, filter and simulate, for any `SwitchingSpec`. The public models only choose the spec."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from regimevol._errors import DataError
+from regimevol._types import Floats
+from regimevol.kernels._markov import stationary
+from regimevol.kernels._switching import (
+    BETA,
+    DENSITY,
+    FALLS,
+    MEAN_ABS,
+    MU,
+    NU,
+    OMEGA,
+    PREDICTED,
+    SHOCK,
+    STATE,
+    XI,
+    Work,
+)
+from regimevol.models._inputs import Data, as_params, check_count, check_estimable
+from regimevol.models._laws import checked_law
+from regimevol.models._multistart import Search, search_widely
+from regimevol.models._regime_fit import RegimeFit
+from regimevol.models._switching_defects import defect
+from regimevol.models._switching_dynamics import SwitchingDynamics, mixture, regime_persistence
+from regimevol.models._switching_likelihood import SwitchingLikelihood
+from regimevol.models._switching_spec import SwitchingSpec
+from regimevol.models._switching_starts import em_starts, garch_starts
+
+Params = Mapping[str, float] | pd.Series
+
+
+def _calmest_first(likelihood: SwitchingLikelihood, theta: Floats) -> Floats:
+    """By the average volatility while a regime rules, then by the mean."""
+    likelihood.visit(theta)
+    smoothed = likelihood.probabilities().smoothed + 1e-300
+    volatility = np.average(likelihood.volatilities(), axis=0, weights=smoothed)
+    order = np.lexsort((likelihood.table[MU], np.log(volatility).round(8)))
+    return likelihood.spec.relabel(theta, order)
+
+
+def _in_data_units(
+    spec: SwitchingSpec, theta: Floats, scale: float, exog_scale: Floats
+) -> tuple[Floats, Floats]:
+    """The reported parameters for working ones, and their Jacobian."""
+    params, is_omega = spec.invert(theta.copy()), spec.rows == OMEGA
+    units = np.ones(len(spec.blank))
+    units[MU], units[spec.moves.stop :] = scale, scale / exog_scale
+    units[OMEGA] = 1.0 if spec.form.in_logs else scale**2
+    slopes = units[spec.rows]
+    slopes[spec.inverted] = -(params[spec.inverted] ** 2)
+    params, jacobian = params * units[spec.rows], np.diag(slopes)
+    if spec.form.in_logs:
+        params[is_omega] += 2 * math.log(scale) * (1 - params[spec.rows == BETA])
+        jacobian[is_omega, spec.rows == BETA] = -2 * math.log(scale)
+    if not spec.recursive:
+        params[is_omega] = np.sqrt(params[is_omega])
+        jacobian[is_omega] /= 2 * params[is_omega, None]
+    return params, jacobian
+
+
+def _for_table(spec: SwitchingSpec, params: Floats) -> Floats:
+    """With a variance in place of each `sigma`."""
+    return params if spec.recursive else np.where(spec.rows == OMEGA, params**2, params)
+
+
+def _checked_table(spec: SwitchingSpec, params: Floats) -> Floats:
+    table = spec.table(_for_table(spec, params))
+    if table[spec.moves].min() < -1e-9:
+        raise ValueError("The p_i_j of each regime i must be 0 or more, and sum to at most 1.")
+    if not spec.recursive and params[spec.rows == OMEGA].min() <= 0.0:
+        raise ValueError("sigma must be positive.")
+    table[spec.moves] = np.maximum(table[spec.moves], 0.0)
+    for k in range(spec.regimes):
+        law = checked_law(spec.form.family, table[NU, k], table[XI, k])
+        table[[MEAN_ABS, FALLS], k] = law.half_moments
+    return table
+
+
+def _message(search: Search) -> str:
+    if search.best.failure or not search.degenerate:
+        return search.best.message
+    return f"{search.best.message} Some starts ended higher, but on degenerate optima."
+
+
+class _Filtered(NamedTuple):
+    """A finished pass over `data`, whose returns were divided by `scale` for it."""
+
+    data: Work
+    dates: pd.Index
+    likelihood: SwitchingLikelihood
+    scale: float
+
+
+def _result(
+    model: object, done: _Filtered, params: Floats, errors: Floats, search: Search | None
+) -> RegimeFit:
+    work, index, likelihood, scale = done
+    spec, (predicted, filtered, smoothed, _) = likelihood.spec, likelihood.probabilities()
+    sd, following = likelihood.volatilities() * scale, likelihood.work.tape[:, :, -1].T
+    states, average = following[STATE] * scale**2, np.mean(sd**2, axis=0)
+    if spec.form.in_logs:
+        states, average = following[STATE] + 2 * math.log(scale), np.log(average)
+    table = _checked_table(spec, params)
+    dynamics = SwitchingDynamics(spec, table, following[PREDICTED].copy(), states, average)
+    mean, variance = mixture(predicted, dynamics.means(work.exog), sd**2)
+    terms = likelihood.terms() - math.log(scale)
+    names, regimes = pd.Index(spec.names), pd.RangeIndex(1, spec.regimes + 1, name="regime")
+    return RegimeFit(
+        model=model,
+        params=pd.Series(params, names, name="params"),
+        stderr=pd.Series(errors[0], names, name="stderr"),
+        robust_stderr=pd.Series(errors[1], names, name="robust_stderr"),
+        loglik=float(terms.sum()),
+        nobs=terms.size,
+        converged=search is None or search.best.failure is None,
+        message=_message(search) if search else "Parameters were given, not estimated.",
+        volatility=pd.Series(np.sqrt(variance), index, name="volatility"),
+        residuals=pd.Series(work.returns - mean, index, name="residuals"),
+        predicted=pd.DataFrame(predicted, index, regimes),
+        filtered=pd.DataFrame(filtered, index, regimes),
+        smoothed=pd.DataFrame(smoothed, index, regimes),
+        regime_volatility=pd.DataFrame(sd, index, regimes),
+        starts=search.starts if search else 0,
+        starts_at_best=search.starts_at_best if search else 0,
+        _dynamics=dynamics,
+        _shocks=likelihood.row(SHOCK).copy(),
+        _densities=likelihood.row(DENSITY).copy(),
+    )
+
+
+def fit(
+    model: object, data: SwitchingLikelihood, index: pd.Index, starts: int, seed: int | None
+) -> RegimeFit:
+    spec, returns, exog = data.spec, data.work.returns, data.work.exog
+    check_count("starts", starts)
+    check_estimable(returns, len(spec.names))
+    # The search always sees unit variances, so the units of the data cannot affect it.
+    scale, exog_scale = float(returns.std()), np.sqrt(np.mean(exog**2, axis=1))
+    scaled = SwitchingLikelihood(spec, returns / scale, exog / exog_scale[:, None])
+    rng = np.random.default_rng(seed)
+    source = garch_starts(spec, returns / scale, rng) if spec.recursive else em_starts(scaled, rng)
+    search = search_widely(
+        scaled,
+        islice(source, starts),
+        spec.constraints,
+        defect=partial(defect, scaled),
+        relabel=partial(_calmest_first, scaled),
+    )
+    params, jacobian = _in_data_units(spec, search.best.theta, scale, exog_scale)
+    scaled.visit(search.best.theta)
+    done = _Filtered(data.work, index, scaled, scale)
+    return _result(model, done, params, search.best.standard_errors(jacobian), search)
+
+
+def filter_at(
+    model: object, data: SwitchingLikelihood, index: pd.Index, params: Params
+) -> RegimeFit:
+    if len(index) <= data.spec.form.first_scored:
+        raise DataError('With initial="unconditional", filtering needs more than one return.')
+    given = as_params(params, data.spec.names)
+    _checked_table(data.spec, given)
+    if data.loglik(_for_table(data.spec, given)) == -math.inf:
+        raise DataError(
+            "With these parameters a variance is not positive and finite, or a return is "
+            "impossible in every regime that can be reached."
+        )
+    return _result(
+        model, _Filtered(data.work, index, data, 1.0), given, np.full((2, given.size), np.nan), None
+    )
+
+
+def simulate(
+    spec: SwitchingSpec, params: Params, steps: int, seed: int | None, exog: Data | None
+) -> pd.DataFrame:
+    table = _checked_table(spec, as_params(params, spec.names))
+    shares, persistence = stationary(table[spec.moves]), regime_persistence(spec, table)
+    if shares @ persistence >= 1.0:
+        raise ValueError(f"A persistence of {shares @ persistence:g} has no long-run level.")
+    # An explosive regime has no level of its own, so it starts from the average one.
+    states = np.full(spec.regimes, shares @ table[OMEGA] / (1 - shares @ persistence))
+    np.divide(table[OMEGA], 1 - persistence, out=states, where=persistence < 1.0)
+    dynamics = SwitchingDynamics(spec, table, shares, states, states)
+    return dynamics.simulate(steps, np.random.default_rng(seed), exog)

@@ -1,0 +1,77 @@
+"""Black and Scholes's (1973) formula with Merton's (1973) dividend yield, and its inverse."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from regimevol._types import Floats
+from regimevol.pricing._chain import DAYS_A_YEAR, Chain, make_chain, positive
+
+_LEAST_TIME_VALUE = 1e-10  # as a share of the spot: below it, rounding decides the volatility
+
+
+def price_and_delta(chain: Chain, sd: Floats) -> tuple[Floats, Floats]:
+    """`sd` is that of the log return from now to expiry."""
+    d1 = np.log(chain.asset / chain.cash) / sd + sd / 2
+    held = chain.sign * chain.asset * ndtr(chain.sign * d1)
+    return held - chain.sign * chain.cash * ndtr(chain.sign * (d1 - sd)), held / chain.spot
+
+
+def invert(chain: Chain, prices: Floats) -> Floats:
+    """By bisection, which cannot fail where Newton's method does: far from the money."""
+    low, high = np.full(prices.shape, 1e-10), np.full(prices.shape, 20.0)
+    for _ in range(50):
+        middle = np.sqrt(low * high)
+        cheap = price_and_delta(chain, middle)[0] < prices
+        low, high = np.where(cheap, middle, low), np.where(cheap, high, middle)
+    inside = (prices > chain.lowest + _LEAST_TIME_VALUE * chain.spot) & (prices < chain.highest)
+    return np.where(inside, low / np.sqrt(chain.years), np.nan)
+
+
+def price_table(chain: Chain, price: Floats, stderr: Floats, delta: Floats) -> pd.DataFrame:
+    """The one layout in which every pricer answers."""
+    columns = {
+        "price": price,
+        "stderr": stderr,
+        "delta": delta,
+        "implied_volatility": invert(chain, price),
+        "days": chain.days,
+        "kind": np.where(chain.sign > 0, "call", "put"),
+    }
+    return pd.DataFrame(columns, chain.index)
+
+
+def black_scholes(
+    volatility: ArrayLike,
+    spot: float,
+    strikes: ArrayLike,
+    days: ArrayLike,
+    rate: float,
+    kind: ArrayLike = "call",
+    *,
+    dividend_yield: float = 0.0,
+    days_a_year: float = DAYS_A_YEAR,
+) -> pd.DataFrame:
+    """Prices at an annual `volatility`, as a decimal. The rest is as for `price_options`."""
+    chain = make_chain(spot, strikes, days, rate, kind, dividend_yield, days_a_year)
+    annual = chain.each("volatility", positive("volatility", volatility))
+    price, delta = price_and_delta(chain, annual * np.sqrt(chain.years))
+    return price_table(chain, price, np.zeros(price.size), delta)
+
+
+def implied_volatility(
+    prices: ArrayLike,
+    spot: float,
+    strikes: ArrayLike,
+    days: ArrayLike,
+    rate: float,
+    kind: ArrayLike = "call",
+    *,
+    dividend_yield: float = 0.0,
+    days_a_year: float = DAYS_A_YEAR,
+) -> pd.Series:
+    """The annual volatility that gives each price; NaN where none does."""
+    chain = make_chain(spot, strikes, days, rate, kind, dividend_yield, days_a_year)
+    implied = invert(chain, chain.each("prices", prices))
+    return pd.Series(implied, chain.index, name="implied_volatility")

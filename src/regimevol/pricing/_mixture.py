@@ -1,0 +1,92 @@
+"""Exact prices when a Markov chain switches the variance of normal log returns (Hardy 2001).
+
+Given the days spent in each regime, the total variance V is known and Black-Scholes holds, so the
+price is a mixture over those occupation times. Listing them takes days^(regimes - 1) terms. Their
+Laplace transform is just a matrix product, with p the first day's probabilities:
+
+    L(s) = E exp(-s V) = p D (P D)^(days - 1) 1,        D = diag exp(-s sigma_k^2).
+
+By Lewis's (2001) formula, with A and C the present values of the asset and of the strike,
+
+    price = BS(V0) + sqrt(A C) / pi * integral over u > 0 of cos(u log(A / C)) g(u),
+    g(u) = (exp(-s V0) - L(s)) / (2 s),        s = (u^2 + 1/4) / 2,
+
+for any V0. g is smooth and even, so the trapezoid rule is exact to rounding error.
+"""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from regimevol._types import Floats
+from regimevol.kernels._markov import stationary
+from regimevol.pricing._black_scholes import price_and_delta, price_table
+from regimevol.pricing._chain import DAYS_A_YEAR, Chain, make_chain, positive
+
+_REACH = 9.0  # standard deviations beyond which a normal density is below rounding error
+_BLOCK = 2000
+_MOST_NODES = 2_000_000
+
+
+def _laplace(s: Floats, variances: Floats, transition: Floats, first: Floats, days: int) -> Floats:
+    damping = np.exp(-np.outer(s, variances))
+    later = np.linalg.matrix_power(transition * damping[:, None, :], days - 1).sum(axis=2)
+    return np.asarray((damping * later) @ first)
+
+
+def mix(chain: Chain, variances: Floats, transition: Floats, first: Floats) -> pd.DataFrame:
+    """`variances` are those of one day's decimal log return."""
+    typical = float(first @ variances)
+    price, delta = price_and_delta(chain, np.sqrt(typical * chain.days))
+    moneyness, weight = np.log(chain.asset / chain.cash), np.sqrt(chain.asset * chain.cash) / np.pi
+    for days in np.unique(chain.days).tolist():
+        at, widest = chain.days == days, math.sqrt(days * variances.max())
+        # The step keeps the density's periodic copies apart, and the range covers its finest part.
+        step = 2 * np.pi / (np.abs(moneyness[at]).max() + _REACH * widest + widest**2)
+        nodes = int(_REACH / math.sqrt(days * variances.min()) / step) + 2
+        if nodes > _MOST_NODES:
+            raise ValueError("One regime has next to no variance, so the mixture is not computed.")
+        for start in range(0, nodes, _BLOCK):
+            u = step * np.arange(start, min(start + _BLOCK, nodes))
+            s, angle = (u**2 + 0.25) / 2, np.outer(moneyness[at], u)
+            gap = np.exp(-s * typical * days) - _laplace(s, variances, transition, first, days)
+            g = np.where(u == 0, 0.5, 1.0) * step * gap / (2 * s)
+            price[at] += weight[at] * (np.cos(angle) @ g)
+            delta[at] += weight[at] * ((np.cos(angle) / 2 - u * np.sin(angle)) @ g) / chain.spot
+    return price_table(chain, np.maximum(price, chain.lowest), np.zeros(price.size), delta)
+
+
+def _distributions(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    values = np.array(given, dtype=float, order="C")
+    if values.shape != shape or (values < 0).any() or not np.allclose(values.sum(axis=-1), 1):
+        raise ValueError(f"{name} must have the shape {shape}, in rows of chances that sum to 1.")
+    return np.asarray(values / values.sum(axis=-1, keepdims=True))
+
+
+def mixture_prices(
+    volatilities: ArrayLike,
+    transition: ArrayLike,
+    spot: float,
+    strikes: ArrayLike,
+    days: ArrayLike,
+    rate: float,
+    kind: ArrayLike = "call",
+    *,
+    filtered: ArrayLike | None = None,
+    dividend_yield: float = 0.0,
+    days_a_year: float = DAYS_A_YEAR,
+) -> pd.DataFrame:
+    """Exact prices from each regime's annual volatility and the daily transition matrix.
+
+    `filtered` is each regime's probability today, by default its long-run share. The rest is as
+    for `price_options`.
+    """
+    chain = make_chain(spot, strikes, days, rate, kind, dividend_yield, days_a_year)
+    variances = positive("volatilities", volatilities) ** 2 / days_a_year
+    moves = _distributions("transition", transition, (variances.size, variances.size))
+    if filtered is None:
+        return mix(chain, variances, moves, stationary(moves))
+    today = _distributions("filtered", filtered, variances.shape)
+    return mix(chain, variances, moves, today @ moves)
