@@ -14,6 +14,18 @@ chapters:
     law: t
     lags: 10
     horizon: 60
+  03_ms_garch:
+    frequencies: [daily, weekly]
+    law: t
+    horizon: 60
+    starts: 36
+    replications: 99
+  04_rs_options:
+    rate: 0.06
+    dividend_yield: 0.0
+    regimes: 2
+    days: [25, 258]
+    pairs: 10000
 
 # How to read your own data/NAME.csv, where the file alone does not settle it. For example:
 #   files:
@@ -104,3 +116,8 @@ studies:
       02_garch:
         markets: [ftse100, sp500, nse20]
         volume_markets: [ftse100, sp500, nse20_volume]
+      03_ms_garch:
+        markets: [ftse100, sp500, nse20]
+        volume_markets: [ftse100, sp500, nse20_volume]
+      04_rs_options:
+        markets: [rut, fb, goog]

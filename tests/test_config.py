@@ -63,4 +63,22 @@ def test_config_sets_exactly_the_parameters_that_each_notebook_has(config):
         declared = declared_parameters(ROOT / f"notebooks/{chapter}.ipynb")
         assert set(parameters) == declared
         allowed = schema["$defs"]["chapters"]["properties"][chapter]["properties"]
-        assert set(allowed) == declared - {"study", "seed"}
+        assert set(allowed) == declared - {"study", "seed", "quoted"}
+
+
+def test_quotes_are_found_by_name_or_in_config(config):
+    Path("data/quotes").mkdir()
+    for name in ("a.csv", "b.csv", "c.csv", "quotes/a.csv"):
+        Path("data", name).touch()
+    config["files"] = {"b": {"quotes": {"path": "chain.csv", "symbol": "B"}}}
+    studies = load_studies(config, ROOT)
+    assert studies["a"].quotes["prices"].names == ["data/quotes/a.csv"]
+    assert studies["b"].quotes["prices"].settings == {"files": ["chain.csv"], "symbol": "B"}
+    quoted = [studies[name].chapters["04_rs_options"]["quoted"] for name in "abc"]
+    assert quoted == [["prices"], ["prices"], []]
+
+
+def test_a_config_with_only_the_first_two_chapters_still_loads(config):
+    for chapters in (config["chapters"], config["studies"]["papers"]["chapters"]):
+        del chapters["03_ms_garch"], chapters["04_rs_options"]
+    assert list(load_studies(config, ROOT)["demo"].chapters) == ["01_descriptive", "02_garch"]

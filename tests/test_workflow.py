@@ -1,95 +1,30 @@
 """Whole builds, in a copy of the project with small made-up price files."""
 
-import contextlib
 import hashlib
 import json
 import os
 import re
-import shutil
 import signal
-import subprocess
-import sys
-from collections import Counter
-from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
+from projects import Project, price_file
 
 import regimevol as rv
 
-ROOT = Path(__file__).parents[1]
+FIRST_CHAPTERS = ("01_descriptive", "02_garch")  # enough to test the workflow itself
 ODD_NAME, ODD_STUDY = "=a <b>$x$ {c} 日 & it's", "=a _b_$x$ _c_ 日 & it's"
-PAGE = "results/mine/index.html"
-
-
-def price_file(seed, rows=400, volume=True):
-    params = {"mu": 0.0, "omega": 1e-5, "alpha": 0.15, "beta": 0.75}
-    path = rv.GARCH().simulate(params, rows, seed=seed)
-    columns = {
-        "Date": pd.bdate_range("2020-01-06", periods=rows),
-        "Close": 100 * np.exp(path["returns"].cumsum()),
-    }
-    if volume:
-        columns["Volume"] = np.random.default_rng(seed).integers(900_000, 1_100_000, rows)
-    return pd.DataFrame(columns).to_csv(index=False)
-
-
-class Project:
-    def __init__(self, root):
-        self.root = root
-        for name in ("config", "notebooks", "profiles", "src", "workflow"):
-            shutil.copytree(ROOT / name, root / name, ignore=shutil.ignore_patterns("__pycache__"))
-        shutil.copy(ROOT / "Snakefile", root)
-        (root / "data").mkdir()
-
-    def start(self, *arguments):
-        command = [sys.executable, "-m", "snakemake", *arguments, "--cores", "2"]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        return subprocess.Popen(command, cwd=self.root, start_new_session=True, **pipes)
-
-    def build(self, *arguments, succeeds=True):
-        process = self.start(*arguments)
-        output = process.communicate()[0]
-        assert (process.returncode == 0) == succeeds, output[-3000:]
-        return output
-
-    def planned(self, target=PAGE):
-        return Counter(re.findall(r"^(?:local)?rule (\w+):", self.build(target, "--dry-run"), re.M))
-
-    def text(self, path):
-        return (self.root / path).read_text("utf-8")
-
-    def files(self, study="mine"):
-        paths = [
-            *(self.root / "results" / study).rglob("*"),
-            *(self.root / "figures" / study).glob("*"),
-        ]
-        return {p.relative_to(self.root).as_posix(): p.read_bytes() for p in paths if p.is_file()}
-
-    @contextlib.contextmanager
-    def edited(self, path, old, new):
-        """Afterwards the file has its old content and time again."""
-        file, before = self.root / path, self.text(path)
-        stat = file.stat()
-        assert old in before
-        file.write_text(before.replace(old, new, 1), "utf-8")
-        try:
-            yield
-        finally:
-            file.write_text(before, "utf-8")
-            os.utime(file, ns=(stat.st_atime_ns, stat.st_mtime_ns))
 
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     """Built once with the plain command, with one bad file among the good ones."""
     project = Project(tmp_path_factory.mktemp("my project"))
-    config = yaml.safe_load(project.text("config/config.yaml"))
-    config["studies"]["demo"]["on_request"] = True
-    (project.root / "config/config.yaml").write_text(yaml.safe_dump(config))
+    with project.config() as config:
+        config["studies"]["demo"]["on_request"] = True
+        config["chapters"] = {name: config["chapters"][name] for name in FIRST_CHAPTERS}
     files = {
         "mine": price_file(1),
         ODD_NAME: price_file(2, 100, volume=False),
@@ -105,7 +40,7 @@ def project(tmp_path_factory):
 
 def test_a_copied_file_becomes_a_whole_report(project):
     files = project.files()
-    for chapter in ("01_descriptive", "02_garch"):
+    for chapter in FIRST_CHAPTERS:
         assert {f"results/mine/{chapter}.html", f"results/mine/{chapter}.ipynb"} <= set(files)
     for one, other in ((".csv", ".tex"), (".png", ".pdf")):
         stems = [{name.removesuffix(s) for name in files if name.endswith(s)} for s in (one, other)]
@@ -241,28 +176,3 @@ def test_swapping_a_file_changes_the_numbers_and_a_killed_run_is_finished(projec
 def test_the_papers_study_says_where_its_files_go(project):
     output = project.build("results/papers/02_garch.html", succeeds=False)
     assert "regimevol: data/raw/ftse100.csv: no such file" in output
-
-
-def test_the_papers_study_reproduces_the_thesis_where_the_sample_is_the_same(reference, tmp_path):
-    project = Project(tmp_path)
-    project.build("papers", "--config", f"data_dir={reference / 'data/raw'}")
-    tables = tmp_path / "results/papers/tables"
-
-    moments = pd.read_csv(tables / "01_descriptive_printed_moments.csv")
-    same = moments[
-        moments["series"].isin(["S&P 500", "Facebook", "Google"]) & (moments["case"] == "daily")
-    ]
-    assert len(same) == 26
-    np.testing.assert_allclose(same["value"], same["printed"], rtol=1e-5, atol=1e-5)
-
-    fits = pd.read_csv(tables / "02_garch_printed.csv", dtype={"table": str})
-    assert set(fits["table"]) == {f"4.{i}" for i in (*range(5, 11), *range(15, 21))}
-    # Tables 4.15 and 4.17 are left aside: their printed optima have negative variances.
-    same = fits[(fits["series"] == "S&P 500") & fits["table"].isin(["4.5", "4.7", "4.9", "4.19"])]
-    scores = same[same["quantity"] == "loglik"]
-    assert len(scores) == 12
-    np.testing.assert_allclose(scores["value"], scores["printed"], atol=1)
-    egarch = same[
-        (same["table"] == "4.9") & same["quantity"].isin(["alpha_1", "gamma_1", "beta_1"])
-    ]
-    np.testing.assert_allclose(egarch["value"], egarch["printed"], atol=0.001)

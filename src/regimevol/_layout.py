@@ -12,6 +12,10 @@ def series_folder(study: str, series: str) -> Path:
     return BUILD / "studies" / study / "series" / series
 
 
+def quotes_folder(study: str, series: str) -> Path:
+    return BUILD / "studies" / study / "quotes" / series
+
+
 def chapter_folder(study: str, chapter: str) -> Path:
     return BUILD / "studies" / study / "chapters" / chapter
 

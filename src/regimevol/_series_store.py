@@ -1,4 +1,4 @@
-"""A checked series as the workflow hands it from the reading step to the chapters."""
+"""Checked prices and quotes as the workflow hands them from the reading steps to the chapters."""
 
 import json
 from dataclasses import asdict, dataclass
@@ -49,3 +49,21 @@ class StoredSeries:
             f"{escape(about.note)}</p>{problems}<details><summary>How it was read</summary>"
             f"<ul>{items(about.reading)}</ul></details></div>"
         )
+
+
+@dataclass(frozen=True)
+class StoredQuotes:
+    quotes: pd.DataFrame
+    files: dict[str, str]  # SHA-256 by name
+    left_out: list[str]
+
+    def save(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.quotes.to_csv(folder / "quotes.csv", index=False)
+        about = {"files": self.files, "left_out": self.left_out}
+        (folder / "about.json").write_text(json.dumps(about))
+
+    @classmethod
+    def load(cls, folder: Path) -> "StoredQuotes":
+        quotes = pd.read_csv(folder / "quotes.csv", parse_dates=["quote_date", "expiry"])
+        return cls(quotes, **json.loads((folder / "about.json").read_text()))

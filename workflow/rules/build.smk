@@ -5,7 +5,7 @@ rule read:
     output:
         directory(series_folder("{study}", "{series}")),
     params:
-        series=lambda w: vars(series_of(w)) | {"folder": str(series_of(w).folder)},
+        series=lambda w: as_plain(series_of(w)),
         # Hashes, not inputs: Snakemake would miss a swap for an older file, and would expand
         # <...> in a file's name.
         hashes=lambda w: series_of(w).hashes(),
@@ -14,6 +14,19 @@ rule read:
         "logs/{study}/read_{series}.log",
     script:
         "../scripts/read.py"
+
+
+rule quotes:
+    output:
+        directory(quotes_folder("{study}", "{series}")),
+    params:
+        source=lambda w: as_plain(quotes_of(w)),
+        hashes=lambda w: quotes_of(w).hashes(),
+        code=QUOTES_CODE,
+    log:
+        "logs/{study}/quotes_{series}.log",
+    script:
+        "../scripts/quotes.py"
 
 
 rule compile:
@@ -32,6 +45,7 @@ rule chapter:
     input:
         notebook=lambda w: ROOT / "notebooks" / f"{w.chapter}.ipynb",
         series=lambda w: [series_folder(w.study, n) for n in study_of(w).series_of(w.chapter)],
+        quotes=quote_folders,
         compiled=rules.compile.output,
     output:
         directory(chapter_folder("{study}", "{chapter}")),

@@ -1,6 +1,6 @@
 """What the rules share: paths, and the source files that each step depends on."""
 
-from regimevol._layout import BUILD, chapter_folder, receipt_file, series_folder
+from regimevol._layout import BUILD, chapter_folder, quotes_folder, receipt_file, series_folder
 from regimevol._workflow.config import sha256
 
 
@@ -22,6 +22,7 @@ def step(name, *patterns):
 
 
 READ_CODE = step("read", "io/*.py", "_workflow/read.py", "_workflow/config.py")
+QUOTES_CODE = step("quotes", "io/*.py", "_workflow/read.py", "_workflow/config.py")
 COMPILE_CODE = step("compile", "kernels/*.py", "models/*.py")
 CHAPTER_CODE = step("chapter", "[!_]*/*.py", "_workflow/execute.py") | source("workflow/published/*")
 PAGE_CODE = step("page", "_workflow/publish.py", "_workflow/render.py", "_workflow/templates/*")
@@ -50,6 +51,24 @@ def series_of(wildcards):
     return study_of(wildcards).series[wildcards.series]
 
 
+def quotes_of(wildcards):
+    return study_of(wildcards).quotes[wildcards.series]
+
+
+def as_plain(series):
+    return vars(series) | {"folder": str(series.folder)}
+
+
+def quote_folders(wildcards):
+    quoted = study_of(wildcards).chapters[wildcards.chapter].get("quoted", [])
+    return [quotes_folder(wildcards.study, name) for name in quoted]
+
+
+def quote_hashes(wildcards):
+    sources = study_of(wildcards).quotes.values()
+    return {name: digest for source in sources for name, digest in source.hashes().items()}
+
+
 def study_config(wildcards):
     study = study_of(wildcards)
     return {
@@ -57,5 +76,6 @@ def study_config(wildcards):
         "note": study.note,
         "seed": config["seed"],
         "series": {name: series.settings for name, series in study.series.items()},
+        "quotes": {name: source.settings for name, source in study.quotes.items()},
         "chapters": study.chapters,
     }

@@ -26,6 +26,7 @@ rule index:
         update("results/{study}/provenance.json"),
     params:
         config=study_config,
+        quote_files=quote_hashes,
         code=lambda w: READ_CODE | CHAPTER_CODE | PAGE_CODE | notebook_code(*study_of(w).chapters),
     log:
         "logs/{study}/index.log",

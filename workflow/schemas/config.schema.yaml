@@ -23,6 +23,8 @@ $defs:
   markets: {$ref: "#/$defs/names", minItems: 1}
   lags: {type: integer, minimum: 1, maximum: 100}
   frequencies: {type: array, minItems: 1, uniqueItems: true, items: {enum: [daily, weekly, monthly]}}
+  law: {enum: [normal, t, ged, skew-normal, skew-t, skew-ged]}
+  annual_rate: {type: number, exclusiveMinimum: -1, exclusiveMaximum: 1}
 
   file:
     type: [string, object]
@@ -57,6 +59,17 @@ $defs:
       label: {$ref: "#/$defs/text"}
       note: {type: string}
       published_as: {$ref: "#/$defs/name"}
+      quotes:
+        type: [string, object]
+        minLength: 1
+        additionalProperties: false
+        required: [path]
+        properties:
+          path: {$ref: "#/$defs/text"}
+          symbol: {$ref: "#/$defs/text"}
+          date_order: {enum: [dmy, mdy, ymd]}
+          decimal: {enum: [".", ","]}
+          encoding: {$ref: "#/$defs/text"}
 
   series:
     type: object
@@ -106,6 +119,32 @@ $defs:
           markets: {$ref: "#/$defs/markets"}
           volume_markets: {$ref: "#/$defs/names"}
           frequencies: {$ref: "#/$defs/frequencies"}
-          law: {enum: [normal, t, ged, skew-normal, skew-t, skew-ged]}
+          law: {$ref: "#/$defs/law"}
           lags: {$ref: "#/$defs/lags"}
           horizon: {type: integer, minimum: 2, maximum: 1000}
+      03_ms_garch:
+        type: object
+        additionalProperties: false
+        properties:
+          markets: {$ref: "#/$defs/markets"}
+          volume_markets: {$ref: "#/$defs/names"}
+          frequencies: {$ref: "#/$defs/frequencies"}
+          law: {$ref: "#/$defs/law"}
+          horizon: {type: integer, minimum: 2, maximum: 1000}
+          starts: {type: integer, minimum: 1, maximum: 1000}
+          replications: {type: integer, minimum: 0, maximum: 9999}
+      04_rs_options:
+        type: object
+        additionalProperties: false
+        properties:
+          markets: {$ref: "#/$defs/markets"}
+          rate: {$ref: "#/$defs/annual_rate"}
+          dividend_yield: {$ref: "#/$defs/annual_rate"}
+          regimes: {type: integer, minimum: 2, maximum: 5}
+          pairs: {type: integer, minimum: 100, maximum: 10000000}
+          days:
+            type: array
+            minItems: 1
+            maxItems: 3
+            uniqueItems: true
+            items: {type: integer, minimum: 1, maximum: 2520}

@@ -11,4 +11,9 @@ if TYPE_CHECKING:
 with one_message(snakemake.log[0]):
     model = rv.GARCH(dist="t")
     params = {"mu": 0.0, "omega": 0.1, "alpha": 0.1, "beta": 0.8, "nu": 8.0}
-    model.fit(model.simulate(params, 500, seed=0)["returns"]).forecast(1)
+    returns = model.simulate(params, 500, seed=0)["returns"] / 100
+    rv.price_options(model.fit(returns), 100, 100, 1, 0.0, pairs=10)
+    # Each number of regimes has its own kernels.
+    for regimes in (2, 3):
+        fit = rv.MSGARCH(regimes, form="gray").fit(returns, starts=1)
+        _ = fit.viterbi, fit.forecast(2)

@@ -9,4 +9,5 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with one_message(snakemake.log[0]):
-    publish_index(snakemake.wildcards.study, snakemake.params.config, snakemake.params.code)
+    params = snakemake.params
+    publish_index(snakemake.wildcards.study, params.config, params.code, params.quote_files)

@@ -53,6 +53,7 @@ class Study:
     note: str
     on_request: bool
     series: dict[str, Series]
+    quotes: dict[str, Series]  # the file of option quotes, for each series that has one
     chapters: dict[str, Settings]  # each notebook's parameters
 
     def series_of(self, chapter: str) -> list[str]:
@@ -104,12 +105,29 @@ def _series(name: str, settings: Settings, folder: Path, key: str) -> Series:
     return Series(Path(package.origin).parents[1], settings | {"files": files}, key)
 
 
+def _split_off_quotes(series: dict[str, Series], folder: Path) -> dict[str, Series]:
+    """They are read apart, so that new quotes rebuild only the chapters that use them."""
+    quotes = {}
+    for name, one in series.items():
+        if entry := one.settings.pop("quotes", None):
+            options = {"path": entry} if isinstance(entry, str) else dict(entry)
+            options["files"] = [options.pop("path")]
+            quotes[name] = Series(folder, options, f"{one.key} quotes:")
+    return quotes
+
+
 def _study(
-    name: str, settings: Settings, series: dict[str, Series], config: Settings, root: Path
+    name: str,
+    settings: Settings,
+    series: dict[str, Series],
+    folder: Path,
+    config: Settings,
+    root: Path,
 ) -> Study:
     if len({one.settings["label"] for one in series.values()}) < len(series):
         raise DataError(f"Config, at studies.{name}: two series have the same label.")
     chapters = {}
+    quotes = _split_off_quotes(series, folder)
     for chapter in sorted(settings.get("chapters") or config["chapters"]):
         declared = declared_parameters(root / "notebooks" / f"{chapter}.ipynb")
         chosen = config["chapters"].get(chapter, {}) | settings.get("chapters", {}).get(chapter, {})
@@ -119,9 +137,10 @@ def _study(
         markets = chosen.get("markets", list(series))
         implied = {"study": name, "seed": config["seed"], "assets": []}
         implied |= {"markets": markets, "volume_markets": markets}
+        implied["quoted"] = [key for key in markets if key in quotes]
         chapters[chapter] = {key: implied[key] for key in implied if key in declared} | chosen
     title, note = settings.get("title", name), settings.get("note", "")
-    study = Study(title, note, settings.get("on_request", False), series, chapters)
+    study = Study(title, note, settings.get("on_request", False), series, quotes, chapters)
     for chapter in chapters:
         if missing := [key for key in study.series_of(chapter) if key not in series]:
             raise DataError(
@@ -141,7 +160,7 @@ def load_studies(raw: Mapping[str, Any], root: Path) -> dict[str, Study]:
             key: _series(key, own, data_dir, f"studies: {name}: series: {key}:")
             for key, own in settings["series"].items()
         }
-        studies[name] = _study(name, settings, series, config, root)
+        studies[name] = _study(name, settings, series, data_dir, config, root)
     for path in sorted(USER_FOLDER.glob("*.[cC][sS][vV]")):
         name = _UNSAFE_IN_FOLDERS.sub("_", path.stem)
         if name.startswith(".") or not path.is_file():
@@ -149,8 +168,10 @@ def load_studies(raw: Mapping[str, Any], root: Path) -> dict[str, Study]:
         if name.casefold() in map(str.casefold, studies):
             raise DataError(f"{path}: there is already a study called {name!r}. Rename the file.")
         own = {"label": path.stem, **config["files"].get(path.stem, {}), "files": [path.as_posix()]}
+        if (quotes := USER_FOLDER / "quotes" / path.name).is_file():
+            own.setdefault("quotes", quotes.as_posix())
         series = {_USER_SERIES: Series(Path(), own, f"files: {path.stem}:")}
-        studies[name] = _study(name, {"title": own["label"]}, series, config, root)
+        studies[name] = _study(name, {"title": own["label"]}, series, Path(), config, root)
     for name in config["files"]:
         if _UNSAFE_IN_FOLDERS.sub("_", name) not in studies:
             print(

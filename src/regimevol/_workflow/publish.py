@@ -63,8 +63,10 @@ def publish_chapter(study: str, chapter: str, title: str, note: str) -> None:
     _write(receipt_file(study, chapter), _json(receipt))
 
 
-def publish_index(study: str, config: dict[str, Any], code: dict[str, str]) -> None:
-    """The index page and the provenance file. `code` has the source files' hashes."""
+def publish_index(
+    study: str, config: dict[str, Any], code: dict[str, str], quote_files: dict[str, str]
+) -> None:
+    """The index page and the provenance file. `code` and `quote_files` hold hashes by name."""
     series = {name: StoredSeries.load(series_folder(study, name)) for name in config["series"]}
     receipts = {c: json.loads(receipt_file(study, c).read_bytes()) for c in config["chapters"]}
     provenance = {
@@ -72,7 +74,8 @@ def publish_index(study: str, config: dict[str, Any], code: dict[str, str]) -> N
         "study": study,
         "seed": config["seed"],
         "config": config,
-        "inputs": {name: digest for s in series.values() for name, digest in s.about.files.items()},
+        "inputs": {name: digest for s in series.values() for name, digest in s.about.files.items()}
+        | quote_files,
         "code": dict(sorted(code.items())),
         "outputs": {name: digest for r in receipts.values() for name, digest in r["files"].items()},
         "versions": {"regimevol": __version__, "python": platform.python_version()}

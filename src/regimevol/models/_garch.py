@@ -166,7 +166,7 @@ class GARCH:
             average_state=math.log(variance) if spec.form.in_logs else variance,
             average_level=float(level),
         )
-        names = pd.Index(spec.names)
+        names = spec.labels.copy()
         return Fit(
             model=self,
             params=pd.Series(params, names, name="params"),

@@ -3,16 +3,18 @@
 from regimevol.report import plots
 from regimevol.report._chapter import Chapter
 from regimevol.report._fit_table import fit_notes, fit_rows, show_fits
-from regimevol.report._samples import Panel, Sample
+from regimevol.report._samples import Panel, Sample, for_each
 from regimevol.report._tables import wide
-from regimevol.report._text import listed, number, pvalue, stacked, stars, tally
+from regimevol.report._text import LAW_LABELS, listed, number, pvalue, stacked, stars, tally
 
 __all__ = [
+    "LAW_LABELS",
     "Chapter",
     "Panel",
     "Sample",
     "fit_notes",
     "fit_rows",
+    "for_each",
     "listed",
     "number",
     "plots",

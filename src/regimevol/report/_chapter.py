@@ -6,14 +6,15 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
+from typing import NoReturn
 
 import pandas as pd
 from IPython.display import publish_display_data
 from matplotlib.figure import Figure
 
 from regimevol._errors import DataError
-from regimevol._layout import PUBLISHED, STAGE_VARIABLE, series_folder
-from regimevol._series_store import StoredSeries
+from regimevol._layout import PUBLISHED, STAGE_VARIABLE, quotes_folder, series_folder
+from regimevol._series_store import StoredQuotes, StoredSeries
 from regimevol.models._inputs import check_choice
 from regimevol.report import _tables, plots
 from regimevol.report._samples import Panel, UnsupportedError, make_sample
@@ -51,19 +52,28 @@ class Chapter:
         self._explained: set[str] = set()
         plots.use_style()
 
+    def _built(self, folder: Path, name: str) -> Path:
+        # A notebook opened by hand runs in its own folder, below the project's.
+        for root in (Path(), *Path.cwd().parents):
+            if (root / folder).is_dir():
+                return root / folder
+        raise DataError(f"The series {name!r} of {self._study!r} is not built. Run make first.")
+
     def _load(self, name: str) -> StoredSeries:
         if name not in self._series:
-            # A notebook opened by hand runs in its own folder, below the project's.
-            places = (
-                root / series_folder(self._study, name) for root in (Path(), *Path.cwd().parents)
-            )
-            folder = next((place for place in places if place.is_dir()), None)
-            if folder is None:
-                raise DataError(
-                    f"The series {name!r} of {self._study!r} is not built. Run make first."
-                )
+            folder = self._built(series_folder(self._study, name), name)
             self._series[name] = StoredSeries.load(folder)
         return self._series[name]
+
+    def quotes(self, names: Iterable[str]) -> dict[str, pd.DataFrame]:
+        """The option quotes on these series, by label, after saying which were left out."""
+        found = {}
+        for name in names:
+            stored = StoredQuotes.load(self._built(quotes_folder(self._study, name), name))
+            found[self._load(name).about.label] = stored.quotes
+            if stored.left_out:
+                self.say(" ".join(stored.left_out))
+        return found
 
     def describe(self, names: Iterable[str]) -> None:
         """Say what each series is, how it was read and what looks wrong in it."""
@@ -100,20 +110,27 @@ class Chapter:
         """End the chapter here, with the reason on its page, unless some panel has data."""
         if not any(panel.samples for panel in panels):
             self.leave_out("this chapter", _reasons(panels))
-            raise ChapterLeftOut(_reasons(panels))
+            self.stop()
+
+    def stop(self) -> NoReturn:
+        """End the chapter here. The page keeps everything up to this point."""
+        raise ChapterLeftOut
 
     def published_as(self, label: str) -> str:
         """What the tables of printed values call the series with this label; "" if nothing."""
         names = {series.about.label: series.about.published_as for series in self._series.values()}
         return names[label] or ""
 
+    def printed(self, name: str) -> pd.DataFrame:
+        """One of the tables of printed values, such as "kalovwe-2022"."""
+        return pd.read_csv(PUBLISHED / f"{name}.csv", dtype={"table": str})
+
     def beside_printed(self, computed: pd.DataFrame, paper: str) -> pd.DataFrame:
         """The rows of `computed` that the paper prints, with its `table` and its `printed` value.
 
         Rows match on the series' `published_as`, and on `model`, `case` and `quantity`.
         """
-        printed = pd.read_csv(PUBLISHED / f"{paper}.csv", dtype={"table": str})
-        printed = printed.rename(columns={"series": "published_as", "value": "printed"})
+        printed = self.printed(paper).rename(columns={"series": "published_as", "value": "printed"})
         known = computed.assign(published_as=computed["series"].map(self.published_as))
         keys = ["published_as", "model", "case", "quantity"]
         return known.merge(printed, on=keys).drop(columns="published_as")

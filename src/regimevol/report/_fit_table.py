@@ -5,16 +5,26 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from regimevol.models import Fit
-from regimevol.report._text import NOTHING, listed, number, stars
+from regimevol.models import Fit, RegimeFit
+from regimevol.report._text import NOTHING, SUBSCRIPTS, listed, number, stars
 
 Fits = Mapping[tuple[str, ...], Fit]
 
 _SYMBOLS = {
     **{"mu": "μ", "phi": "φ", "lambda": "λ", "omega": "ω", "alpha": "α", "gamma": "γ"},
-    **{"beta": "β", "delta": "δ", "nu": "ν", "xi": "ξ"},
+    **{"beta": "β", "delta": "δ", "nu": "ν", "xi": "ξ", "sigma": "σ"},
 }
-_SHAPES = ("nu", "xi")  # zero is no hypothesis for these, so they get no stars
+_UNTESTED = ("nu", "xi", "sigma", "p")  # zero is no hypothesis for these, so they get no stars
+_LOWERED = str.maketrans("0123456789", SUBSCRIPTS, "_")
+
+
+def _tests(fit: Fit) -> pd.Series:
+    return fit.pvalues().mask(fit.params.index.str.replace(r"_.*", "", regex=True).isin(_UNTESTED))
+
+
+def _regime_summaries(fit: RegimeFit) -> dict[str, float]:
+    values = {f"{name}_{k}": v for name, own in fit.regimes.items() for k, v in own.items()}
+    return values | {"starts": fit.starts, "starts_at_best": fit.starts_at_best}
 
 
 def _summaries(fit: Fit) -> dict[str, float]:
@@ -27,7 +37,7 @@ def _summaries(fit: Fit) -> dict[str, float]:
         "aic_per_return": fit.aic / fit.nobs,
         "bic_per_return": fit.bic / fit.nobs,
         "n": fit.nobs,
-    }
+    } | (_regime_summaries(fit) if isinstance(fit, RegimeFit) else {})
 
 
 def fit_rows(fits: Fits, keys: Sequence[str]) -> pd.DataFrame:
@@ -35,10 +45,31 @@ def fit_rows(fits: Fits, keys: Sequence[str]) -> pd.DataFrame:
     parts: dict[tuple[str, ...], pd.DataFrame] = {}
     for key, fit in fits.items():
         values = pd.concat([fit.params, pd.Series(_summaries(fit))])
-        tests = fit.pvalues().drop(list(_SHAPES), errors="ignore")
-        errors = {"stderr": fit.stderr, "robust_stderr": fit.robust_stderr, "pvalue": tests}
+        errors = {"stderr": fit.stderr, "robust_stderr": fit.robust_stderr, "pvalue": _tests(fit)}
         parts[key] = values.to_frame("value").assign(**errors, converged=fit.converged)
     return pd.concat(parts, names=[*keys, "quantity"]).reset_index()
+
+
+def _signed(value: float) -> str:
+    return f"{value:,.1f}".replace("-", "−")
+
+
+def _foot(fit: Fit) -> dict[str, str]:
+    """The rows below the parameters."""
+    if not isinstance(fit, RegimeFit):
+        return {
+            "Persistence": f"{fit.persistence:.4f}",
+            "Log L": _signed(fit.loglik),
+            "AIC / n": number(fit.aic / fit.nobs, 5),
+            "BIC / n": number(fit.bic / fit.nobs, 5),
+        }
+    persistence = fit.regimes.get("persistence", pd.Series())
+    return {
+        **{f"Persistence {k}": f"{value:.4f}" for k, value in persistence.items()},
+        **{f"Duration {k}": number(value, 3) for k, value in fit.durations.items()},
+        **{"Log L": _signed(fit.loglik), "AIC": _signed(fit.aic), "BIC": _signed(fit.bic)},
+        "Starts at best": f"{fit.starts_at_best} of {fit.starts}",
+    }
 
 
 def show_fits(fits: Fits) -> pd.DataFrame:
@@ -46,22 +77,20 @@ def show_fits(fits: Fits) -> pd.DataFrame:
     present = dict.fromkeys(name for fit in fits.values() for name in fit.params.index)
     columns = {}
     for key, fit in fits.items():
-        cells, tests = {}, fit.pvalues()
+        cells, tests = {}, _tests(fit)
         for name in present:
-            role, _, lag = name.partition("_")
-            label = _SYMBOLS.get(role, role) + lag
+            role, _, suffix = name.partition("_")
+            lowered = suffix.translate(_LOWERED) if isinstance(fit, RegimeFit) else suffix
+            label = _SYMBOLS.get(role, role) + lowered
             if name in fit.params:
-                marks = "" if name in _SHAPES else stars(tests[name])
-                cells[label] = f"{number(fit.params[name])}{marks}\n({number(fit.stderr[name], 2)})"
+                value, error = number(fit.params[name]), number(fit.stderr[name], 2)
+                cells[label] = f"{value}{stars(tests[name])}\n({error})"
             else:
                 cells[label] = ""
-        cells["Persistence"] = f"{fit.persistence:.4f}"
-        cells["Log L"] = f"{fit.loglik:,.1f}".replace("-", "−")
-        cells["AIC / n"] = number(fit.aic / fit.nobs, 5)
-        cells["BIC / n"] = number(fit.bic / fit.nobs, 5)
+        cells |= _foot(fit)
         cells = cells if fit.converged else dict.fromkeys(cells, NOTHING)
         columns[key] = cells | {"n": f"{fit.nobs:,}", "Converged": "yes" if fit.converged else "no"}
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns).fillna("")
 
 
 def fit_notes(fits: Fits) -> str:

@@ -1,5 +1,6 @@
 """A series at one frequency, ready for a chapter, or the reason why it cannot be had."""
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +52,18 @@ class Panel:
     @property
     def name(self) -> str:
         return f"{self.frequency}_{self.variable}"
+
+
+def for_each(
+    panels: Iterable[Panel], compute: Callable[[Sample], Iterable[Mapping[str, object]]]
+) -> pd.DataFrame:
+    """A table with the rows that `compute` yields for every sample."""
+    return pd.DataFrame(
+        {"series": sample.label, "frequency": panel.frequency, **row}
+        for panel in panels
+        for sample in panel.samples
+        for row in compute(sample)
+    )
 
 
 def _check(values: pd.Series, what: str, minimum: int) -> None:

@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from regimevol.report._text import number
+from regimevol.report._text import SUBSCRIPTS, number
 
 _LATEX = str.maketrans(
     {
@@ -20,6 +20,7 @@ _LATEX = str.maketrans(
         **{"α": r"$\alpha$", "β": r"$\beta$", "γ": r"$\gamma$", "δ": r"$\delta$"},
         **{"λ": r"$\lambda$", "μ": r"$\mu$", "ν": r"$\nu$", "ξ": r"$\xi$"},
         **{"σ": r"$\sigma$", "φ": r"$\phi$", "ω": r"$\omega$"},
+        **{digit: f"$_{n}$" for n, digit in enumerate(SUBSCRIPTS)},
     }
 )
 

@@ -6,6 +6,9 @@ from collections.abc import Iterable
 import pandas as pd
 
 NOTHING = "–"
+SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉"
+LAW_LABELS = {"normal": "normal", "t": "t", "ged": "GED"}
+LAW_LABELS |= {f"skew-{name}": f"skewed {label}" for name, label in LAW_LABELS.items()}
 _MOST_NAMED = 3
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from itertools import cycle, islice
 
 import matplotlib as mpl
 import numpy as np
@@ -16,7 +17,17 @@ from statsmodels.tsa.stattools import acf
 
 from regimevol._types import Floats
 
-__all__ = ["PALETTE", "autocorrelation", "density", "grid", "over_time", "qq", "use_style"]
+__all__ = [
+    "PALETTE",
+    "autocorrelation",
+    "density",
+    "grid",
+    "over_time",
+    "qq",
+    "regime_colours",
+    "regimes",
+    "use_style",
+]
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -78,6 +89,34 @@ def over_time(axes: Axes, series: pd.Series, label: str, colour: str = PALETTE[0
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     axes.set(xlabel="Date", ylabel=label)
     axes.margins(x=0.01)
+
+
+def regime_colours(count: int) -> list[str]:
+    """The calmest regime is always blue, and the most turbulent vermilion."""
+    between = islice(cycle(PALETTE[i] for i in (2, 4, 3, 5)), max(count - 2, 0))
+    return [PALETTE[0], *between, PALETTE[1]][:count]
+
+
+def regimes(axes: Axes, series: pd.Series, label: str, probabilities: pd.DataFrame) -> None:
+    """A series over bands whose heights are the probabilities of the regimes."""
+    over_time(axes, series, label, "black")
+    axes.stackplot(
+        probabilities.index,
+        probabilities.to_numpy().T[::-1],
+        colors=regime_colours(probabilities.shape[1])[::-1],
+        labels=[f"Regime {k}" for k in probabilities.columns[::-1]],
+        alpha=0.35,
+        linewidth=0,
+        rasterized=True,
+        transform=axes.get_xaxis_transform(),
+    )
+    margin = 0.05 * (series.max() - series.min())
+    axes.set_ylim(series.min() - margin, series.max() + margin)
+    axes.margins(x=0)
+    axes.grid(False)
+    chance = axes.twinx()
+    chance.set(ylim=(0, 1), yticks=[0, 0.5, 1], ylabel="Probability")
+    chance.grid(False)
 
 
 def density(axes: Axes, series: pd.Series, label: str) -> None:

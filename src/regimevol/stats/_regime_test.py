@@ -11,7 +11,7 @@ import pandas as pd
 
 from regimevol._errors import DataError
 from regimevol._types import Floats
-from regimevol.models import GARCH, MSGARCH, RegimeSwitching
+from regimevol.models import GARCH, MSGARCH, RegimeFit, RegimeSwitching
 from regimevol.models._inputs import Data, check_count
 
 _Model = MSGARCH | RegimeSwitching
@@ -21,8 +21,7 @@ _Model = MSGARCH | RegimeSwitching
 class RegimeTest:
     """`statistic` is twice the gain in log-likelihood, and `simulated` its value in each replica.
 
-    A series on which the larger model has no sound optimum gains nothing. `unfitted` counts the
-    replicas of that kind.
+    A replica on which the larger model has no sound optimum gains nothing. `unfitted` counts them.
     """
 
     statistic: float
@@ -53,15 +52,18 @@ def regime_test(
     if not null.converged:
         raise DataError(f"The model with one regime fewer cannot be simulated. {null.message}")
 
-    def ratio(series: Data, null_loglik: float) -> float:
-        fit = model.fit(series, starts=starts, seed=int(rng.integers(2**32)))
-        return max(2 * (fit.loglik - null_loglik), 0.0) if fit.converged else np.nan
+    def larger(series: Data) -> RegimeFit:
+        return model.fit(series, starts=starts, seed=int(rng.integers(2**32)))
 
     def replica() -> float:
         series: pd.Series = null.simulate(len(null.residuals), int(rng.integers(2**32)))["returns"]
-        return ratio(series, smaller.fit(series).loglik)
+        fit = larger(series)
+        return max(2 * (fit.loglik - smaller.fit(series).loglik), 0.0) if fit.converged else np.nan
 
-    statistic = float(np.nan_to_num(ratio(returns, null.loglik)))
+    observed = larger(returns)
+    if not observed.converged:
+        raise DataError(f"There is no fit with {model.regimes} regimes to test. {observed.message}")
+    statistic = max(2 * (observed.loglik - null.loglik), 0.0)
     ratios = np.array([replica() for _ in range(replications)])
     simulated = np.nan_to_num(ratios)
     return RegimeTest(
