@@ -6,7 +6,7 @@ from pathlib import Path
 
 # Every step runs the source in this folder, whether or not regimevol is installed.
 ROOT = Path(workflow.basedir)
-sys.path.insert(0, str(ROOT / "src"))
+sys.path.insert(0, str((ROOT / "src").resolve()))
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")]))
 
 from regimevol._workflow import control

@@ -34,7 +34,8 @@ def price_file(seed, rows=400, volume=True):
 class Project:
     def __init__(self, root):
         self.root = root
-        for name in ("config", "notebooks", "profiles", "src", "workflow"):
+        (root / "src").symlink_to(ROOT / "src")  # a copy would compile the kernels again
+        for name in ("config", "notebooks", "profiles", "workflow"):
             shutil.copytree(ROOT / name, root / name, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "Snakefile", root)
         (root / "data").mkdir()
@@ -73,6 +74,9 @@ class Project:
     @contextlib.contextmanager
     def edited(self, path, old, new):
         """Afterwards the file has its old content and time again."""
+        if path.startswith("src/"):
+            (self.root / "src").unlink()
+            shutil.copytree(ROOT / "src", self.root / "src")
         file, before = self.root / path, self.text(path)
         stat = file.stat()
         assert old in before
@@ -82,3 +86,6 @@ class Project:
         finally:
             file.write_text(before, "utf-8")
             os.utime(file, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+            if path.startswith("src/"):
+                shutil.rmtree(self.root / "src")
+                (self.root / "src").symlink_to(ROOT / "src")

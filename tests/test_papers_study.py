@@ -12,6 +12,7 @@ def tables(reference, tmp_path_factory):
     with project.config() as config:
         # A quicker search; the bootstrap has no printed value.
         config["chapters"]["03_ms_garch"] |= {"replications": 0, "starts": 12, "law": "normal"}
+        config["chapters"]["04_rs_options"]["pairs"] = 100
         config["studies"]["papers"]["chapters"]["03_ms_garch"]["markets"] = ["sp500"]
     project.build("papers", "--config", f"data_dir={reference / 'data/raw'}")
     return project.root / "results/papers/tables"

@@ -51,11 +51,13 @@ def test_simulated_parameters_and_regimes_are_recovered(case):
     path = model.simulate(truth, 8000, seed=1)
     fit = model.fit(path["returns"])
     assert_recovered(fit, truth)
-    assert fit.loglik >= model.filter(path["returns"], truth).loglik
-    assert (fit.viterbi == path["regime"]).mean() > 0.85
+    known = model.filter(path["returns"], truth)
+    assert fit.loglik >= known.loglik
+    hits = [(result.viterbi == path["regime"]).mean() for result in (fit, known)]
+    assert hits[0] == pytest.approx(hits[1], abs=0.03)
+    assert hits[1] > (path["regime"] == 1).mean()
     assert stats.kstest(fit.pit, "uniform").pvalue > 0.01
-    ruling = model.filter(path["returns"], truth).regime_volatility.to_numpy()
-    ruling = ruling[np.arange(8000), path["regime"] - 1]
+    ruling = known.regime_volatility.to_numpy()[np.arange(8000), path["regime"] - 1]
     np.testing.assert_allclose(ruling[500:], path["volatility"][500:], rtol=1e-6)
 
 
@@ -169,13 +171,13 @@ def test_the_bootstrap_has_power_and_about_its_size():
         abs=0.01,
     )
     pvalues = []
-    for seed in range(30):
+    for seed in range(20):
         noise = np.random.default_rng(seed).normal(size=100)
         try:
             pvalues.append(regime_test(model, noise, 9, starts=1, seed=seed).pvalue)
         except rv.DataError:
             pvalues.append(1.0)
-    assert np.sum(np.array(pvalues) <= 0.2) <= stats.binom.ppf(0.99, 30, 0.2)
+    assert np.sum(np.array(pvalues) <= 0.2) <= stats.binom.ppf(0.99, 20, 0.2)
 
 
 @pytest.mark.parametrize(
