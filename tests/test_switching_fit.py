@@ -73,6 +73,13 @@ def test_a_switching_regression_with_one_variance_is_recovered():
     assert ahead["mean"] == pytest.approx(ahead[["regime_1", "regime_2"]] @ means)
 
 
+def test_a_close_fit_is_not_taken_for_a_collapse():
+    exog = np.random.default_rng(0).normal(size=800)
+    truth = PLAIN | {"b1_1": 500.0, "b1_2": 400.0}
+    model = rv.RegimeSwitching()
+    assert_recovered(model.fit(model.simulate(truth, 800, 1, exog=exog)["returns"], exog), truth)
+
+
 @pytest.mark.parametrize("dist", ["normal", "t"])
 def test_em_climbs(sp500_returns, dist):
     likelihood = rv.RegimeSwitching(dist=dist)._data(100 * sp500_returns, None)[0]

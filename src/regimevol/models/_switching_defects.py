@@ -11,6 +11,7 @@ from regimevol.models._switching_likelihood import SwitchingLikelihood
 
 _PERIODS_A_PARAMETER = 2
 _NARROW, _PERIODS_IF_NARROW = 0.25, 20  # such a regime needs more periods for each parameter
+_BOUND_SD = 2e-4
 _EXPLODED_SD = 10.0  # as a multiple of the largest return
 _SPIKE = 3.0  # a density times the usual size; the normal law peaks at 0.27
 _SAME_DENSITY = 0.01  # the largest relative gap between two regimes that count as one
@@ -19,7 +20,10 @@ _SAME_DENSITY = 0.01  # the largest relative gap between two regimes that count 
 def _variance_defect(likelihood: SwitchingLikelihood, smoothed: Floats) -> str | None:
     first = likelihood.spec.form.first_scored
     returns, sd = likelihood.work.returns[first:], likelihood.volatilities()[first:]
-    if smoothed[first:][sd < COLLAPSED_SD * likelihood.usual_size].sum() > 0.5:
+    # Means and regressors may rightly explain nearly everything, so a constant variance has
+    # collapsed only at its bound.
+    least = COLLAPSED_SD * likelihood.usual_size if likelihood.spec.recursive else _BOUND_SD
+    if smoothed[first:][sd < least].sum() > 0.5:
         return "a regime's variance collapsed to zero"
     spiked = likelihood.terms()[returns == 0.0] > np.log(_SPIKE / likelihood.usual_size)
     if spiked.sum() > 0.01 * returns.size:

@@ -17,7 +17,7 @@ from regimevol.models._switching_likelihood import SwitchingLikelihood
 from regimevol.models._switching_spec import SwitchingSpec, constant_variances
 
 # The chance, each period, that the regime is drawn afresh; and the calm regime's memory against
-# the turbulent one's. The lengths have no common factor, so twelve starts cover every pair.
+# the turbulent one's. The lengths have no common factor, so their cycles meet in every pair.
 _SPEEDS = (0.02, 0.9, 0.004, 0.25)
 _CONTRASTS = (-1.0, 1.0, 0.0)
 _EM_STEPS = 3
