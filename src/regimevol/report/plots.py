@@ -105,7 +105,7 @@ def regimes(axes: Axes, series: pd.Series, label: str, probabilities: pd.DataFra
         probabilities.to_numpy().T[::-1],
         colors=regime_colours(probabilities.shape[1])[::-1],
         labels=[f"Regime {k}" for k in probabilities.columns[::-1]],
-        alpha=0.35,
+        alpha=0.5,
         linewidth=0,
         rasterized=True,
         transform=axes.get_xaxis_transform(),
