@@ -54,16 +54,14 @@ class StoredSeries:
 @dataclass(frozen=True)
 class StoredQuotes:
     quotes: pd.DataFrame
-    files: dict[str, str]  # SHA-256 by name
     left_out: list[str]
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.quotes.to_csv(folder / "quotes.csv", index=False)
-        about = {"files": self.files, "left_out": self.left_out}
-        (folder / "about.json").write_text(json.dumps(about))
+        (folder / "left_out.json").write_text(json.dumps(self.left_out))
 
     @classmethod
     def load(cls, folder: Path) -> "StoredQuotes":
         quotes = pd.read_csv(folder / "quotes.csv", parse_dates=["quote_date", "expiry"])
-        return cls(quotes, **json.loads((folder / "about.json").read_text()))
+        return cls(quotes, json.loads((folder / "left_out.json").read_text()))

@@ -47,6 +47,6 @@ def read_series(series: Series, output: Path) -> None:
 def read_quotes(source: Series, output: Path) -> None:
     options = dict(source.settings)
     (name,) = options.pop("files")
-    with _reading(source) as hashes:
+    with _reading(source):
         quotes, left_out = read_quote_file(source.folder / name, name, Options(**options))
-    StoredQuotes(quotes, hashes, left_out).save(output)
+    StoredQuotes(quotes, left_out).save(output)

@@ -114,11 +114,8 @@ class GarchDynamics:
                 "Paths need a variance without regressors. Fit the model without exog."
             )
         shocks, path = self.law.draw_pairs(pairs, steps, rng), np.empty((len(PATH_ROWS), steps))
-        sd, history, path[LEVEL] = (
-            np.empty(shocks.shape),
-            self._history(steps),
-            self.at.level(steps, None),
-        )
+        path[LEVEL] = self.at.level(steps, None)
+        sd, history = np.empty(shocks.shape), self._history(steps)
         mean_abs = self.law.half_moments[0]
         simulate_paths(self.at.spec.form, self.at.table, mean_abs, history, path, shocks, sd)
         return shocks, sd

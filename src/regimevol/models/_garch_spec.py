@@ -29,7 +29,7 @@ from regimevol.kernels._garch import (
     Form,
 )
 from regimevol.models._laws import FAMILIES
-from regimevol.models._optimiser import Constraints
+from regimevol.models._optimiser import Constraints, Limit, bound_limits
 
 RISKS = {None: NO_RISK, "sd": RISK_SD, "variance": RISK_VARIANCE}
 INITIALS = {"sample": SAMPLE, "presample": PRESAMPLE, "unconditional": UNCONDITIONAL}
@@ -157,12 +157,10 @@ class Spec:
         if not self.form.in_logs:
             bounds |= {OMEGA: (1e-8, np.inf), ALPHA: (0.0, np.inf), BETA: (0.0, np.inf)}
         unit = np.eye(len(self.roles))
-        limits: list[tuple[Floats, float, str]] = []
+        limits: list[Limit] = []
         for j, ((role, which), name) in enumerate(zip(self.roles, self.names, strict=True)):
             low, high = bounds.get(role, (-np.inf, np.inf))
-            sides = ("upper", "lower") if j == self.inverted else ("lower", "upper")
-            limits.append((unit[j], low, f"{name} at its {sides[0]} bound"))
-            limits.append((-unit[j], -high, f"{name} at its {sides[1]} bound"))
+            limits += bound_limits(unit[j], name, low, high, j == self.inverted)
             if role == GAMMA and not self.form.in_logs:
                 alpha = self.roles.index((ALPHA, which))
                 limits.append((unit[j] + unit[alpha], 0.0, f"{self.names[alpha]} + {name} at 0"))
@@ -172,8 +170,7 @@ class Spec:
         else:
             persistence += self.has_role[ALPHA] + 0.5 * self.has_role[GAMMA]
         limits.append((-persistence, -MAX_PERSISTENCE, "persistence at its upper bound"))
-        rows, values, names = zip(*(row for row in limits if row[1] > -np.inf), strict=True)
-        return Constraints(np.array(rows), np.array(values), names)
+        return Constraints.of(limits)
 
     def starts(self, returns: Floats) -> list[Floats]:
         """Working parameters to start from, for returns of unit variance."""

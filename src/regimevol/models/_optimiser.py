@@ -37,6 +37,18 @@ class Likelihood(Protocol):
         """A row for each parameter and a column for each observation."""
 
 
+Limit = tuple[Floats, float, str]  # one row of `Constraints`, its limit and its name
+
+
+def bound_limits(unit: Floats, name: str, low: float, high: float, inverted: bool) -> list[Limit]:
+    """For one working parameter. If it is the inverse of `name`, the two sides change names."""
+    sides = ("upper", "lower") if inverted else ("lower", "upper")
+    return [
+        (unit, low, f"{name} at its {sides[0]} bound"),
+        (-unit, -high, f"{name} at its {sides[1]} bound"),
+    ]
+
+
 @dataclass(frozen=True)
 class Constraints:
     """`rows @ theta >= limits`, with a name for each row to use in messages."""
@@ -44,6 +56,12 @@ class Constraints:
     rows: Floats
     limits: Floats
     names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, limits: list[Limit]) -> "Constraints":
+        """From the limits that are finite."""
+        rows, values, names = zip(*(row for row in limits if row[1] > -np.inf), strict=True)
+        return cls(np.array(rows), np.array(values), names)
 
     def slack(self, theta: Floats) -> Floats:
         return self.rows @ theta - self.limits

@@ -39,7 +39,7 @@ def _regime_defect(likelihood: SwitchingLikelihood, smoothed: Floats) -> str | N
     own = sum(parameter.columns == (0,) for parameter in spec.parameters)
     if periods.min() < _PERIODS_A_PARAMETER * own:
         return f"a regime holds too few periods to estimate it (about {periods.min():.0f})"
-    volatility = np.average(likelihood.volatilities(), axis=0, weights=smoothed + 1e-300)
+    volatility = likelihood.ruling_volatility(smoothed)
     narrow = volatility < _NARROW * np.average(volatility, weights=periods)
     if (narrow & (periods < _PERIODS_IF_NARROW * own)).any():
         return "a narrow regime fits a few returns that happen to lie close together"

@@ -109,8 +109,8 @@ class SwitchingDynamics:
 
     def simulate(self, steps: int, rng: np.random.Generator, exog: Data | None) -> pd.DataFrame:
         means = self.means(as_future_exog(exog, steps, self.spec.regressors))
-        regimes, shocks = (pair[:1] for pair in self._draw(1, steps, rng))
-        sd = self._volatility(regimes, shocks)[0]  # type: ignore[arg-type]
+        regimes, shocks = self._draw(1, steps, rng)
+        sd = self._volatility(regimes[:1], shocks[:1])[0]
         if not np.isfinite(sd).all():
             raise DataError(NOT_POSITIVE)
         returns = means[np.arange(steps), regimes[0]] + sd * shocks[0]
@@ -129,7 +129,7 @@ class SwitchingDynamics:
         table, expected = self.table, np.empty(len(chances))
         news = table[ALPHA] + np.outer(table[FALLS], table[GAMMA])
         level = table[OMEGA] + table[ALPHA] * np.subtract.outer(table[MU], table[MU]) ** 2
-        joint = np.outer(self.probabilities, self.states)
+        joint = np.outer(self.probabilities, self.variances)
         for step, chance in enumerate(chances):
             ruling, expected[step] = joint.diagonal()[:, None], joint.trace()
             inherited = joint if self.spec.mixing == "haas" else ruling
@@ -150,7 +150,7 @@ class SwitchingDynamics:
         for step in range(1, horizon):
             chances[step] = chances[step - 1] @ self.transition
         mean, variance = mixture(chances, means, np.zeros(1))
-        if self._has_exact_forecast:
+        if self._has_exact_forecast or horizon == 1:
             variance += self._expected_variances(chances)
         else:
             variance += self._simulated_variances(horizon)

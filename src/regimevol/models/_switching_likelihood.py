@@ -131,3 +131,7 @@ class SwitchingLikelihood:
 
     def volatilities(self) -> Floats:
         return 1 / self.row(PRECISION)
+
+    def ruling_volatility(self, smoothed: Floats) -> Floats:
+        """Each regime's average volatility while it rules."""
+        return np.asarray(np.average(self.volatilities(), axis=0, weights=smoothed + 1e-300))

@@ -42,8 +42,7 @@ Params = Mapping[str, float] | pd.Series
 def _calmest_first(likelihood: SwitchingLikelihood, theta: Floats) -> Floats:
     """By the average volatility while a regime rules, then by the mean."""
     likelihood.visit(theta)
-    smoothed = likelihood.probabilities().smoothed + 1e-300
-    volatility = np.average(likelihood.volatilities(), axis=0, weights=smoothed)
+    volatility = likelihood.ruling_volatility(likelihood.probabilities().smoothed)
     order = np.lexsort((likelihood.table[MU], np.log(volatility).round(8)))
     return likelihood.spec.relabel(theta, order)
 

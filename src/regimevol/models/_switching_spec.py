@@ -27,7 +27,7 @@ from regimevol.kernels._switching import (
 )
 from regimevol.models._garch_spec import INITIALS, MAX_PERSISTENCE, NU_LIMITS
 from regimevol.models._laws import FAMILIES
-from regimevol.models._optimiser import Constraints
+from regimevol.models._optimiser import Constraints, Limit, bound_limits
 
 FORMS = {"haas": HAAS, "gray": GRAY, "klaassen": KLAASSEN}
 MEANS = ("constant", "zero", "switching")
@@ -182,20 +182,17 @@ class SwitchingSpec:
         if not self.form.in_logs:
             weights = (0.0, _LARGEST_WEIGHT if self.may_explode else np.inf)
             bounds |= {OMEGA: (1e-8, np.inf), ALPHA: weights, BETA: weights}
-        limits: list[tuple[Floats, float, str]] = []
+        limits: list[Limit] = []
         for j, (unit, (name, row, _)) in enumerate(
             zip(np.eye(len(self.names)), self.parameters, strict=True)
         ):
             low, high = bounds.get(row, (-np.inf, np.inf))
-            sides = ("upper", "lower") if j in self.inverted else ("lower", "upper")
-            limits.append((unit, low, f"{name} at its {sides[0]} bound"))
-            limits.append((-unit, -high, f"{name} at its {sides[1]} bound"))
+            limits += bound_limits(unit, name, low, high, j in self.inverted)
         for k in range(self.regimes):
             limits += self._regime_limits(k)
-        rows, values, names = zip(*(row for row in limits if row[1] > -np.inf), strict=True)
-        return Constraints(np.array(rows), np.array(values), names)
+        return Constraints.of(limits)
 
-    def _regime_limits(self, k: int) -> list[tuple[Floats, float, str]]:
+    def _regime_limits(self, k: int) -> list[Limit]:
         cell = self.spread.reshape(-1, *self.blank.shape)[:, :, k].T
         suffix, limits = f"_{k + 1}" * (self.regimes > 1), []
         if self.regimes > 1:
