@@ -26,5 +26,6 @@ dependencies:
   - scipy>=1.16
   - snakemake-minimal>=9.14
   - statsmodels>=0.15
+  - tqdm>=4.66
   - pip
   - pip: ["--editable ."]

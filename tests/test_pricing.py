@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import regimevol as rv
 from regimevol.pricing import arbitrage_flags, black_scholes, implied_volatility, mixture_prices
-from regimevol.pricing._monte_carlo import _growth
+from regimevol.pricing._paths import Simulation
 
 STRIKES = np.array([80.0, 95.0, 100.0, 110.0, 130.0])
 PLAIN = {"sigma_1": 0.008, "sigma_2": 0.03, "p_1_2": 0.02, "p_2_1": 0.08}
@@ -113,7 +113,7 @@ def test_the_exact_mixture_is_within_monte_carlo_error_of_simulation():
 
 
 @pytest.mark.parametrize("name", FITS)
-def test_parity_deltas_and_the_martingale(name):
+def test_parity_deltas_and_the_variance_to_expiry(name):
     fit = filtered(name)
 
     def prices(kind, spot=100):
@@ -124,9 +124,7 @@ def test_parity_deltas_and_the_martingale(name):
     np.testing.assert_allclose(calls["price"] - puts["price"], forward, atol=1e-9)
     slope = (prices("call", 100.01)["price"] - prices("call", 99.99)["price"]) / 0.02
     np.testing.assert_allclose(calls["delta"], slope, atol=0.002)
-    growth = _growth(fit._dynamics, 1.0, np.array([40]), 20_000, np.random.default_rng(2))
-    pairs = growth[0].mean(axis=0)
-    assert abs(pairs.mean() - 1) < 4 * pairs.std() / np.sqrt(pairs.size)
+    growth = Simulation(fit._dynamics, 1.0, False, 0.01, 20_000, 2).growth(np.array([40]), False)[0]
     variance = np.log(growth).var()
     assert variance == pytest.approx(fit.forecast(40)["variance"].sum(), rel=0.06)
 

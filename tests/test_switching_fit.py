@@ -96,8 +96,10 @@ def test_forecasts_are_the_means_of_simulated_paths(case):
     model, truth = CASES[case]
     fit = model.filter(model.simulate(truth, 200, seed=2)["returns"], truth)
     dynamics, forecast = fit._dynamics, fit.forecast(15)
-    regimes, shocks = dynamics._draw(40_000, 15, np.random.default_rng(5))
-    returns = dynamics.table[0, regimes] + shocks * dynamics._volatility(regimes, shocks)
+    # The regimes are the first thing drawn, so the same seed gives those of the paths.
+    regimes = dynamics._regime_pairs(40_000, 15, np.random.default_rng(5))
+    _, shocks, sd = dynamics.paths(40_000, 15, np.random.default_rng(5))
+    returns = dynamics.table[0, regimes] + shocks * sd
     np.testing.assert_allclose(forecast["regime_2"], regimes.mean(axis=0), atol=0.006)
     np.testing.assert_allclose(forecast["mean"], returns.mean(axis=0), atol=0.01)
     np.testing.assert_allclose(forecast["variance"], returns.var(axis=0), rtol=0.06)

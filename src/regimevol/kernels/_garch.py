@@ -14,9 +14,7 @@ observation t is in column `lags + t`.
 """
 
 import math
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from regimevol._types import Floats
 from regimevol.kernels._jit import inline, kernel
@@ -145,20 +143,30 @@ def recurse(
 
 @kernel
 def simulate_paths(
-    form: Form,
-    table: Floats,
-    mean_abs: float,
-    history: Floats,
-    path: Floats,
-    shocks: Floats,
-    sd: Floats,
+    form: Form, table: Floats, mean_abs: float, history: Floats, shocks: Floats, sd: Floats
 ) -> None:
-    """Fill `sd` along each row of `shocks`. It is infinite from where a path overflows."""
-    returns = np.empty(shocks.shape[1])
-    mode: Any = np.int64(SIMULATE)  # as a literal, it would compile a second copy of `recurse`
-    for row in range(len(shocks)):
-        for t in range(returns.size):
-            path[SHOCK, t], path[SD, t] = shocks[row, t], math.inf
-        recurse(form, table, mean_abs, returns, 0.0, math.nan, mode, history, path)
-        for t in range(returns.size):
-            sd[row, t] = path[SD, t]
+    """Fill `sd` along each row of `shocks`. It is infinite where a path overflows.
+
+    Given z, no step needs the mean or waits for a square root, so this is quicker than `recurse`.
+    """
+    lags = form.lags
+    for path in range(len(shocks)):
+        state, size, sign = (
+            history[STATE, lags - 1],
+            history[SIZE, lags - 1],
+            history[SIGN, lags - 1],
+        )
+        for t in range(shocks.shape[1]):
+            older, z = table[OMEGA, 0], shocks[path, t]
+            for i in range(1, lags):
+                for row in range(3):
+                    older += table[row, i] * history[row, lags + t - 1 - i]
+            state = older + table[BETA, 0] * state + table[ALPHA, 0] * size + table[GAMMA, 0] * sign
+            if form.in_logs:
+                value, size, sign = math.exp(0.5 * state), abs(z) - mean_abs, z
+            else:
+                value, size, sign = math.sqrt(state), state * z * z, state * z * min(z, 0.0)
+            sd[path, t] = value if value < 1e150 else math.inf
+            if lags > 1:
+                history[STATE, lags + t], history[SIZE, lags + t] = state, size
+                history[SIGN, lags + t] = sign

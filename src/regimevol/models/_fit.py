@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,14 @@ from scipy import special
 from regimevol._types import Floats
 from regimevol.models._inputs import Data, check_count
 from regimevol.models._laws import Law
+
+
+class Paths(NamedTuple):
+    """A row for each path, in two antithetic halves. The shocks z are made from the `normals`."""
+
+    normals: Floats
+    shocks: Floats
+    sd: Floats
 
 
 class Dynamics(Protocol):
@@ -28,8 +36,7 @@ class Dynamics(Protocol):
 
     def simulate(self, steps: int, rng: np.random.Generator, exog: Data | None) -> pd.DataFrame: ...
 
-    def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Shocks z and standard deviations, with a row for each path, in two antithetic halves."""
+    def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> Paths: ...
 
     def error_quantiles(self, probabilities: Floats) -> Floats: ...
 

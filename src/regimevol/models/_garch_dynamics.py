@@ -31,9 +31,10 @@ from regimevol.kernels._garch import (
     recurse,
     simulate_paths,
 )
+from regimevol.models._fit import Paths
 from regimevol.models._garch_spec import Spec
 from regimevol.models._inputs import Data, as_future_exog
-from regimevol.models._laws import Law, checked_law
+from regimevol.models._laws import Law, checked_law, normal_pairs
 
 NOT_POSITIVE = (
     "The variance does not stay positive and finite with these parameters and regressors."
@@ -108,17 +109,16 @@ class GarchDynamics:
         index = pd.RangeIndex(1, steps + 1, name="step")
         return pd.DataFrame({"returns": returns, "volatility": path[SD]}, index)
 
-    def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> Paths:
         if self.at.spec.regressors:
             raise ValueError(
                 "Paths need a variance without regressors. Fit the model without exog."
             )
-        shocks, path = self.law.draw_pairs(pairs, steps, rng), np.empty((len(PATH_ROWS), steps))
-        path[LEVEL] = self.at.level(steps, None)
-        sd, history = np.empty(shocks.shape), self._history(steps)
+        normals, history = normal_pairs(pairs, steps, rng), self._history(steps)
+        shocks, sd = self.law.from_normal(normals), np.empty(normals.shape)
         mean_abs = self.law.half_moments[0]
-        simulate_paths(self.at.spec.form, self.at.table, mean_abs, history, path, shocks, sd)
-        return shocks, sd
+        simulate_paths(self.at.spec.form, self.at.table, mean_abs, history, shocks, sd)
+        return Paths(normals, shocks, sd)
 
     def error_quantiles(self, probabilities: Floats) -> Floats:
         return self.law.quantile(probabilities)

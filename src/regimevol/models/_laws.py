@@ -12,9 +12,12 @@ from scipy import special
 
 from regimevol._types import Flags, Floats
 from regimevol.kernels._densities import GED, NORMAL, STUDENT, Density, log_density, make_density
+from regimevol.kernels._monte_carlo import look_up
 
 FAMILIES = {"normal": NORMAL, "t": STUDENT, "ged": GED}
 LAW_NAMES = (*FAMILIES, *(f"skew-{name}" for name in FAMILIES))
+# Between these nodes, a straight line misstates a law's variance by about 1 part in 100,000.
+_REACH, _NODES = 7.0, 2049
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,10 @@ class Law:
     @property
     def exists(self) -> bool:
         return math.isfinite(self.density.constant)
+
+    @property
+    def is_normal(self) -> bool:
+        return self.family == NORMAL and self.xi == 1.0
 
     def _tail_moments(self, cut: float) -> tuple[float, float, float]:
         """The integrals of g, x g and x^2 g above `cut` >= 0, for the symmetric density g."""
@@ -119,14 +126,20 @@ class Law:
         size = self._draw_sizes(count, rng)
         return self._standardise(size, rng.random(count) < 1 / (1 + self.xi**2))
 
-    def draw_pairs(self, pairs: int, steps: int, rng: np.random.Generator) -> Floats:
-        """A row for each path. The second half of the rows is antithetic to the first."""
-        if self.family == NORMAL and self.xi == 1.0:
-            z = rng.standard_normal((pairs, steps))
-            return np.vstack([z, -z])
-        size = self._draw_sizes(pairs * steps, rng).reshape(pairs, steps)
-        side, left_mass = rng.random((pairs, steps)), 1 / (1 + self.xi**2)
-        return np.vstack([self._standardise(size, u < left_mass) for u in (side, 1 - side)])
+    @cached_property
+    def _at_normal_quantiles(self) -> Floats:
+        return self.quantile(special.ndtr(np.linspace(-_REACH, _REACH, _NODES)))
+
+    def from_normal(self, normals: Floats) -> Floats:
+        """The shocks with the same ranks as these normal draws.
+
+        Thus -x gives the antithetic shock, and Black-Scholes can be driven by the same draws.
+        """
+        if self.is_normal:
+            return normals
+        shocks = np.empty(normals.shape)
+        look_up(self._at_normal_quantiles, _REACH, normals.ravel(), shocks.ravel())
+        return shocks
 
     def _ged_size(self, gamma_variate: Floats) -> Floats:
         return math.exp(self.density.log_width) * np.power(gamma_variate, 1 / self.nu)
@@ -134,6 +147,13 @@ class Law:
     def _standardise(self, size: Floats, left: Flags) -> Floats:
         skewed = np.where(left, -size / self.xi, size * self.xi)
         return (skewed - self.density.shift) / self.density.stretch
+
+
+def normal_pairs(pairs: int, steps: int, rng: np.random.Generator) -> Floats:
+    """A row for each path. The second half of the rows is antithetic to the first."""
+    normals = np.empty((2 * pairs, steps))
+    np.negative(rng.standard_normal(out=normals[:pairs]), out=normals[pairs:])
+    return normals
 
 
 def checked_law(family: int, nu: float, xi: float) -> Law:

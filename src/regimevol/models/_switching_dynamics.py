@@ -1,5 +1,6 @@
 """Forecasts, simulation and news impact of a regime-switching model with known parameters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,9 +26,10 @@ from regimevol.kernels._switching import (
     simulate_paths,
     step_through,
 )
+from regimevol.models._fit import Paths
 from regimevol.models._garch_dynamics import NOT_POSITIVE
 from regimevol.models._inputs import Data, as_future_exog
-from regimevol.models._laws import Law
+from regimevol.models._laws import Law, normal_pairs
 from regimevol.models._switching_likelihood import make_work
 from regimevol.models._switching_spec import SwitchingSpec
 
@@ -93,24 +95,33 @@ class SwitchingDynamics:
         simulate_paths(form, self.table, self._densities, work, regimes, shocks, sd)
         return sd
 
-    def _draw(self, pairs: int, steps: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
+    def _regime_pairs(self, pairs: int, steps: int, rng: np.random.Generator) -> Integers:
         uniforms = rng.random((pairs, steps))
-        uniforms = np.vstack([uniforms, 1 - uniforms])
-        regimes = draw_regimes(self.transition, self.probabilities, uniforms)
-        shocks = self.laws[0].draw_pairs(pairs, steps, rng)
+        return draw_regimes(
+            self.transition, self.probabilities, np.vstack([uniforms, 1 - uniforms])
+        )
+
+    def _shocks(self, regimes: Integers, draw: Callable[[Law], Floats]) -> Floats:
+        """Each from the law of the regime that rules."""
+        shocks = draw(self.laws[0])
         for k, law in enumerate(self.laws):
             if law != self.laws[0]:
-                np.copyto(shocks, law.draw_pairs(pairs, steps, rng), where=regimes == k)
-        return regimes, shocks
+                shocks = np.where(regimes == k, draw(law), shocks)
+        return shocks
 
-    def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        regimes, shocks = self._draw(pairs, steps, rng)
-        return shocks, self._volatility(regimes, shocks)
+    def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> Paths:
+        regimes, normals = self._regime_pairs(pairs, steps, rng), normal_pairs(pairs, steps, rng)
+        shocks = self._shocks(regimes, lambda law: law.from_normal(normals))
+        return Paths(normals, shocks, self._volatility(regimes, shocks))
 
     def simulate(self, steps: int, rng: np.random.Generator, exog: Data | None) -> pd.DataFrame:
+        def draw(law: Law) -> Floats:
+            return (rng.standard_normal(steps) if law.is_normal else law.draw(steps, rng))[None]
+
         means = self.means(as_future_exog(exog, steps, self.spec.regressors))
-        regimes, shocks = self._draw(1, steps, rng)
-        sd = self._volatility(regimes[:1], shocks[:1])[0]
+        regimes = self._regime_pairs(1, steps, rng)[:1]
+        shocks = self._shocks(regimes, draw)
+        sd = self._volatility(regimes, shocks)[0]
         if not np.isfinite(sd).all():
             raise DataError(NOT_POSITIVE)
         returns = means[np.arange(steps), regimes[0]] + sd * shocks[0]
@@ -139,7 +150,7 @@ class SwitchingDynamics:
 
     def _simulated_variances(self, horizon: int) -> Floats:
         rng = np.random.default_rng(0)
-        blocks = (self.paths(_FORECAST_PAIRS, horizon, rng)[1] for _ in range(_FORECAST_BLOCKS))
+        blocks = (self.paths(_FORECAST_PAIRS, horizon, rng).sd for _ in range(_FORECAST_BLOCKS))
         expected: Floats = np.mean([np.mean(sd**2, axis=0) for sd in blocks], axis=0)
         expected[0] = self.probabilities @ self.variances
         return expected

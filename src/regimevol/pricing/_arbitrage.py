@@ -26,7 +26,7 @@ def arbitrage_flags(
     rate: float,
     kind: ArrayLike = "call",
     *,
-    dividend_yield: float = 0.0,
+    dividend_yield: ArrayLike = 0.0,
     days_a_year: float = DAYS_A_YEAR,
 ) -> pd.Series:
     """For each quote "", "below bound", "above bound" or "out of order".

@@ -37,7 +37,7 @@ def price_table(chain: Chain, price: Floats, stderr: Floats, delta: Floats) -> p
         "delta": delta,
         "implied_volatility": invert(chain, price),
         "days": chain.days,
-        "kind": np.where(chain.sign > 0, "call", "put"),
+        "kind": chain.kinds,
     }
     return pd.DataFrame(columns, chain.index)
 
@@ -50,7 +50,7 @@ def black_scholes(
     rate: float,
     kind: ArrayLike = "call",
     *,
-    dividend_yield: float = 0.0,
+    dividend_yield: ArrayLike = 0.0,
     days_a_year: float = DAYS_A_YEAR,
 ) -> pd.DataFrame:
     """Prices at an annual `volatility`, as a decimal. The rest is as for `price_options`."""
@@ -68,7 +68,7 @@ def implied_volatility(
     rate: float,
     kind: ArrayLike = "call",
     *,
-    dividend_yield: float = 0.0,
+    dividend_yield: ArrayLike = 0.0,
     days_a_year: float = DAYS_A_YEAR,
 ) -> pd.Series:
     """The annual volatility that gives each price; NaN where none does."""

@@ -33,7 +33,7 @@ class Chain:
     days: Integers
     sign: Floats
     rate: float
-    dividend_yield: float
+    dividend_yield: Floats
     days_a_year: float
 
     @cached_property
@@ -59,6 +59,10 @@ class Chain:
         return np.where(self.sign > 0, self.asset, self.cash)
 
     @property
+    def kinds(self) -> list[str]:
+        return ["call" if sign > 0 else "put" for sign in self.sign]
+
+    @property
     def index(self) -> pd.Index:
         return pd.Index(self.strikes, name="strike")
 
@@ -76,7 +80,7 @@ def make_chain(
     days: ArrayLike,
     rate: float,
     kind: ArrayLike,
-    dividend_yield: float,
+    dividend_yield: ArrayLike,
     days_a_year: float,
 ) -> Chain:
     kinds, periods = np.array(kind, dtype=object, ndmin=1), positive("days", days)
@@ -87,11 +91,14 @@ def make_chain(
     for name, value in (("spot", spot), ("days_a_year", days_a_year)):
         if not 0 < value < math.inf:
             raise ValueError(f"{name} must be positive and finite; got {value!r}.")
-    for name, value in (("rate", rate), ("dividend_yield", dividend_yield)):
+    yields = np.array(dividend_yield, dtype=float, ndmin=1)
+    for name, value in (("rate", rate), *(("dividend_yield", one) for one in yields.tolist())):
         if not -1 < value < 1:
             raise ValueError(f"{name} must be an annual decimal, as 0.05 for 5%; got {value!r}.")
-    columns = positive("strikes", strikes), periods, np.where(kinds == "call", 1.0, -1.0)
+    columns = positive("strikes", strikes), periods, np.where(kinds == "call", 1.0, -1.0), yields
     if len({column.size for column in columns} - {1}) > 1:
-        raise ValueError("strikes, days and kind must each be one value, or lists of one length.")
-    levels, periods, sign = np.broadcast_arrays(*columns)
-    return Chain(spot, levels, periods.astype(np.int64), sign, rate, dividend_yield, days_a_year)
+        raise ValueError(
+            "strikes, days, kind and dividend_yield must each be one value, or lists of one length."
+        )
+    levels, periods, sign, yields = np.broadcast_arrays(*columns)
+    return Chain(spot, levels, periods.astype(np.int64), sign, rate, yields, days_a_year)

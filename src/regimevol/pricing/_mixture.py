@@ -75,7 +75,7 @@ def mixture_prices(
     kind: ArrayLike = "call",
     *,
     filtered: ArrayLike | None = None,
-    dividend_yield: float = 0.0,
+    dividend_yield: ArrayLike = 0.0,
     days_a_year: float = DAYS_A_YEAR,
 ) -> pd.DataFrame:
     """Exact prices from each regime's annual volatility and the daily transition matrix.

@@ -1,69 +1,87 @@
-"""Risk-neutral simulation of a fitted model.
+"""Prices and standard errors from one set of simulated paths, under each variance reduction.
 
-Variances and regimes move as they were fitted, driven by the shocks z; only the drift changes.
-Each day the price, net of its carry, is multiplied by a factor with mean 1:
+The two paths of an antithetic pair are not independent, so their average counts as one draw. A
+control variate X with a known mean replaces the payoff Y by Y - b (X - E X), where b is the slope
+of Y on X over the pairs.
 
-    normal z        exp(sd z - sd^2 / 2)
-    any other law   1 + sd z, and a price that this takes below zero stays at zero
-
-The second form is needed because exp(sd z) has no finite mean under the t law. Paths come in
-antithetic pairs, and the underlying itself is a control variate, so put-call parity is exact.
+Duan and Simonato's (1998) empirical martingale correction rescales the simulated prices each day so
+that they average to the forward. No variance here depends on the price level, so one rescaling at
+expiry does the same. Its standard error is that of its linearisation (Yuan and Chen 2009).
 """
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from regimevol._types import Floats, Integers
-from regimevol.kernels._densities import NORMAL
-from regimevol.models._fit import Dynamics
-from regimevol.pricing._black_scholes import price_table
+from regimevol._types import Floats
+from regimevol.kernels._monte_carlo import CONTROL, GROWTH, HELD, PAYOFF, TERMS, pair_terms
+from regimevol.pricing._black_scholes import price_and_delta, price_table
 from regimevol.pricing._chain import Chain
+from regimevol.pricing._paths import Growth, Simulation
 
-_BLOCK = 100_000  # pairs times days held at once
-
-
-def _growth(
-    dynamics: Dynamics, unit: float, expiries: Integers, pairs: int, rng: np.random.Generator
-) -> Floats:
-    """The price at each expiry (first axis) over its forward, for both halves of each pair."""
-    steps = int(expiries.max())
-    lognormal = all(law.family == NORMAL and law.xi == 1.0 for law in dynamics.laws)
-    growth, block = np.empty((expiries.size, 2, pairs)), max(_BLOCK // steps, 1)
-    for start in range(0, pairs, block):
-        shocks, sd = dynamics.paths(min(block, pairs - start), steps, rng)
-        # A variance that has overflowed wipes the price out.
-        sd = np.minimum(sd * unit, 1e100)
-        if lognormal:
-            paths = np.exp(np.cumsum(sd * (shocks - sd / 2), axis=1)[:, expiries - 1])
-        else:
-            factors = np.maximum(1 + sd * shocks, 0.0) * (sd < 1e100)
-            paths = np.cumprod(factors, axis=1)[:, expiries - 1]
-        growth[:, :, start : start + block] = paths.T.reshape(expiries.size, 2, -1)
-    return growth
+CONTROLS = ("underlying", "black-scholes", "none")
+_DEVICES = {
+    "antithetic": ("none", False),
+    "black-scholes": ("black-scholes", False),
+    "underlying": ("underlying", False),
+    "martingale": ("none", True),
+    "black-scholes and martingale": ("black-scholes", True),
+}
+# A slope from fewer paying pairs is so wild that the control would add error, unreported.
+_FEWEST_PAYING = 30
 
 
-def _controlled_mean(values: Floats, control: Floats) -> tuple[float, float]:
-    """The mean and its standard error, after regression on a control whose mean is 1."""
+class _Estimate(NamedTuple):
+    price: float
+    stderr: float
+    delta: float
+    plain_stderr: float  # of the mean payoff over as many independent paths
+
+
+def _controlled(values: Floats, control: Floats, known_mean: float) -> Floats:
     centred = control - control.mean()
-    slope = centred @ values / max(centred @ centred, 1e-300)
-    adjusted = values - slope * (control - 1.0)
-    return float(adjusted.mean()), float(adjusted.std(ddof=2) / np.sqrt(values.size))
+    slope = float(centred @ values) / max(float(centred @ centred), 1e-300)
+    return values - slope * (control - known_mean)
+
+
+def _estimates(
+    simulation: Simulation, growth: Growth, chain: Chain, control: str, martingale: bool
+) -> Iterator[_Estimate]:
+    pairs, terms = simulation.pairs, np.empty((len(TERMS), simulation.pairs))
+    exact = price_and_delta(chain, simulation.control_sd * np.sqrt(chain.days))[0]
+    model = growth.model / (growth.model.mean(axis=(1, 2), keepdims=True) if martingale else 1.0)
+    for i, which in enumerate(np.unique(chain.days, return_inverse=True)[1]):
+        option = chain.asset[i], chain.cash[i], chain.sign[i]
+        square = pair_terms(model[which], growth.control[which], *option, terms)
+        values = terms[PAYOFF]
+        plain = np.sqrt(max(square - values.mean() ** 2, 0.0) / (2 * pairs))
+        if martingale:
+            values = values - terms[HELD].mean() * (terms[GROWTH] - 1.0)
+        elif control == "underlying":
+            values = _controlled(values, terms[GROWTH], 1.0)
+        if control == "black-scholes" and np.count_nonzero(terms[CONTROL]) >= _FEWEST_PAYING:
+            values = _controlled(values, terms[CONTROL], exact[i])
+        delta = _controlled(terms[HELD], terms[GROWTH], 1.0).mean() / chain.spot
+        yield _Estimate(values.mean(), values.std(ddof=2) / np.sqrt(pairs), delta, plain)
 
 
 def simulate_prices(
-    dynamics: Dynamics, unit: float, chain: Chain, pairs: int, rng: np.random.Generator
+    simulation: Simulation, chain: Chain, control: str, martingale: bool
 ) -> pd.DataFrame:
-    """`unit` turns the model's returns into decimals. One set of paths prices the whole chain."""
-    expiries, which = np.unique(chain.days, return_inverse=True)
-    growths = _growth(dynamics, unit, expiries, pairs, rng)
-    price, stderr, delta = np.empty((3, which.size))
-    for i, (asset, cash) in enumerate(zip(chain.asset, chain.cash, strict=True)):
-        growth = growths[which[i]]
-        # A put's payoff is bounded, so it is the one to average. Parity then gives the call.
-        held = asset * growth * (asset * growth < cash)
-        control, payoff = growth.mean(axis=0), np.maximum(cash - asset * growth, 0.0)
-        price[i], stderr[i] = _controlled_mean(payoff.mean(axis=0), control)
-        delta[i] = -_controlled_mean(held.mean(axis=0), control)[0] / chain.spot
-    calls = chain.sign > 0
-    price = np.maximum(price + calls * (chain.asset - chain.cash), chain.lowest)
-    return price_table(chain, price, stderr, delta + calls * chain.asset / chain.spot)
+    growth = simulation.growth(np.unique(chain.days), control == "black-scholes")
+    rows = list(_estimates(simulation, growth, chain, control, martingale))
+    price, stderr, delta, _ = np.array(rows).T
+    return price_table(chain, np.maximum(price, chain.lowest), stderr, delta)
+
+
+def compare_devices(simulation: Simulation, chain: Chain) -> pd.DataFrame:
+    growth, tables = simulation.growth(np.unique(chain.days), with_control=True), {}
+    for device, (control, martingale) in _DEVICES.items():
+        rows = list(_estimates(simulation, growth, chain, control, martingale))
+        tables[device] = pd.DataFrame(rows, chain.index).assign(days=chain.days, kind=chain.kinds)
+    plain = tables["antithetic"]["plain_stderr"].to_numpy()
+    tables = {"none": tables["antithetic"].assign(stderr=plain), **tables}
+    table = pd.concat(tables, names=["device"])[["price", "stderr", "days", "kind"]]
+    return table.assign(variance_ratio=(np.tile(plain, len(tables)) / table["stderr"]) ** 2)

@@ -1,0 +1,58 @@
+"""The inner loops of Monte Carlo pricing: from draws to shocks, prices and payoffs."""
+
+import math
+
+from regimevol._types import Floats, Integers
+from regimevol.kernels._jit import kernel
+
+# What a pair of paths gives for one option, averaged over the two. HELD is the value of the
+# underlying on the paths that end in the money, and CONTROL the payoff on the control's paths.
+PAYOFF, HELD, GROWTH, CONTROL = TERMS = range(4)
+_OVERFLOW = 1e100
+
+
+@kernel
+def look_up(values: Floats, reach: float, points: Floats, out: Floats) -> None:
+    """Interpolate `values`, which are evenly spaced from -reach to reach."""
+    last = values.size - 1
+    for i in range(points.size):
+        place = min(max((points[i] + reach) * (0.5 * last / reach), 0.0), last)
+        below = min(int(place), last - 1)
+        out[i] = values[below] + (place - below) * (values[below + 1] - values[below])
+
+
+@kernel
+def compound(
+    shocks: Floats, sd: Floats, unit: float, in_logs: bool, expiries: Integers, growth: Floats
+) -> None:
+    """Fill `growth[expiry, path]` with the price over its forward. The expiries must rise."""
+    for path in range(len(shocks)):
+        total, done = 0.0 if in_logs else 1.0, 0
+        for which in range(expiries.size):
+            for t in range(done, expiries[which]):
+                # A variance that has overflowed wipes the price out.
+                size = min(sd[path, t] * unit, _OVERFLOW)
+                if in_logs:
+                    total += size * (shocks[path, t] - 0.5 * size)
+                else:
+                    total *= max(1.0 + size * shocks[path, t], 0.0) if size < _OVERFLOW else 0.0
+            growth[which, path], done = math.exp(total) if in_logs else total, expiries[which]
+
+
+@kernel
+def pair_terms(
+    growth: Floats, control: Floats, asset: float, cash: float, sign: float, terms: Floats
+) -> float:
+    """Fill `terms[term, pair]` from both halves of the paths. Gives their mean squared payoff."""
+    squares, pairs = 0.0, growth.shape[1]
+    for i in range(pairs):
+        one, other = asset * growth[0, i], asset * growth[1, i]
+        first, second = max(sign * (one - cash), 0.0), max(sign * (other - cash), 0.0)
+        terms[PAYOFF, i] = 0.5 * (first + second)
+        terms[HELD, i] = 0.5 * sign * (one * (first > 0.0) + other * (second > 0.0))
+        terms[GROWTH, i] = 0.5 * (growth[0, i] + growth[1, i])
+        squares += first * first + second * second
+    for i in range(pairs):
+        first, second = asset * control[0, i] - cash, asset * control[1, i] - cash
+        terms[CONTROL, i] = 0.5 * (max(sign * first, 0.0) + max(sign * second, 0.0))
+    return float(0.5 * squares / pairs)

@@ -1,0 +1,57 @@
+"""Risk-neutral simulation of a fitted model.
+
+Variances and regimes move as they were fitted, driven by the shocks z; only the drift changes.
+Each day the price, net of its carry, is multiplied by a factor with mean 1:
+
+    log returns, normal z    exp(sd z - sd^2 / 2)
+    otherwise                1 + sd z, and a price that this takes below zero stays at zero
+
+The second form is also needed for log returns, as exp(sd z) has no finite mean under the t law.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from regimevol._progress import track
+from regimevol._types import Floats, Integers
+from regimevol.kernels._monte_carlo import compound
+from regimevol.models._fit import Dynamics
+
+# Pairs times days held at once. Small blocks stay in the processor's cache. With regimes the size
+# also fixes the order of the draws, so changing it would change what a seed gives.
+_BLOCK, _BLOCK_WITH_REGIMES = 10_000, 100_000
+
+
+class Growth(NamedTuple):
+    """The price at each expiry (first axis) over its forward, for both halves of each pair."""
+
+    model: Floats
+    control: Floats  # under Black-Scholes, from the same normal draws
+
+
+@dataclass(frozen=True)
+class Simulation:
+    dynamics: Dynamics
+    unit: float  # turns the model's returns into decimals
+    simple: bool
+    control_sd: float  # of one day's decimal return
+    pairs: int
+    seed: int | None
+
+    def growth(self, expiries: Integers, with_control: bool) -> Growth:
+        """A control that is not asked for stays at 1."""
+        steps, rng = int(expiries[-1]), np.random.default_rng(self.seed)
+        in_logs = not self.simple and all(law.is_normal for law in self.dynamics.laws)
+        held = _BLOCK if len(self.dynamics.laws) == 1 else _BLOCK_WITH_REGIMES
+        result, block = np.empty((2, expiries.size, 2, self.pairs)), max(held // steps, 1)
+        for start in track(range(0, self.pairs, block), "Blocks of paths"):
+            normals, shocks, sd = self.dynamics.paths(min(block, self.pairs - start), steps, rng)
+            ends = np.ones((2, expiries.size, len(sd)))
+            compound(shocks, sd, self.unit, in_logs, expiries, ends[0])
+            if with_control:
+                sd[:] = self.control_sd
+                compound(normals, sd, 1.0, True, expiries, ends[1])
+            result[..., start : start + block] = ends.reshape(2, expiries.size, 2, -1)
+        return Growth(*result)
