@@ -2,6 +2,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
 
 import regimevol as rv
 
@@ -87,3 +89,49 @@ def test_real_chains(reference, market):
     quotes = rv.read_quotes(path)
     assert len(quotes) == len(raw)
     assert quotes["price"].sum() == pytest.approx(raw["price"].sum())
+
+
+def nse_file(kind):
+    """NSE India's layout, with made-up numbers. The second strike was not traded."""
+    return (
+        "Symbol  ,Date  ,Expiry  ,Option type  ,Strike Price  ,Open  ,High  ,Low  ,Close  ,LTP  ,"
+        "Settle Price  ,No. of contracts  ,Turnover * in  ₹ Lakhs,Open Int  ,Underlying Value  \n"
+        f"IDX,05-Feb-2024,29-Feb-2024,{kind},900.00,9.00,12.00,8.00,11.00,11.50,11.00,40.00,3,7,905\n"
+        f"IDX,05-Feb-2024,29-Feb-2024,{kind},950.00,-,-,-,30.00,30.00,2.10,-,-,5,905\n"
+    )
+
+
+def test_nse_indias_files_for_calls_and_puts_apart_or_joined(read, tmp_path):
+    paths = [tmp_path / "CE.csv", tmp_path / "PE.csv"]
+    for path in paths:
+        path.write_text(nse_file(path.stem), "utf-8")
+    with pytest.warns(rv.DataWarning, match="with no trade that day left out, first row 3"):
+        apart, joined = rv.read_quotes(paths), read(nse_file("CE") + nse_file("PE"))
+    pd.testing.assert_frame_equal(apart, joined)
+    assert apart.iloc[:, 2:].to_numpy().tolist() == [
+        [18, kind, 900, 11, 905, 40] for kind in ("call", "put")
+    ]
+    with pytest.raises(rv.DataError, match=r"CE\.csv, row 2: repeats"):
+        rv.read_quotes([*paths, paths[0]])
+
+
+def test_nse_indias_own_file_agrees_with_pandas(reference):
+    path = reference / "data/layouts/nse_india_option_history.csv"
+    raw = pd.read_csv(path, na_values="-").rename(columns=str.strip)
+    raw = raw[(raw["No. of contracts"] > 0) & (raw["Date"] != raw["Expiry"])]
+    with pytest.warns(rv.DataWarning):
+        sums = rv.read_quotes(path)[["price", "volume"]].sum()
+    assert sums.tolist() == pytest.approx(raw[["Close", "No. of contracts"]].sum().tolist())
+
+
+@given(st.sets(st.integers(10, 40), min_size=1), st.integers(0, 30), st.integers(7, 30))
+def test_days_are_the_calendars_own_and_weekdays_beyond_it(read, trading, start, length):
+    days = pd.date_range("2024-01-01", periods=61)
+    calendar = days[sorted(trading)]
+    span = days[start + 1 : start + length + 1]
+    count = sum(
+        d in calendar if calendar[0] <= d <= calendar[-1] else d.weekday() < 5 for d in span
+    )
+    assume(count)
+    text = f"{HEAD}{days[start]:%Y-%m-%d},{span[-1]:%Y-%m-%d},put,1,1"
+    assert read(text, calendar=calendar)["days"].item() == count

@@ -6,10 +6,11 @@ from regimevol.io import (
     log_volume_changes,
     read_prices,
     read_quotes,
+    read_rates,
     resample_prices,
     simple_returns,
 )
-from regimevol.models import GARCH, MSGARCH, Fit, RegimeFit, RegimeSwitching
+from regimevol.models import GARCH, MSGARCH, Fit, RegimeFit, RegimeSwitching, rolling_fits
 from regimevol.pricing import price_options
 
 __version__ = "0.1.0"
@@ -27,6 +28,8 @@ __all__ = [
     "price_options",
     "read_prices",
     "read_quotes",
+    "read_rates",
     "resample_prices",
+    "rolling_fits",
     "simple_returns",
 ]

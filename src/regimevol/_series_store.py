@@ -1,13 +1,18 @@
 """Checked prices and quotes as the workflow hands them from the reading steps to the chapters."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from html import escape
 from pathlib import Path
 
 import pandas as pd
 
 from regimevol.io._series import extent
+
+
+def _dated(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(path, index_col=0)
+    return table.set_axis(pd.to_datetime(table.index, format="ISO8601"))
 
 
 @dataclass(frozen=True)
@@ -24,17 +29,21 @@ class About:
 class StoredSeries:
     about: About
     prices: pd.DataFrame
+    companions: dict[str, pd.Series] = field(default_factory=dict)  # rate, volatility_index
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.prices.to_csv(folder / "prices.csv")
+        for role, values in self.companions.items():
+            values.to_csv(folder / f"{role}.companion.csv")
         (folder / "about.json").write_text(json.dumps(asdict(self.about)))
 
     @classmethod
     def load(cls, folder: Path) -> "StoredSeries":
-        prices = pd.read_csv(folder / "prices.csv", index_col="date")
-        prices.index = pd.to_datetime(prices.index, format="ISO8601")
-        return cls(About(**json.loads((folder / "about.json").read_text())), prices)
+        about = About(**json.loads((folder / "about.json").read_text()))
+        paths = {path.name.partition(".")[0]: path for path in folder.glob("*.companion.csv")}
+        companions = {role: _dated(path).iloc[:, 0] for role, path in paths.items()}
+        return cls(about, _dated(folder / "prices.csv"), companions)
 
     def to_html(self) -> str:
         """What the series is and what looks wrong in it, with the details of reading folded."""

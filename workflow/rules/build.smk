@@ -5,7 +5,7 @@ rule read:
     output:
         directory(series_folder("{study}", "{series}")),
     params:
-        series=lambda w: as_plain(series_of(w)),
+        series=lambda w: series_of(w).as_plain(),
         # Hashes, not inputs: Snakemake would miss a swap for an older file, and would expand
         # <...> in a file's name.
         hashes=lambda w: series_of(w).hashes(),
@@ -17,10 +17,12 @@ rule read:
 
 
 rule quotes:
+    input:
+        series_folder("{study}", "{series}"),
     output:
         directory(quotes_folder("{study}", "{series}")),
     params:
-        source=lambda w: as_plain(quotes_of(w)),
+        source=lambda w: quotes_of(w).as_plain(),
         hashes=lambda w: quotes_of(w).hashes(),
         code=QUOTES_CODE,
     log:

@@ -1,7 +1,7 @@
 """What the rules share: paths, and the source files that each step depends on."""
 
 from regimevol._layout import BUILD, chapter_folder, quotes_folder, receipt_file, series_folder
-from regimevol._workflow.config import sha256
+from regimevol._workflow.sources import sha256
 
 
 wildcard_constraints:
@@ -21,8 +21,8 @@ def step(name, *patterns):
     return source(*own, *(f"src/regimevol/{pattern}" for pattern in patterns))
 
 
-READ_CODE = step("read", "io/*.py", "_workflow/read.py", "_workflow/config.py")
-QUOTES_CODE = step("quotes", "io/*.py", "_workflow/read.py", "_workflow/config.py")
+READ_CODE = step("read", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
+QUOTES_CODE = step("quotes", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
 COMPILE_CODE = step("compile", "kernels/*.py", "models/*.py")
 CHAPTER_CODE = step("chapter", "[!_]*/*.py", "_workflow/execute.py") | source("workflow/published/*")
 PAGE_CODE = step("page", "_workflow/publish.py", "_workflow/render.py", "_workflow/templates/*")
@@ -53,10 +53,6 @@ def series_of(wildcards):
 
 def quotes_of(wildcards):
     return study_of(wildcards).quotes[wildcards.series]
-
-
-def as_plain(series):
-    return vars(series) | {"folder": str(series.folder)}
 
 
 def quote_folders(wildcards):

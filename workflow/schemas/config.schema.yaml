@@ -65,11 +65,40 @@ $defs:
         additionalProperties: false
         required: [path]
         properties:
-          path: {$ref: "#/$defs/text"}
+          path: {type: [string, array], minLength: 1, minItems: 1, items: {$ref: "#/$defs/text"}}
           symbol: {$ref: "#/$defs/text"}
-          date_order: {enum: [dmy, mdy, ymd]}
-          decimal: {enum: [".", ","]}
-          encoding: {$ref: "#/$defs/text"}
+          <<: &text_options
+            date_order: {enum: [dmy, mdy, ymd]}
+            decimal: {enum: [".", ","]}
+            encoding: {$ref: "#/$defs/text"}
+      rate:
+        type: [number, object]
+        exclusiveMinimum: -1
+        exclusiveMaximum: 1
+        additionalProperties: false
+        required: [path, unit]
+        properties:
+          <<: *text_options
+          path: {$ref: "#/$defs/text"}
+          unit: {enum: [percent, decimal]}
+          rate_column: {$ref: "#/$defs/text"}
+          date_column: {$ref: "#/$defs/text"}
+          columns: {type: array, minItems: 2, items: {type: string}}
+          exclude: {type: array, items: {$ref: "#/$defs/day"}}
+          duplicates: {enum: [error, first, last]}
+      volatility_index:
+        type: [string, object]
+        minLength: 1
+        additionalProperties: false
+        if: {type: object, required: [bundled]}
+        then: {not: {required: [path]}}
+        else: {required: [path]}
+        properties:
+          <<: *file_options
+          path: {$ref: "#/$defs/text"}
+          bundled: {enum: [vix]}
+          label: {$ref: "#/$defs/text"}
+          duplicates: {enum: [error, first, last]}
 
   series:
     type: object
@@ -81,6 +110,7 @@ $defs:
       <<: *series_options
       files: {type: array, minItems: 1, items: {$ref: "#/$defs/file"}}
       bundled: {enum: [sp500, nasdaq]}
+      optional: {type: boolean}
 
   study:
     type: object
@@ -141,10 +171,23 @@ $defs:
           rate: {$ref: "#/$defs/annual_rate"}
           dividend_yield: {$ref: "#/$defs/annual_rate"}
           regimes: {type: integer, minimum: 2, maximum: 5}
-          pairs: {type: integer, minimum: 100, maximum: 10000000}
-          days:
+          pairs: &pairs {type: integer, minimum: 100, maximum: 10000000}
+          days: &days
             type: array
             minItems: 1
             maxItems: 3
             uniqueItems: true
             items: {type: integer, minimum: 1, maximum: 2520}
+      05_nikkei_monte_carlo:
+        type: object
+        additionalProperties: false
+        properties:
+          markets: {$ref: "#/$defs/names"}
+          option_markets: {$ref: "#/$defs/names"}
+          rate: {$ref: "#/$defs/annual_rate"}
+          dividend_yield: {$ref: "#/$defs/annual_rate"}
+          windows: {type: integer, minimum: 1, maximum: 2000}
+          window: {type: integer, minimum: 250, maximum: 100000}
+          forms: {type: array, uniqueItems: true, items: {enum: [haas, klaassen]}}
+          pairs: *pairs
+          days: *days

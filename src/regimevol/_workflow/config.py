@@ -2,8 +2,6 @@
 
 import ast
 import difflib
-import hashlib
-import importlib.util
 import json
 import re
 import sys
@@ -17,34 +15,13 @@ from jsonschema import Draft202012Validator, ValidationError
 from jsonschema.exceptions import best_match
 
 from regimevol._errors import DataError
-
-Settings = dict[str, Any]
+from regimevol._workflow.sources import Series, Settings, Sources, find_sources
 
 USER_FOLDER = Path("data")
-_SERIES_PARAMETERS = ("markets", "volume_markets", "assets")
+_SERIES_PARAMETERS = ("markets", "volume_markets", "option_markets", "assets")
 _USER_SERIES = "prices"
 # What Snakemake expands in a path, and what Windows forbids in one.
 _UNSAFE_IN_FOLDERS = re.compile(r'[{}<>:"\\|?*\x00-\x1f]|^ | $')
-
-
-@dataclass(frozen=True)
-class Series:
-    """`settings` is the series' config, with `files` relative to `folder`."""
-
-    folder: Path
-    settings: Settings
-    key: str  # where in config its options go
-
-    @property
-    def names(self) -> list[str]:
-        return [
-            entry if isinstance(entry, str) else entry["path"] for entry in self.settings["files"]
-        ]
-
-    def hashes(self) -> dict[str, str]:
-        """A missing file is left for the reading step, which can explain it."""
-        paths = {name: self.folder / name for name in self.names}
-        return {name: sha256(path) for name, path in paths.items() if path.is_file()}
 
 
 @dataclass(frozen=True)
@@ -59,11 +36,6 @@ class Study:
     def series_of(self, chapter: str) -> list[str]:
         parameters = self.chapters[chapter]
         return list(dict.fromkeys(n for key in _SERIES_PARAMETERS for n in parameters.get(key, [])))
-
-
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def declared_parameters(notebook: Path) -> set[str]:
@@ -94,60 +66,44 @@ def _validated(config: Mapping[str, Any], root: Path) -> Settings:
     return plain
 
 
-def _series(name: str, settings: Settings, folder: Path, key: str) -> Series:
-    settings = {"label": name, **settings}
-    if "bundled" not in settings:
-        return Series(folder, settings, key)
-    package, bundled = importlib.util.find_spec("arch"), settings.pop("bundled")
-    if package is None or package.origin is None:
-        raise DataError("The package arch, which ships the demo's prices, is not installed.")
-    files = [f"arch/data/{bundled}/{bundled}.csv.gz"]
-    return Series(Path(package.origin).parents[1], settings | {"files": files}, key)
-
-
-def _split_off_quotes(series: dict[str, Series], folder: Path) -> dict[str, Series]:
-    """They are read apart, so that new quotes rebuild only the chapters that use them."""
-    quotes = {}
-    for name, one in series.items():
-        if entry := one.settings.pop("quotes", None):
-            options = {"path": entry} if isinstance(entry, str) else dict(entry)
-            options["files"] = [options.pop("path")]
-            quotes[name] = Series(folder, options, f"{one.key} quotes:")
-    return quotes
+def _parameters(chapter: str, chosen: Settings, implied: Settings, root: Path) -> Settings:
+    """`implied` is what the workflow can fill in, if the notebook has a use for it."""
+    declared = declared_parameters(root / "notebooks" / f"{chapter}.ipynb")
+    # papermill only warns about a parameter that the notebook does not have.
+    if unknown := sorted(set(chosen) - declared):
+        raise DataError(f"notebooks/{chapter}.ipynb has no parameter {unknown[0]!r}.")
+    return {key: implied[key] for key in implied if key in declared} | chosen
 
 
 def _study(
-    name: str,
-    settings: Settings,
-    series: dict[str, Series],
-    folder: Path,
-    config: Settings,
-    root: Path,
+    name: str, settings: Settings, sources: dict[str, Sources], config: Settings, root: Path
 ) -> Study:
+    known = list(sources)
+    absent = {key: own.absence for key, own in sources.items() if own.absence}
+    series = {key: own.prices for key, own in sources.items() if key not in absent}
+    quotes = {key: own for key in series if (own := sources[key].quotes)}
     if len({one.settings["label"] for one in series.values()}) < len(series):
         raise DataError(f"Config, at studies.{name}: two series have the same label.")
     chapters = {}
-    quotes = _split_off_quotes(series, folder)
     for chapter in sorted(settings.get("chapters") or config["chapters"]):
-        declared = declared_parameters(root / "notebooks" / f"{chapter}.ipynb")
         chosen = config["chapters"].get(chapter, {}) | settings.get("chapters", {}).get(chapter, {})
-        # papermill only warns about a parameter that the notebook does not have.
-        if unknown := sorted(set(chosen) - declared):
-            raise DataError(f"notebooks/{chapter}.ipynb has no parameter {unknown[0]!r}.")
-        markets = chosen.get("markets", list(series))
-        implied = {"study": name, "seed": config["seed"], "assets": []}
-        implied |= {"markets": markets, "volume_markets": markets}
-        implied["quoted"] = [key for key in markets if key in quotes]
-        chapters[chapter] = {key: implied[key] for key in implied if key in declared} | chosen
-    title, note = settings.get("title", name), settings.get("note", "")
-    study = Study(title, note, settings.get("on_request", False), series, quotes, chapters)
-    for chapter in chapters:
-        if missing := [key for key in study.series_of(chapter) if key not in series]:
+        markets = chosen.get("markets", known)
+        lists = dict.fromkeys(_SERIES_PARAMETERS, markets) | {"assets": []}
+        lists |= {key: chosen[key] for key in lists if key in chosen}
+        named = list(dict.fromkeys(key for keys in lists.values() for key in keys))
+        if unknown := [key for key in named if key not in known]:
             raise DataError(
                 f"Config, at studies.{name}.chapters.{chapter}: the study has no series "
-                f"{missing[0]!r}. It has {', '.join(series)}."
+                f"{unknown[0]!r}. It has {', '.join(known)}."
             )
-    return study
+        lists = {key: [one for one in names if one in series] for key, names in lists.items()}
+        implied = {"study": name, "seed": config["seed"], **lists}
+        implied["quoted"] = [key for key in lists["option_markets"] if key in quotes]
+        implied["absent"] = [absent[key] for key in named if key in absent]
+        chosen |= {key: lists[key] for key in lists if key in chosen}
+        chapters[chapter] = _parameters(chapter, chosen, implied, root)
+    title, note = settings.get("title", name), settings.get("note", "")
+    return Study(title, note, settings.get("on_request", False), series, quotes, chapters)
 
 
 def load_studies(raw: Mapping[str, Any], root: Path) -> dict[str, Study]:
@@ -156,11 +112,11 @@ def load_studies(raw: Mapping[str, Any], root: Path) -> dict[str, Study]:
     data_dir = Path(config["data_dir"]).expanduser()
     studies = {}
     for name, settings in config["studies"].items():
-        series = {
-            key: _series(key, own, data_dir, f"studies: {name}: series: {key}:")
+        sources = {
+            key: find_sources({"label": key, **own}, data_dir, f"studies: {name}: series: {key}:")
             for key, own in settings["series"].items()
         }
-        studies[name] = _study(name, settings, series, data_dir, config, root)
+        studies[name] = _study(name, settings, sources, config, root)
     for path in sorted(USER_FOLDER.glob("*.[cC][sS][vV]")):
         name = _UNSAFE_IN_FOLDERS.sub("_", path.stem)
         if name.startswith(".") or not path.is_file():
@@ -170,8 +126,8 @@ def load_studies(raw: Mapping[str, Any], root: Path) -> dict[str, Study]:
         own = {"label": path.stem, **config["files"].get(path.stem, {}), "files": [path.as_posix()]}
         if (quotes := USER_FOLDER / "quotes" / path.name).is_file():
             own.setdefault("quotes", quotes.as_posix())
-        series = {_USER_SERIES: Series(Path(), own, f"files: {path.stem}:")}
-        studies[name] = _study(name, {"title": own["label"]}, series, Path(), config, root)
+        sources = {_USER_SERIES: find_sources(own, Path(), f"files: {path.stem}:")}
+        studies[name] = _study(name, {"title": own["label"]}, sources, config, root)
     for name in config["files"]:
         if _UNSAFE_IN_FOLDERS.sub("_", name) not in studies:
             print(

@@ -1,6 +1,8 @@
 """The step that runs one notebook through papermill."""
 
+import io
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -18,6 +20,25 @@ from regimevol._layout import STAGE_VARIABLE
 
 NOTEBOOK = "notebook.ipynb"
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+# In a notebook, progress bars become lines for the terminal, and are kept off the page.
+_PROGRESS_SETTINGS = {
+    "TQDM_BAR_FORMAT": "<{desc}: {n} of {total}>",
+    "TQDM_MININTERVAL": "10",
+    "TQDM_POSITION": "0",
+}
+_PROGRESS = re.compile(r"\r(?:<(.*? of \w+)>)? *", re.S)
+
+
+class _ProgressLines(io.TextIOBase):
+    """Receives a notebook's standard error."""
+
+    def __init__(self, job: str) -> None:
+        self._job = job
+
+    def write(self, text: str) -> int:
+        for line in filter(None, _PROGRESS.findall(text)):
+            print(f"{self._job}: {line}", file=sys.stderr, flush=True)
+        return len(text)
 
 
 def _kernel_manager(sockets: Path, environment: dict[str, str]) -> type[AsyncKernelManager]:
@@ -38,12 +59,17 @@ def _kernel_manager(sockets: Path, environment: dict[str, str]) -> type[AsyncKer
 
 
 def _tidy(notebook: NotebookNode) -> None:
-    """Drop times, paths and random names, so that equal inputs give an equal notebook."""
+    """Drop times, paths, progress and random names, so that equal inputs give an equal notebook."""
     notebook.metadata.pop("papermill", None)
     for position, cell in enumerate(notebook.cells):
         cell.id = f"cell-{position}"
         cell.metadata.pop("papermill", None)
         cell.metadata.pop("execution", None)
+        for output in list(cell.get("outputs", [])):
+            if output.get("name") == "stderr":
+                output.text = _PROGRESS.sub("", output.text)
+                if not output.text.strip():
+                    cell.outputs.remove(output)
 
 
 def _end_early(notebook: NotebookNode) -> None:
@@ -71,6 +97,7 @@ def run_notebook(
         stage.mkdir()
         environment = {f"{library}_NUM_THREADS": str(threads) for library in _THREAD_VARIABLES}
         environment |= {STAGE_VARIABLE: str(stage), "IPYTHONDIR": str(scratch / "ipython")}
+        environment |= _PROGRESS_SETTINGS
         ended_early = False
         try:
             papermill.execute_notebook(
@@ -78,6 +105,7 @@ def run_notebook(
                 stage / NOTEBOOK,
                 parameters,
                 progress_bar=False,
+                stderr_file=_ProgressLines(f"{parameters.get('study', '')}/{source.stem}"),
                 request_save_on_cell_execute=False,
                 start_timeout=300,
                 kernel_manager_class=_kernel_manager(scratch, environment),

@@ -12,9 +12,9 @@ from markupsafe import Markup
 from regimevol import __version__
 from regimevol._layout import chapter_folder, receipt_file, series_folder
 from regimevol._series_store import StoredSeries
-from regimevol._workflow.config import sha256
 from regimevol._workflow.execute import NOTEBOOK, read_notebook
 from regimevol._workflow.render import TEMPLATES, build_page
+from regimevol._workflow.sources import sha256
 
 _PROVENANCE_FORMAT = 1
 _LIBRARIES = (

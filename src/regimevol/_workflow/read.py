@@ -4,13 +4,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import pandas as pd
+
 from regimevol._errors import DataError
 from regimevol._series_store import About, StoredQuotes, StoredSeries
-from regimevol._workflow.config import Series
+from regimevol._workflow.sources import Series
 from regimevol.io._options import Options
+from regimevol.io._price_file import Account
 from regimevol.io._prices import read_with_account
 from regimevol.io._quality import find_problems
-from regimevol.io._quotes import read_quote_file
+from regimevol.io._quotes import read_quote_files
+from regimevol.io._rates import read_rate_file
+from regimevol.io._series import format_stamp, spacing
+
+_STALE = pd.Timedelta(days=92)
 
 
 @contextmanager
@@ -33,20 +40,57 @@ def _reading(series: Series) -> Iterator[dict[str, str]]:
         raise DataError(f"{error} In config/config.yaml it goes under `{series.key}`.") from None
 
 
-def read_series(series: Series, output: Path) -> None:
-    options = dict(series.settings)
-    label, note, files = options.pop("label"), options.pop("note", ""), options.pop("files")
-    published_as = options.pop("published_as", None)
-    with _reading(series) as hashes:
-        prices, account = read_with_account(files, options, series.folder)
-    problems = find_problems(prices)
-    about = About(label, note, published_as, hashes, account.notes, account.left_out + problems)
-    StoredSeries(about, prices).save(output)
-
-
-def read_quotes(source: Series, output: Path) -> None:
+def _rates(source: Series, dates: pd.Index, account: Account) -> pd.Series:
     options = dict(source.settings)
     (name,) = options.pop("files")
     with _reading(source):
-        quotes, left_out = read_quote_file(source.folder / name, name, Options(**options))
+        rates, own = read_rate_file(source.folder / name, name, options)
+        if rates.index[0] > dates[0]:
+            raise DataError(
+                f"{name}: its first rate applies from {format_stamp(rates.index[0])}, but the "
+                f"prices begin on {format_stamp(dates[0])}. Add earlier rates, or give the series "
+                "a later `start`."
+            )
+    if dates[-1] - rates.index[-1] > _STALE:
+        last = format_stamp(rates.index[-1])
+        own.left_out.append(f"{name}: the last rate, of {last}, is used for all later prices.")
+    account.extend(own)
+    return rates
+
+
+def _volatility_index(source: Series, account: Account) -> pd.Series:
+    options = dict(source.settings)
+    label, files = options.pop("label", "volatility index"), options.pop("files")
+    with _reading(source):
+        levels, own = read_with_account(files, options | {"volume": False}, source.folder)
+    account.extend(own)
+    return (levels["close"] / 100).rename(label)
+
+
+def read_series(series: Series, output: Path) -> None:
+    options = dict(series.settings)
+    label, note, files = options.pop("label"), options.pop("note", ""), options.pop("files")
+    published_as, rate = options.pop("published_as", None), options.pop("rate", None)
+    options.pop("volatility_index", None)
+    with _reading(series) as hashes:
+        prices, account = read_with_account(files, options, series.folder)
+    companions = {}
+    if "rate" in series.companions:
+        companions["rate"] = _rates(series.companions["rate"], prices.index, account)
+    elif rate is not None:
+        companions["rate"] = pd.Series(float(rate), [prices.index[0].normalize()], name="rate")
+    if source := series.companions.get("volatility_index"):
+        companions["volatility_index"] = _volatility_index(source, account)
+    problems = find_problems(prices)
+    about = About(label, note, published_as, hashes, account.notes, account.left_out + problems)
+    StoredSeries(about, prices, companions).save(output)
+
+
+def read_quotes(source: Series, series: Path, output: Path) -> None:
+    """The dates of the `series` already read say which days were trading days."""
+    options, prices = dict(source.settings), StoredSeries.load(series).prices
+    names = options.pop("files")
+    calendar = prices.index if spacing(prices) in ("intraday", "daily") else None
+    with _reading(source):
+        quotes, left_out = read_quote_files(source.folder, names, Options(**options), calendar)
     StoredQuotes(quotes, left_out).save(output)

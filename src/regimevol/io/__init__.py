@@ -1,7 +1,8 @@
-"""Price and quote files in, checked series out."""
+"""Price, rate and quote files in, checked series out."""
 
 from regimevol.io._prices import read_prices
 from regimevol.io._quotes import read_quotes
+from regimevol.io._rates import read_rates
 from regimevol.io._series import log_returns, log_volume_changes, resample_prices, simple_returns
 
 __all__ = [
@@ -9,6 +10,7 @@ __all__ = [
     "log_volume_changes",
     "read_prices",
     "read_quotes",
+    "read_rates",
     "resample_prices",
     "simple_returns",
 ]

@@ -157,7 +157,7 @@ def _body(sheet: Sheet, first: int, date: int, price: int) -> slice:
     return slice(first, last)
 
 
-def find_layout(sheet: Sheet, options: Options) -> Layout:
+def find_layout(sheet: Sheet, options: Options, noun: str) -> Layout:
     first = _first_data_row(sheet)
     header = _header_row(sheet, first)
     line, notes, tickers_above = sheet.lines[first if header is None else header], [], False
@@ -201,8 +201,9 @@ def find_layout(sheet: Sheet, options: Options) -> Layout:
             j for j, name in enumerate(names) if j not in taken and header_key(name) not in known
         ]
         if len(left) != 1:
-            cause = f"none of {listing(names)} is plainly the closing price. "
-            raise sheet.error(line, cause + remedy("price_column", "NAME"))
+            what = "closing price" if noun == "price" else noun
+            cause = f"none of {listing(names)} is plainly the {what}. "
+            raise sheet.error(line, cause + remedy(f"{noun}_column", "NAME"))
         price = left[0]
     if options.symbol is not None and symbol is None and not tickers_above:
         cause = f"has no column of symbols in which to look for {options.symbol!r}. "

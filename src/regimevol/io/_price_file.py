@@ -1,4 +1,4 @@
-"""One price file as rows of date, close and volume, with an account of how it was read."""
+"""One file of prices or rates as rows of date, value and volume, with how it was read."""
 
 from dataclasses import dataclass, field
 from itertools import chain, compress
@@ -22,6 +22,10 @@ class Account:
 
     notes: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+
+    def extend(self, other: "Account") -> None:
+        self.notes += other.notes
+        self.left_out += other.left_out
 
 
 class _Rows:
@@ -90,10 +94,10 @@ def _values(sheet: Sheet, layout: Layout, rows: _Rows, options: Options) -> tupl
     return close, volume[0] if volume else np.full(close.size, np.nan)
 
 
-def _describe(layout: Layout, order: str | None, options: Options) -> str:
+def _describe(layout: Layout, order: str | None, options: Options, noun: str) -> str:
     names = layout.names
     parts = [f"dates from {names[layout.date]!r}" + (f" ({order})" if order else "")]
-    parts.append(f"prices from {names[layout.price]!r}")
+    parts.append(f"{noun}s from {names[layout.price]!r}")
     adjusted = [name for name in names if header_key(name) in ("adjclose", "adjustedclose")]
     if adjusted and options.price_column is None and adjusted[0] != names[layout.price]:
         parts[-1] += f" (set price_column to use {adjusted[0]!r})"
@@ -106,10 +110,15 @@ def _describe(layout: Layout, order: str | None, options: Options) -> str:
     return ", ".join(parts) + "."
 
 
-def read_price_file(path: Path, name: str, options: Options, account: Account) -> pd.DataFrame:
-    """The usable rows in file order, with the columns close, volume, file and line."""
+def read_dated_rows(
+    path: Path, name: str, options: Options, account: Account, noun: str = "price"
+) -> pd.DataFrame:
+    """The usable rows in file order, with the columns close, volume, file and line.
+
+    `noun` is "price", or "rate" for values that may be zero or negative.
+    """
     sheet = read_sheet(path, name, options.encoding)
-    layout = find_layout(sheet, options)
+    layout = find_layout(sheet, options, noun)
     rows = _Rows(sheet, layout)
     # Files joined end to end repeat their header.
     title = layout.names[layout.date]
@@ -125,7 +134,7 @@ def read_price_file(path: Path, name: str, options: Options, account: Account) -
     if layout.time is not None:
         cells = [f"{day} {time}" for day, time in zip(cells, rows.column(layout.time), strict=True)]
     stamps, order = parse_stamps(sheet, cells, rows.lines, options.date_order)
-    account.notes.append(f"{name}: {_describe(layout, order, options)}")
+    account.notes.append(f"{name}: {_describe(layout, order, options, noun)}")
     account.notes += [f"{name}: {note}" for note in layout.notes]
 
     def report(dropped: Flags, why: str) -> None:
@@ -138,8 +147,9 @@ def read_price_file(path: Path, name: str, options: Options, account: Account) -
     report(excluded, "left out by `exclude`")
     rows.keep(wanted & ~excluded)
     close, volume = _values(sheet, layout, rows, options)
-    if (close <= 0).any() and options.nonpositive == "error":
-        i = int((close <= 0).argmax())
+    nonpositive = (close <= 0) & (noun == "price")
+    if nonpositive.any() and options.nonpositive == "error":
+        i = int(nonpositive.argmax())
         raise sheet.error(
             rows.lines[i],
             f"the price {close[i]:g} is not positive, so it has no log return. If the column "
@@ -149,7 +159,7 @@ def read_price_file(path: Path, name: str, options: Options, account: Account) -
     if (volume < 0).any():
         cause = "the volume is negative. Correct it, or ignore volumes. "
         raise sheet.error(rows.lines[int((volume < 0).argmax())], cause + remedy("volume", "false"))
-    report(np.isnan(close), "have no price and were left out")
-    report(close <= 0, "left out by `nonpositive: drop`")
+    report(np.isnan(close), f"have no {noun} and were left out")
+    report(nonpositive, "left out by `nonpositive: drop`")
     columns = {"close": close * options.scale, "volume": volume, "file": name, "line": rows.lines}
-    return pd.DataFrame(columns, stamps[wanted & ~excluded])[close > 0]
+    return pd.DataFrame(columns, stamps[wanted & ~excluded])[~np.isnan(close) & ~nonpositive]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from regimevol._errors import DataError, DataWarning
 from regimevol.io._options import Options, remedy
-from regimevol.io._price_file import Account, read_price_file
+from regimevol.io._price_file import Account, read_dated_rows
 from regimevol.io._series import format_stamp, resample_prices
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -27,7 +27,9 @@ def _options(settings: Mapping[str, Any]) -> Options:
     return Options(**settings)
 
 
-def _without_duplicates(rows: pd.DataFrame, keep: str, account: Account) -> pd.DataFrame:
+def without_duplicates(
+    rows: pd.DataFrame, keep: str, account: Account, noun: str = "close"
+) -> pd.DataFrame:
     """Rows of one date agree if their closes do, and their volumes where those are given."""
     repeated = rows[rows.index.duplicated(keep=False)]
     if repeated.empty:
@@ -37,9 +39,9 @@ def _without_duplicates(rows: pd.DataFrame, keep: str, account: Account) -> pd.D
     if len(conflicts) and keep == "error":
         column = "close" if kinds["close"][conflicts[0]] > 1 else "volume"
         rivals = repeated.loc[[conflicts[0]]].dropna(subset=column).drop_duplicates(column)
-        one, other = rivals.iloc[0], rivals.iloc[1]
+        one, other, what = rivals.iloc[0], rivals.iloc[1], noun if column == "close" else column
         raise DataError(
-            f"{other['file']}, row {other['line']}: {format_stamp(conflicts[0])} has the {column} "
+            f"{other['file']}, row {other['line']}: {format_stamp(conflicts[0])} has the {what} "
             f"{other[column]:.12g} here but {one[column]:.12g} in {one['file']}, row {one['line']} "
             f"({len(conflicts):,} conflicting date(s) in all). "
             + remedy("duplicates", "first", "last")
@@ -71,11 +73,11 @@ def read_with_account(
             )
         names.append(os.fspath(own.pop("path")))
         path = folder / os.path.expanduser(names[-1])
-        parts.append(read_price_file(path, names[-1], _options({**settings, **own}), account))
+        parts.append(read_dated_rows(path, names[-1], _options({**settings, **own}), account))
     if not any(len(part) for part in parts):
         window = " between `start` and `end`" if options.start or options.end else ""
         raise DataError(f"{', '.join(names) or 'No file was given'}: there are no prices{window}.")
-    rows = _without_duplicates(pd.concat(parts), options.duplicates, account).sort_index()
+    rows = without_duplicates(pd.concat(parts), options.duplicates, account).sort_index()
     prices = rows[["close", "volume"] if rows["volume"].notna().any() else ["close"]]
     index = pd.DatetimeIndex(prices.index)
     if not index.normalize().has_duplicates:

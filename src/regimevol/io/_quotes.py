@@ -1,6 +1,7 @@
 """A file of European option quotes, one to a row."""
 
 import warnings
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from regimevol.io._dates import parse_stamps
 from regimevol.io._layout import header_key, listing
 from regimevol.io._numbers import decimal_mark, parse_numbers
 from regimevol.io._options import Options, remedy
+from regimevol.io._series import trading_days
 from regimevol.io._sheet import Sheet, read_sheet
 
 # Headers in order of preference, in lower case without spaces or punctuation.
@@ -26,9 +28,10 @@ _HEADERS = {
     "ask": ("ask",),
     "underlying": ("underlying", "spot", "underlyingprice", "underlyingvalue"),
     "volume": ("volume",),
+    "contracts": ("noofcontracts",),  # NSE India's volume
     "symbol": ("series", "symbol", "ticker"),
 }
-_NUMBERS = ("trading_days", "strike", "price", "bid", "ask", "underlying", "volume")
+_NUMBERS = ("trading_days", "strike", "price", "bid", "ask", "underlying", "volume", "contracts")
 _KINDS = dict.fromkeys(("call", "c", "ce"), "call") | dict.fromkeys(("put", "p", "pe"), "put")
 _COLUMNS = ["quote_date", "expiry", "days", "kind", "strike", "price", "underlying", "volume"]
 
@@ -45,7 +48,9 @@ def _cells(sheet: Sheet) -> pd.DataFrame:
         known = {role: [key for key in names if key in keys] for role, names in _HEADERS.items()}
         places = {role: keys.index(names[0]) for role, names in known.items() if names}
         if _is_complete(set(places)):
-            rows, lines = sheet.rows[top + 1 :], sheet.lines[top + 1 :]
+            # Files joined end to end repeat their header.
+            body = [i for i in range(top + 1, len(sheet.rows)) if sheet.rows[i] != header]
+            rows, lines = [sheet.rows[i] for i in body], [sheet.lines[i] for i in body]
             break
     else:
         raise sheet.error(
@@ -80,7 +85,9 @@ def _one_symbol(sheet: Sheet, cells: pd.DataFrame, symbol: str | None) -> pd.Dat
     return cells[symbols == symbol]
 
 
-def _values(sheet: Sheet, cells: pd.DataFrame, options: Options) -> pd.DataFrame:
+def _values(
+    sheet: Sheet, cells: pd.DataFrame, options: Options, calendar: pd.Index
+) -> pd.DataFrame:
     lines, numeric = cells.index.tolist(), [role for role in _NUMBERS if role in cells]
     evidence = (pair for role in numeric for pair in zip(lines, cells[role], strict=True))
     decimal = options.decimal or decimal_mark(sheet, evidence)
@@ -98,16 +105,15 @@ def _values(sheet: Sheet, cells: pd.DataFrame, options: Options) -> pd.DataFrame
     quotes["kind"] = cells["type"].str.lower().map(_KINDS)
     quotes["days"] = quotes["trading_days"]
     if "trading_days" not in cells:
-        first, last = (quotes[role].to_numpy().astype("datetime64[D]") + 1 for role in dated)
-        quotes["days"] = np.busday_count(first, last)
+        quotes["days"] = trading_days(calendar, quotes["quote_date"], quotes["expiry"])
+    if "contracts" in cells:
+        quotes["volume"] = quotes["contracts"] = quotes["contracts"].fillna(0.0)
     return quotes
 
 
-def read_quote_file(path: Path, name: str, options: Options) -> tuple[pd.DataFrame, list[str]]:
-    """The usable quotes, and sentences on those left out."""
-    sheet = read_sheet(path, name, options.encoding)
+def _checked(sheet: Sheet, options: Options, calendar: pd.Index) -> pd.DataFrame:
     cells = _one_symbol(sheet, _cells(sheet), options.symbol)
-    quotes = _values(sheet, cells, options)
+    quotes = _values(sheet, cells, options, calendar)
     if "price" not in cells:
         _refuse(sheet, (quotes["bid"] > quotes["ask"]) & (quotes["ask"] > 0), "bid is above ask.")
         quotes["price"] = ((quotes["bid"] + quotes["ask"]) / 2).where(quotes["ask"] > 0)
@@ -118,35 +124,63 @@ def read_quote_file(path: Path, name: str, options: Options) -> tuple[pd.DataFra
     _refuse(sheet, quotes["expiry"] < quotes["quote_date"], "the expiry is before the quote date.")
     whole = (quotes["days"] >= 0) & (quotes["days"] % 1 == 0)
     _refuse(sheet, ~whole, "trading_days must be a whole number, 0 or more.")
-    repeats = quotes.duplicated(["quote_date", "expiry", "days", "kind", "strike"])
-    _refuse(sheet, repeats, "repeats an earlier row's date, expiry, type and strike. Keep one.")
+    return quotes
 
-    left_out, priced = [], quotes["price"] > 0
-    for dropped, why in ((~priced, "no price"), (priced & (quotes["days"] == 0), "no day to run")):
-        if dropped.any():
+
+def _usable(name: str, quotes: pd.DataFrame, left_out: list[str]) -> pd.DataFrame:
+    faults = {
+        "no price": ~(quotes["price"] > 0),
+        "no day to run": quotes["days"] == 0,
+        # On a day without trades, NSE India repeats the close of the last day with one.
+        "no trade that day": quotes["contracts"] == 0,
+    }
+    kept = pd.Series(True, quotes.index)
+    for why, faulty in faults.items():
+        if (dropped := kept & faulty).any():
             count, first = dropped.sum(), dropped.idxmax()
             left_out.append(f"{name}: {count:,} quote(s) with {why} left out, first row {first}.")
-    usable = quotes.loc[priced & (quotes["days"] > 0), _COLUMNS].astype({"days": int})
-    if usable.empty:
-        raise DataError(f"{name}: no quote has both a price and a day left to run.")
-    return usable.sort_values(["quote_date", "days", "kind", "strike"], ignore_index=True), left_out
+        kept &= ~faulty
+    return quotes.loc[kept, _COLUMNS].astype({"days": int})
+
+
+def read_quote_files(
+    folder: Path, names: Sequence[str], options: Options, calendar: pd.Index | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The usable quotes, and sentences on those left out."""
+    parts, seen = [], []
+    left_out: list[str] = []
+    for name in names:
+        sheet = read_sheet(folder / name, name, options.encoding)
+        quotes = _checked(sheet, options, pd.DatetimeIndex([]) if calendar is None else calendar)
+        seen.append(quotes[["quote_date", "expiry", "days", "kind", "strike"]])
+        repeats = pd.concat(seen).duplicated().tail(len(quotes))
+        _refuse(sheet, repeats, "repeats an earlier row's date, expiry, type and strike. Keep one.")
+        parts.append(_usable(name, quotes, left_out))
+    if not any(map(len, parts)):
+        files = ", ".join(names) or "No file was given"
+        raise DataError(f"{files}: no quote has both a price and a day left to run.")
+    order = ["quote_date", "days", "kind", "strike"]
+    return pd.concat(parts).sort_values(order, ignore_index=True), left_out
 
 
 def read_quotes(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Sequence[str | PathLike[str]],
     *,
     symbol: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    calendar: pd.Index | None = None,
 ) -> pd.DataFrame:
     """Option quotes as quote_date, expiry, days, kind, strike, price, underlying and volume.
 
-    `days` is the file's trading_days, or else the weekdays up to the expiry. Without a price
-    column, the price is halfway from bid to ask. Quotes that are left out raise a `DataWarning`.
+    `path` is a file or a list of files. `days` is the file's trading_days, or else counts the dates
+    of `calendar` (such as the index of the daily closes) and the weekdays beyond it. Without a
+    price column, the price is halfway from bid to ask. Quotes left out raise a `DataWarning`.
     """
     options = Options(symbol=symbol, date_order=date_order, decimal=decimal, encoding=encoding)
-    quotes, left_out = read_quote_file(Path(path), str(path), options)
+    names = [str(one) for one in ([path] if isinstance(path, str | PathLike) else path)]
+    quotes, left_out = read_quote_files(Path(), names, options, calendar)
     for sentence in left_out:
         warnings.warn(sentence, DataWarning, stacklevel=2)
     return quotes

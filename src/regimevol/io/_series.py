@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from regimevol._errors import DataError
+from regimevol._types import Integers
 
 _CALENDAR = {"daily": "D", "weekly": "W-SUN", "monthly": "M"}
 
@@ -67,6 +68,21 @@ def resample_prices(prices: pd.DataFrame, rule: str) -> pd.DataFrame:
     groups = prices.groupby(ends.rename("date"))
     bars = groups[["close"]].last()
     return bars.assign(volume=groups["volume"].sum(skipna=False)) if "volume" in prices else bars
+
+
+def trading_days(calendar: pd.Index, after: pd.Series, until: pd.Series) -> Integers:
+    """The days of `calendar` in each span. Beyond its two ends, every weekday counts."""
+    days = np.unique(
+        pd.DatetimeIndex(calendar).tz_localize(None).to_numpy().astype("datetime64[D]")
+    )
+    starts, ends = (dates.to_numpy().astype("datetime64[D]") + 1 for dates in (after, until))
+    counts: Integers = np.busday_count(starts, ends)
+    if days.size:
+        starts, ends = (np.clip(dates, days[0], days[-1] + 1) for dates in (starts, ends))
+        counts += (
+            days.searchsorted(ends) - days.searchsorted(starts) - np.busday_count(starts, ends)
+        )
+    return counts
 
 
 def spacing(prices: pd.DataFrame) -> str:

@@ -5,5 +5,6 @@ from regimevol.models._garch import GARCH
 from regimevol.models._ms_garch import MSGARCH
 from regimevol.models._regime_fit import RegimeFit
 from regimevol.models._regime_switching import RegimeSwitching
+from regimevol.models._rolling import rolling_fits
 
-__all__ = ["GARCH", "MSGARCH", "Fit", "RegimeFit", "RegimeSwitching"]
+__all__ = ["GARCH", "MSGARCH", "Fit", "RegimeFit", "RegimeSwitching", "rolling_fits"]

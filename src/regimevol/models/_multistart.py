@@ -9,11 +9,18 @@ import numpy as np
 from regimevol._errors import DataError
 from regimevol._types import Floats
 from regimevol.models._estimator import NO_START, Estimate, finish
-from regimevol.models._optimiser import Constraints, Likelihood, Point, ascent, evaluate
+from regimevol.models._optimiser import Constraints, Likelihood, ascent, evaluate
 
 _SAME_VALUE = 0.1  # starts that end this close in log-likelihood count as agreeing
+_RIVALRY = 6.0  # a peak this close to the best could overtake it on a little more data
 _ROUGH_TOLERANCE = 1e-3
 _HOPELESS = 0.002  # a step must promise this share of the distance to the record
+_HOPELESS_WHEN_ROLLING = 0.02  # a close rival that stops early climbs on in the next window
+
+
+class Start(NamedTuple):
+    theta: Floats
+    curvature: Floats | None = None
 
 
 class Search(NamedTuple):
@@ -21,25 +28,27 @@ class Search(NamedTuple):
     starts: int
     starts_at_best: int
     degenerate: int  # starts that ended higher, but on no sound optimum
+    peaks: list[Start]  # the best, then its close rivals; none if it is not sound
 
 
 class _Climber:
     """An ascent that pauses near its top, since only the highest is worth finishing."""
 
-    def __init__(self, likelihood: Likelihood, point: Point, constraints: Constraints) -> None:
-        self.point, self._steps = point, ascent(likelihood, point, constraints)
+    def __init__(self, likelihood: Likelihood, start: Start, constraints: Constraints) -> None:
+        self.point, self.curvature = evaluate(likelihood, start.theta), start.curvature
+        self._steps = ascent(likelihood, self.point, constraints, start.curvature)
 
-    def advance(self, tolerance: float, record: float = -np.inf) -> None:
+    def advance(self, tolerance: float, record: float = -np.inf, hopeless: float = 0.0) -> None:
         """The further the climber is below the `record`, the sooner it stops."""
-        for point, promised in self._steps:
-            self.point = point
-            if promised < max(tolerance, _HOPELESS * (record - point.value)):
+        for point, promised, curvature in self._steps:
+            self.point, self.curvature = point, curvature
+            if promised < max(tolerance, hopeless * max(record - point.value, 0.0)):
                 break
 
 
 def search_widely(
     likelihood: Likelihood,
-    starts: Iterable[Floats],
+    starts: Iterable[Start],
     constraints: Constraints,
     *,
     defect: Callable[[Floats], str | None],
@@ -57,13 +66,14 @@ def search_widely(
             )
         return replace(result, failure=defect(result.theta) or result.failure)
 
-    points = [evaluate(likelihood, start) for start in starts]
-    climbers = [_Climber(likelihood, p, constraints) for p in points if p.value > -np.inf]
+    tried = [_Climber(likelihood, start, constraints) for start in starts]
+    climbers = [climber for climber in tried if climber.point.value > -np.inf]
     if not climbers:
         raise DataError(NO_START)
     record = -np.inf
+    hopeless = _HOPELESS if tried[0].curvature is None else _HOPELESS_WHEN_ROLLING
     for climber in climbers:
-        climber.advance(_ROUGH_TOLERANCE, record)
+        climber.advance(_ROUGH_TOLERANCE, record, hopeless)
         if climber.point.value > record + _SAME_VALUE and not defect(climber.point.theta):
             record = climber.point.value
     climbers.sort(key=lambda climber: -climber.point.value)
@@ -71,4 +81,7 @@ def search_widely(
     best = next((result for result in results if not result.failure), None) or finished(climbers[0])
     gaps = np.array([climber.point.value for climber in climbers]) - best.loglik
     agreeing = max(int(np.sum(np.abs(gaps) < _SAME_VALUE)), 1)
-    return Search(best, len(points), agreeing, int(np.sum(gaps >= _SAME_VALUE)))
+    close = np.flatnonzero((gaps < _SAME_VALUE) & (gaps > -_RIVALRY) & (not best.failure))
+    distinct = close[np.diff(gaps[close], prepend=np.inf) < -_SAME_VALUE]
+    peaks = [Start(climbers[i].point.theta, climbers[i].curvature) for i in distinct]
+    return Search(best, len(tried), agreeing, int(np.sum(gaps >= _SAME_VALUE)), peaks)

@@ -160,15 +160,18 @@ def _updated(curvature: Floats, before: Point, after: Point) -> Floats:
 
 
 def ascent(
-    likelihood: Likelihood, point: Point, constraints: Constraints
-) -> Iterator[tuple[Point, float]]:
-    """Each point on the way uphill from a feasible one, with the gain that its step promises."""
-    curvature = outer_product(likelihood, point.theta)
-    restarts, fresh = 0, True
+    likelihood: Likelihood, point: Point, constraints: Constraints, known: Floats | None = None
+) -> Iterator[tuple[Point, float, Floats]]:
+    """Each point on the way uphill from a feasible one, the gain promised there, and the curvature.
+
+    `known` is the curvature that a search on nearly the same data found here.
+    """
+    curvature = outer_product(likelihood, point.theta) if known is None else known
+    restarts, fresh = 0, known is None
     for _ in range(_MAX_STEPS):
         step = best_step(point, curvature, constraints)
         promised = np.inf if step is None else 0.5 * float(point.gradient @ step)
-        yield point, promised
+        yield point, promised, curvature
         if promised < _TOLERANCE:
             break
         higher = None if step is None else _line_search(likelihood, point, step)

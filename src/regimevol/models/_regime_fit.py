@@ -9,6 +9,7 @@ import pandas as pd
 from regimevol._types import Floats
 from regimevol.kernels._markov import decode, stationary
 from regimevol.models._fit import Fit, Summary
+from regimevol.models._multistart import Start
 from regimevol.models._switching_dynamics import SwitchingDynamics, regime_persistence
 
 
@@ -29,6 +30,7 @@ class RegimeFit(Fit):
     starts: int
     starts_at_best: int
     _dynamics: SwitchingDynamics
+    _peaks: list[Start]
     _shocks: Floats
     _densities: Floats
 

@@ -47,7 +47,9 @@ class RegimeSwitching:
         )
         return constant_variances(int(self.regimes), self.dist, self.mean, shared, regressors)
 
-    def _data(self, returns: Data, exog: Data | None) -> tuple[SwitchingLikelihood, pd.Index]:
+    def _data(
+        self, returns: Data, exog: Data | None = None
+    ) -> tuple[SwitchingLikelihood, pd.Index]:
         # With an intercept, the series may be a rate or a rolling volatility.
         values, index = as_returns(returns, levels_allowed=self.mean != "zero")
         regressors = as_exog(exog, values.size, index)

@@ -1,7 +1,7 @@
 """Fit, filter and simulate, for any `SwitchingSpec`. The public models only choose the spec."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -28,7 +28,7 @@ from regimevol.kernels._switching import (
 )
 from regimevol.models._inputs import Data, as_params, check_count, check_estimable
 from regimevol.models._laws import checked_law
-from regimevol.models._multistart import Search, search_widely
+from regimevol.models._multistart import Search, Start, search_widely
 from regimevol.models._regime_fit import RegimeFit
 from regimevol.models._switching_defects import defect
 from regimevol.models._switching_dynamics import SwitchingDynamics, mixture, regime_persistence
@@ -132,25 +132,40 @@ def _result(
         starts=search.starts if search else 0,
         starts_at_best=search.starts_at_best if search else 0,
         _dynamics=dynamics,
+        _peaks=search.peaks if search else [],
         _shocks=likelihood.row(SHOCK).copy(),
         _densities=likelihood.row(DENSITY).copy(),
     )
 
 
+def new_starts(scaled: SwitchingLikelihood, rng: np.random.Generator) -> Iterator[Start]:
+    if scaled.spec.recursive:
+        return map(Start, garch_starts(scaled.spec, scaled.work.returns, rng))
+    return map(Start, em_starts(scaled, rng))
+
+
 def fit(
     model: object, data: SwitchingLikelihood, index: pd.Index, starts: int, seed: int | None
 ) -> RegimeFit:
-    spec, returns, exog = data.spec, data.work.returns, data.work.exog
     check_count("starts", starts)
+    rng = np.random.default_rng(seed)
+    return fit_from(model, data, index, lambda scaled: islice(new_starts(scaled, rng), starts))
+
+
+def fit_from(
+    model: object,
+    data: SwitchingLikelihood,
+    index: pd.Index,
+    starts: Callable[[SwitchingLikelihood], Iterable[Start]],
+) -> RegimeFit:
+    spec, returns, exog = data.spec, data.work.returns, data.work.exog
     check_estimable(returns, len(spec.names))
     # The search always sees unit variances, so the units of the data cannot affect it.
     scale, exog_scale = float(returns.std()), np.sqrt(np.mean(exog**2, axis=1))
     scaled = SwitchingLikelihood(spec, returns / scale, exog / exog_scale[:, None])
-    rng = np.random.default_rng(seed)
-    source = garch_starts(spec, returns / scale, rng) if spec.recursive else em_starts(scaled, rng)
     search = search_widely(
         scaled,
-        islice(source, starts),
+        starts(scaled),
         spec.constraints,
         defect=partial(defect, scaled),
         relabel=partial(_calmest_first, scaled),

@@ -1,5 +1,6 @@
 """What a chapter notebook uses to show, and save, its tables, figures and findings."""
 
+from regimevol._progress import track
 from regimevol.report import plots
 from regimevol.report._chapter import Chapter
 from regimevol.report._fit_table import fit_notes, fit_rows, show_fits
@@ -23,5 +24,6 @@ __all__ = [
     "stacked",
     "stars",
     "tally",
+    "track",
     "wide",
 ]

@@ -17,7 +17,7 @@ from regimevol._layout import PUBLISHED, STAGE_VARIABLE, quotes_folder, series_f
 from regimevol._series_store import StoredQuotes, StoredSeries
 from regimevol.models._inputs import check_choice
 from regimevol.report import _tables, plots
-from regimevol.report._samples import Panel, UnsupportedError, make_sample
+from regimevol.report._samples import Panel, Sample, UnsupportedError, make_sample
 from regimevol.report._text import listed
 
 _DPI = 120
@@ -65,6 +65,9 @@ class Chapter:
             self._series[name] = StoredSeries.load(folder)
         return self._series[name]
 
+    def _labelled(self, label: str) -> StoredSeries:
+        return {series.about.label: series for series in self._series.values()}[label]
+
     def quotes(self, names: Iterable[str]) -> dict[str, pd.DataFrame]:
         """The option quotes on these series, by label, after saying which were left out."""
         found = {}
@@ -74,6 +77,17 @@ class Chapter:
             if stored.left_out:
                 self.say(" ".join(stored.left_out))
         return found
+
+    def rate(self, sample: Sample, default: float) -> pd.Series:
+        """The annual rate on each date of a sample: the series' own, or else `default`."""
+        own = self._labelled(sample.label).companions.get("rate")
+        if own is None:
+            return pd.Series(default, sample.level.index, dtype=float)
+        return own.reindex(sample.level.index, method="ffill")
+
+    def volatility_index(self, sample: Sample) -> pd.Series | None:
+        """The market's implied volatility as annual decimals, named by its label, if it has one."""
+        return self._labelled(sample.label).companions.get("volatility_index")
 
     def describe(self, names: Iterable[str]) -> None:
         """Say what each series is, how it was read and what looks wrong in it."""
@@ -109,7 +123,9 @@ class Chapter:
     def require(self, panels: Sequence[Panel]) -> None:
         """End the chapter here, with the reason on its page, unless some panel has data."""
         if not any(panel.samples for panel in panels):
-            self.leave_out("this chapter", _reasons(panels))
+            self.leave_out(
+                "this chapter", _reasons(panels) or "None of its optional files is present"
+            )
             self.stop()
 
     def stop(self) -> NoReturn:
@@ -118,8 +134,7 @@ class Chapter:
 
     def published_as(self, label: str) -> str:
         """What the tables of printed values call the series with this label; "" if nothing."""
-        names = {series.about.label: series.about.published_as for series in self._series.values()}
-        return names[label] or ""
+        return self._labelled(label).about.published_as or ""
 
     def printed(self, name: str) -> pd.DataFrame:
         """One of the tables of printed values, such as "kalovwe-2022"."""

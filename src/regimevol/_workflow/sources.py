@@ -1,0 +1,88 @@
+"""The files behind one series of a study, and the options for reading them."""
+
+import hashlib
+import importlib.util
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from regimevol._errors import DataError
+
+Settings = dict[str, Any]
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@dataclass(frozen=True)
+class Series:
+    """`settings` is the series' config, with `files` relative to `folder`."""
+
+    folder: Path
+    settings: Settings
+    key: str  # where in config its options go
+    companions: dict[str, "Series"] = field(default_factory=dict)  # read along with the prices
+
+    @property
+    def names(self) -> list[str]:
+        return [
+            entry if isinstance(entry, str) else entry["path"] for entry in self.settings["files"]
+        ]
+
+    @property
+    def missing(self) -> list[str]:
+        own = [name for name in self.names if not (self.folder / name).is_file()]
+        return own + [name for other in self.companions.values() for name in other.missing]
+
+    def hashes(self) -> dict[str, str]:
+        """A missing file is left for the reading step, which can explain it."""
+        paths = {name: self.folder / name for name in self.names}
+        hashes = {name: sha256(path) for name, path in paths.items() if path.is_file()}
+        for companion in self.companions.values():
+            hashes |= companion.hashes()
+        return hashes
+
+    def as_plain(self) -> Settings:
+        """As a rule's parameter, which Snakemake must be able to store and compare."""
+        companions = {role: other.as_plain() for role, other in self.companions.items()}
+        return vars(self) | {"folder": str(self.folder), "companions": companions}
+
+    @classmethod
+    def from_plain(cls, plain: Settings) -> "Series":
+        companions = {role: cls.from_plain(other) for role, other in plain["companions"].items()}
+        return cls(Path(plain["folder"]), plain["settings"], plain["key"], companions)
+
+
+def _located(entry: str | Settings, folder: Path, key: str) -> Series:
+    """With `path` or `bundled` turned into `files`."""
+    settings: Settings = {"path": entry} if isinstance(entry, str) else dict(entry)
+    if path := settings.pop("path", None):
+        settings["files"] = [path] if isinstance(path, str) else path
+    if bundled := settings.pop("bundled", None):
+        package = importlib.util.find_spec("arch")
+        if package is None or package.origin is None:
+            raise DataError("The package arch, which ships the demo's prices, is not installed.")
+        folder = Path(package.origin).parents[1]
+        settings["files"] = [f"arch/data/{bundled}/{bundled}.csv.gz"]
+    return Series(folder, settings, key)
+
+
+class Sources(NamedTuple):
+    prices: Series
+    quotes: Series | None  # read apart, so that new ones rebuild only the chapters that use them
+    absence: str  # for an optional series that lacks a file, what it needs
+
+
+def find_sources(settings: Settings, folder: Path, key: str) -> Sources:
+    prices = _located(settings, folder, key)
+    for role in ("rate", "volatility_index"):
+        if isinstance(settings.get(role), str | dict):
+            prices.companions[role] = _located(settings[role], folder, f"{key} {role}:")
+    entry = prices.settings.pop("quotes", None)
+    quotes = _located(entry, folder, f"{key} quotes:") if entry else None
+    missing = prices.missing + (quotes.missing if quotes else [])
+    if prices.settings.pop("optional", False) and missing:
+        return Sources(prices, quotes, f"{settings['label']} needs {' and '.join(missing)}")
+    return Sources(prices, quotes, "")

@@ -1,0 +1,61 @@
+"""A dated file of interest rates, and the rate that was known on each day."""
+
+import warnings
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from regimevol._errors import DataError, DataWarning
+from regimevol.io._options import Options
+from regimevol.io._price_file import Account, read_dated_rows
+from regimevol.io._prices import without_duplicates
+
+UNITS = {"percent": 0.01, "decimal": 1.0}
+
+
+def read_rate_file(path: Path, name: str, settings: Mapping[str, Any]) -> tuple[pd.Series, Account]:
+    own, account = dict(settings), Account()
+    unit, column = own.pop("unit"), own.pop("rate_column", None)
+    if unit not in UNITS:
+        raise DataError(f"unit must be 'percent' or 'decimal'; got {unit!r}.")
+    options = Options(price_column=column, volume=False, **own)
+    rows = read_dated_rows(path, name, options, account, "rate")
+    if rows.empty:
+        raise DataError(f"{name}: there are no rates.")
+    if (huge := rows[rows["close"].abs() * UNITS[unit] >= 1]).size:
+        raise DataError(
+            f"{name}, row {huge['line'].iloc[0]}: read as a {unit}, {huge['close'].iloc[0]:g} is a "
+            "rate of 100% a year or more. Check `unit`, and that the column holds rates."
+        )
+    rates = without_duplicates(rows, options.duplicates, account, "rate")["close"].sort_index()
+    rates, dates = (rates * UNITS[unit]).rename("rate"), pd.DatetimeIndex(rates.index).normalize()
+    if len(dates) > 1 and dates.is_month_start.all():
+        # Such files hold each month's average, which is not known until the month has ended.
+        dates += pd.DateOffset(months=1)
+        account.notes.append(f"{name}: the rates are monthly, so each applies from the next month.")
+    return rates.set_axis(dates.rename("date")), account
+
+
+def read_rates(
+    path: str | PathLike[str],
+    *,
+    unit: str,
+    rate_column: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.Series:
+    """Annual rates as decimals, each dated by the day from which it applies.
+
+    `unit` is the file's: "percent" or "decimal". If every date is the first of a month, the rates
+    are taken as monthly averages, and each applies from the next month.
+    """
+    settings = {"date_order": date_order, "decimal": decimal, "encoding": encoding}
+    settings |= {"unit": unit, "rate_column": rate_column}
+    rates, account = read_rate_file(Path(path), str(path), settings)
+    if account.left_out:
+        warnings.warn(" ".join(account.left_out), DataWarning, stacklevel=2)
+    return rates
