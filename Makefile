@@ -32,5 +32,6 @@ lint: install
 	$(BIN)/mypy
 
 benchmark: install
-	$(BIN)/python benchmarks/garch_vs_arch.py; first=$$?; \
-	$(BIN)/python benchmarks/regime_switching.py && exit $$first
+	missed=0; for name in garch_vs_arch regime_switching rolling_and_paths; do \
+	  $(BIN)/python benchmarks/$$name.py || missed=1; \
+	done; exit $$missed

@@ -17,8 +17,6 @@ from arch.data import sp500
 
 import regimevol as rv
 
-ROUNDS = 15
-
 
 def sp500_returns(*libraries: str) -> pd.Series:
     """Percent returns for 2001-2017. Prints the versions in use."""
@@ -28,7 +26,7 @@ def sp500_returns(*libraries: str) -> pd.Series:
     return returns
 
 
-def median_milliseconds(jobs: Sequence[Callable[[], object]]) -> list[float]:
+def median_milliseconds(jobs: Sequence[Callable[[], object]], rounds: int = 15) -> list[float]:
     """CPU times. The jobs take turns, so that a change in the machine's load meets them all."""
 
     def milliseconds(job: Callable[[], object]) -> float:
@@ -36,5 +34,5 @@ def median_milliseconds(jobs: Sequence[Callable[[], object]]) -> list[float]:
         job()
         return 1000 * (time.process_time() - start)
 
-    times = [[milliseconds(job) for job in jobs] for _ in range(ROUNDS)]
+    times = [[milliseconds(job) for job in jobs] for _ in range(rounds)]
     return [statistics.median(own) for own in zip(*times, strict=True)]

@@ -1,6 +1,9 @@
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.stattools import grangercausalitytests
 
 import regimevol as rv
@@ -70,3 +73,45 @@ def test_residual_tests_find_what_a_model_misses():
 def test_unusable_series_are_refused(values, cause):
     with pytest.raises(rv.DataError, match=cause):
         stats.series_tests(pd.Series(values))
+
+
+def test_diebolds_correction_keeps_the_size_that_ljung_box_loses():
+    params = {"mu": 0.0, "omega": 0.1, "alpha": 0.25, "beta": 0.65}
+    paths = [rv.GARCH().simulate(params, 1000, seed)["returns"] for seed in range(300)]
+    corrected = np.mean([stats.corrected_ljung_box(path, 12)["pvalue"] < 0.05 for path in paths])
+    plain = np.mean([acorr_ljungbox(path, [12])["lb_pvalue"].item() < 0.05 for path in paths])
+    assert 0.015 < corrected < 0.09 < 0.2 < plain
+
+
+def test_compare_errors_against_every_exchange_of_groups():
+    rng = np.random.default_rng(0)
+    groups = rng.integers(0, 6, 50)
+    first, second = rng.normal(0, 1.5, 50), rng.normal(0, 1, 50)
+
+    def gap(swapped):
+        a, b = np.where(np.array(swapped)[groups], [second, first], [first, second])
+        return np.sqrt(np.mean(a**2)) - np.sqrt(np.mean(b**2))
+
+    gaps = np.array([gap(swapped) for swapped in itertools.product([False, True], repeat=6)])
+    found = stats.compare_errors(first, second, groups)
+    assert found["difference"] == pytest.approx(gaps[0])
+    assert found["pvalue"] == pytest.approx(np.mean(abs(gaps) >= abs(gaps[0]) - 1e-12))
+    assert found["low"] < found["difference"] < found["high"]
+    assert stats.compare_errors(first, second, np.zeros(50))["pvalue"] == 1
+
+
+def test_compare_errors_keeps_its_size_when_a_group_shares_its_error():
+    rng, groups = np.random.default_rng(1), np.repeat(np.arange(40), 15)
+
+    def rejections(by, scale=1.0):
+        def errors():
+            return rng.normal(size=40)[groups] + rng.normal(0, 0.3, groups.size)
+
+        tests = pd.DataFrame(
+            stats.compare_errors(scale * errors(), errors(), by, 199) for _ in range(150)
+        )
+        return (tests["pvalue"] <= 0.05).mean(), (tests["low"] * tests["high"] > 0).mean()
+
+    assert max(rejections(groups)) < 0.12
+    assert min(rejections(np.arange(groups.size))) > 0.4
+    assert min(rejections(groups, scale=2.0)) > 0.9

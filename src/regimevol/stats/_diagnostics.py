@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
-from statsmodels.tsa.stattools import adfuller
+from statsmodels.tsa.stattools import acovf, adfuller
 
 from regimevol._errors import DataError
 from regimevol._types import Floats
@@ -81,6 +81,21 @@ def series_tests(series: pd.Series, lags: int = 10) -> pd.DataFrame:
             "adf": (adf.statistic, adf.pvalue),
         }
     )
+
+
+def corrected_ljung_box(series: pd.Series, lags: int = 10) -> pd.Series:
+    """The `statistic` and `pvalue` of Diebold's (1988) Ljung-Box test for a changing variance.
+
+    Each squared autocorrelation is divided by 1 + g / s^4, where g is the autocovariance of the
+    squared deviations at that lag, and s^2 the variance.
+    """
+    check_count("lags", lags)
+    values = _values(series, 3 * lags + 10)
+    z, n = stats.zscore(values), values.size
+    inflation = 1 + acovf(z**2, nlag=lags)[1:]
+    terms = acovf(z, nlag=lags)[1:] ** 2 / (inflation * (n - np.arange(1, lags + 1)))
+    statistic = n * (n + 2) * terms.sum() if (inflation > 0).all() else np.nan
+    return pd.Series({"statistic": statistic, "pvalue": stats.chi2.sf(statistic, lags)})
 
 
 def granger_test(cause: pd.Series, effect: pd.Series, lags: int = 5) -> pd.DataFrame:

@@ -1,0 +1,59 @@
+"""Whether two models' errors differ by more than chance, when errors come in dependent groups."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from regimevol._errors import DataError
+from regimevol._types import Floats
+from regimevol.models._inputs import check_count
+
+
+def compare_errors(
+    first: ArrayLike,
+    second: ArrayLike,
+    groups: ArrayLike,
+    replications: int = 9999,
+    *,
+    seed: int | None = 0,
+) -> pd.Series:
+    """The root mean square of the errors `first` less that of `second`, for the same cases.
+
+    Whole `groups` are resampled, such as all the options with one expiry. `low` and `high` bound a
+    95% percentile bootstrap interval for the `difference`. The two-sided `pvalue` comes from
+    exchanging the two models within groups at random, and so cannot be below 2 / 2^groups. With
+    few groups trust it, and not the interval.
+    """
+    check_count("replications", replications)
+    one, other = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
+    codes, names = pd.factorize(np.asarray(groups))
+    if not one.shape == other.shape == codes.shape or not codes.size:
+        raise DataError("first, second and groups must each have one value for every case.")
+    if not np.isfinite([one, other]).all() or (codes < 0).any():
+        raise DataError("An error or a group is missing. Compare only cases that both models have.")
+    sums = [np.bincount(codes, errors**2).astype(float) for errors in (one, other)]
+    sizes = np.bincount(codes)
+
+    def gap(a: Floats, b: Floats, counts: ArrayLike = codes.size, *, axis: int = -1) -> Floats:
+        cases = np.sum(np.atleast_1d(counts), axis)
+        return np.asarray(np.sqrt(a.sum(axis) / cases) - np.sqrt(b.sum(axis) / cases))
+
+    low, high, pvalue = np.nan, np.nan, 1.0
+    if len(names) > 1:
+        rng, batch = np.random.default_rng(seed), max(1_000_000 // len(names), 1)
+        low, high = stats.bootstrap(
+            (*sums, sizes),
+            gap,
+            n_resamples=replications,
+            batch=batch,
+            paired=True,
+            method="percentile",
+            rng=rng,
+        ).confidence_interval
+        exchanged = stats.permutation_test(
+            sums, gap, permutation_type="samples", n_resamples=replications, batch=batch, rng=rng
+        )
+        pvalue = float(exchanged.pvalue)
+    found = {"difference": gap(*sums), "low": low, "high": high, "pvalue": pvalue}
+    return pd.Series({**found, "groups": len(names)}, dtype=float)
