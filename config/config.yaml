@@ -26,6 +26,15 @@ chapters:
     regimes: 2
     days: [25, 258]
     pairs: 10000
+  05_nikkei_monte_carlo:
+    rate: 0.0
+    dividend_yield: 0.0
+    windows: 71
+    window: 2500
+    forms: [haas, klaassen]
+    days: [10, 20, 30]
+    pairs: 10000
+    martingale: false
 
 # How to read your own data/NAME.csv, where the file alone does not settle it. For example:
 #   files:
@@ -37,7 +46,8 @@ studies:
     title: Demo study
     note: >-
       The S&P 500 here is the daily sample of Kalovwe (2022). The NASDAQ Composite stands in for
-      the other markets of that thesis. Both series come with the arch package.
+      the other markets of that thesis, and the S&P 500 for the Nikkei 225 of Mitsui and Satoyoshi
+      (2006). Both series, and the VIX, come with the arch package.
     series:
       sp500: &sp500
         label: S&P 500
@@ -45,17 +55,25 @@ studies:
         start: 2001-01-02
         end: 2017-12-29
         published_as: sp500
+        volatility_index: {bundled: vix, label: VIX}
       nasdaq:
         label: NASDAQ
         bundled: nasdaq
         start: 2001-01-02
         end: 2017-12-29
+    chapters:
+      01_descriptive: {}
+      02_garch: {}
+      03_ms_garch: {}
+      04_rs_options: {}
+      05_nikkei_monte_carlo:
+        markets: [sp500]
 
   papers:
     title: The papers' own series
     note: >-
-      These are public copies of the series in Kalovwe (2022). Where one differs from the sample
-      of that thesis, the section on the data says how.
+      These are public copies of the series in Kalovwe (2022) and in Mitsui and Satoyoshi (2006).
+      Where one differs from the paper's sample, the section on the data says how.
     on_request: true
     series:
       ftse100:
@@ -108,6 +126,41 @@ studies:
         scale: 20
         published_as: goog
         note: Prices are multiplied by 20 to undo the split of 2022.
+      nikkei225:
+        label: Nikkei 225
+        files: [nikkei225.csv]
+        start: 1990-02-21
+        end: 2006-03-10
+        volume: false
+        rate: {path: japan_call_rate.csv, unit: percent}
+        published_as: nikkei225
+        optional: true
+        note: >-
+          The paper has one close fewer, and the daily call rate where this has its monthly average.
+      # The paper's option quotes are not public. These three chains stand in for them. Each rate
+      # is an assumption, near the policy rate of the time; parity corrects the forward for it.
+      spx_options:
+        label: S&P 500, 2008–2013
+        files: [../options/spx_closes.csv]
+        quotes: ../options/spx_quotes.csv
+        rate: 0.002
+        optional: true
+        note: Its options stand in for the paper's. Their strikes are within about 10% of the index.
+      nifty50_options:
+        label: NIFTY 50, 2024–2025
+        files: [../options/nifty50_closes.csv]
+        quotes: ../options/nifty50_quotes.csv
+        rate: 0.06
+        optional: true
+        note: Its options stand in for the paper's. Some of their closes are stale.
+      nikkei225_options:
+        label: Nikkei 225, 2026
+        files: [../options/nikkei225_closes.csv]
+        quotes: ../options/nikkei225_quotes.csv
+        rate: 0.0075
+        optional: true
+        note: >-
+          Its options stand in for the paper's. Their last trades are not simultaneous with the close.
     chapters:
       01_descriptive:
         markets: [ftse100, sp500, nse20]
@@ -121,3 +174,6 @@ studies:
         volume_markets: [ftse100, sp500, nse20_volume]
       04_rs_options:
         markets: [rut, fb, goog]
+      05_nikkei_monte_carlo:
+        markets: [nikkei225]
+        option_markets: [spx_options, nifty50_options, nikkei225_options]

@@ -27,6 +27,8 @@ def config(tmp_path, monkeypatch):
         ("files/mine", {"start": "1/2/2020"}, r"files\.mine\.start"),
         ("studies/demo/series/more", {"label": "X"}, "'files' is a required"),
         ("studies/demo/series/nasdaq/label", "S&P 500", "same label"),
+        ("files/mine", {"rate": 5}, r"files\.mine\.rate: 5 is greater"),
+        ("files/mine", {"rate": {"path": "r.csv"}}, "'unit' is a required"),
         ("studies/..", {"series": {"a": {"files": ["a.csv"]}}}, "does not match"),
     ],
 )
@@ -63,7 +65,7 @@ def test_config_sets_exactly_the_parameters_that_each_notebook_has(config):
         declared = declared_parameters(ROOT / f"notebooks/{chapter}.ipynb")
         assert set(parameters) == declared
         allowed = schema["$defs"]["chapters"]["properties"][chapter]["properties"]
-        assert set(allowed) == declared - {"study", "seed", "quoted"}
+        assert set(allowed) == declared - {"study", "seed", "quoted", "absent"}
 
 
 def test_quotes_are_found_by_name_or_in_config(config):
@@ -78,7 +80,27 @@ def test_quotes_are_found_by_name_or_in_config(config):
     assert quoted == [["prices"], ["prices"], []]
 
 
-def test_a_config_with_only_the_first_two_chapters_still_loads(config):
-    for chapters in (config["chapters"], config["studies"]["papers"]["chapters"]):
+def test_a_config_saved_with_fewer_chapters_still_loads(config):
+    saved = yaml.safe_load((ROOT / "tests/data/config-four-chapters.yaml").read_text("utf-8"))
+    for name, study in load_studies(saved, ROOT).items():
+        current = load_studies(config, ROOT)[name].chapters
+        assert list(study.chapters.items()) == list(current.items())[:4]
+    for chapters in (saved["chapters"], saved["studies"]["papers"]["chapters"]):
         del chapters["03_ms_garch"], chapters["04_rs_options"]
-    assert list(load_studies(config, ROOT)["demo"].chapters) == ["01_descriptive", "02_garch"]
+    assert list(load_studies(saved, ROOT)["demo"].chapters) == ["01_descriptive", "02_garch"]
+
+
+def test_an_optional_series_joins_its_study_once_all_its_files_are_there(config):
+    def parameters():
+        return load_studies(config, ROOT)["papers"].chapters["05_nikkei_monte_carlo"]
+
+    for folder in ("raw", "options"):
+        Path("data", folder).mkdir()
+    Path("data/options/spx_closes.csv").touch()
+    assert parameters()["markets"] == parameters()["quoted"] == []
+    assert parameters()["absent"][:2] == [
+        "Nikkei 225 needs nikkei225.csv and japan_call_rate.csv",
+        "S&P 500, 2008–2013 needs ../options/spx_quotes.csv",
+    ]
+    Path("data/options/spx_quotes.csv").touch()
+    assert parameters()["quoted"] == ["spx_options"]

@@ -14,6 +14,9 @@ def tables(reference, tmp_path_factory):
         config["chapters"]["03_ms_garch"] |= {"replications": 0, "starts": 12, "law": "normal"}
         config["chapters"]["04_rs_options"]["pairs"] = 100
         config["studies"]["papers"]["chapters"]["03_ms_garch"]["markets"] = ["sp500"]
+        config["chapters"]["05_nikkei_monte_carlo"] |= {"forms": [], "pairs": 100}
+        own = config["studies"]["papers"]["chapters"]["05_nikkei_monte_carlo"]
+        own["option_markets"].remove("spx_options")
     project.build("papers", "--config", f"data_dir={reference / 'data/raw'}")
     return project.root / "results/papers/tables"
 
@@ -58,3 +61,43 @@ def test_option_estimates_have_their_transition_probabilities_exchanged(tables):
     np.testing.assert_allclose(chain["value"], chain["printed"], rtol=0.05)
     prices = pd.read_csv(tables / "04_rs_options_market_prices.csv")
     assert prices.groupby("model").size().tolist() == [48] * 3
+
+
+def test_the_nikkei_windows_and_table_1(tables):
+    windows = pd.read_csv(tables / "05_nikkei_monte_carlo_windows.csv")
+    assert len(windows) == 426
+    assert windows["converged"].all()
+    assert windows["date"].iloc[[0, -1]].tolist() == ["2000-04-11", "2006-02-10"]
+    assert set(windows["n"]) == {2500}
+    summary = pd.read_csv(tables / "05_nikkei_monte_carlo_returns.csv")
+    assert len(summary.dropna(subset="printed")) == 8
+    np.testing.assert_allclose(summary["value"], summary["printed"], rtol=0.001, atol=0.00005)
+
+
+def nikkei_means(tables, name):
+    table = pd.read_csv(tables / f"05_nikkei_monte_carlo_{name}_estimates.csv")
+    means = table[table["case"] == "mean over windows"]
+    return means[means["quantity"] != "loglik"], means[means["quantity"] == "loglik"]
+
+
+@pytest.mark.parametrize("family", ["garch", "ms"])
+def test_nikkei_tables_4_to_7(tables, family):
+    estimates, scores = nikkei_means(tables, family)
+    assert (len(estimates), len(scores)) == (9, 2)
+    np.testing.assert_allclose(estimates["value"], estimates["printed"], rtol=0.02)
+    np.testing.assert_allclose(scores["value"], scores["printed"], rtol=0, atol=2)
+
+
+def test_nikkei_tables_2_and_3(tables):
+    scores = nikkei_means(tables, "ms_garch")[1]
+    assert (scores["value"] >= scores["printed"]).tolist() == [True, True]
+    scores = nikkei_means(tables, "published")[1]
+    np.testing.assert_allclose(scores["value"], scores["printed"], rtol=0, atol=2)
+
+
+def test_every_real_quote_is_scored_or_counted(tables, reference):
+    counts = pd.read_csv(tables / "05_nikkei_monte_carlo_quotes.csv")
+    for (_, own), name in zip(counts.groupby("series"), ("nifty50", "nikkei225"), strict=True):
+        read, *aside, published, bounds, order, corrected = own["count"]
+        assert read == len(pd.read_csv(reference / f"data/options/{name}_quotes.csv"))
+        assert read - sum(aside) == published == bounds + order + corrected > 1000

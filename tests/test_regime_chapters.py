@@ -20,7 +20,7 @@ def project(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("regimes"))
     with project.config() as config:
         config["studies"]["demo"]["on_request"] = True
-        del config["chapters"]["01_descriptive"], config["chapters"]["02_garch"]
+        config["chapters"] = {n: config["chapters"][n] for n in ("03_ms_garch", "04_rs_options")}
         config["chapters"]["03_ms_garch"] |= {"replications": 19, "starts": 3, "law": "normal"}
         config["chapters"]["04_rs_options"] |= {"rate": 0.02, "dividend_yield": 0.01, "pairs": 500}
         config["files"] = {"mine": {"label": "<b>$x$"}}

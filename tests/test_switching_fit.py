@@ -210,3 +210,23 @@ def test_the_bootstrap_has_power_and_about_its_size():
 def test_mistakes_are_named(action, message):
     with pytest.raises(ValueError, match=message):
         action(np.random.default_rng(0).normal(size=200))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [rv.RegimeSwitching(dist="t"), rv.MSGARCH(form="gray"), rv.MSGARCH(2, "egarch")],
+    ids=str,
+)
+def test_a_search_can_start_from_given_parameters(sp500_returns, model):
+    best = model.fit(sp500_returns)
+    again = model.fit(sp500_returns, starts=best.params)
+    assert again.starts == 1
+    np.testing.assert_allclose(again.params, best.params, rtol=1e-3, atol=1e-9)
+    with pytest.raises(ValueError, match="params must be exactly"):
+        model.fit(sp500_returns, starts={"omega": 0.1})
+
+
+def test_given_parameters_outside_the_search_are_refused(sp500_returns):
+    params = rv.MSGARCH().fit(sp500_returns[:1500]).params.to_dict() | {"beta_2": 1.2}
+    with pytest.raises(ValueError, match="persistence_2 at its upper bound"):
+        rv.MSGARCH().fit(sp500_returns[:1500], starts=params)

@@ -73,5 +73,6 @@ def study_config(wildcards):
         "seed": config["seed"],
         "series": {name: series.settings for name, series in study.series.items()},
         "quotes": {name: source.settings for name, source in study.quotes.items()},
+        "absent": study.absent,
         "chapters": study.chapters,
     }

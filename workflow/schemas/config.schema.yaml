@@ -189,5 +189,6 @@ $defs:
           windows: {type: integer, minimum: 1, maximum: 2000}
           window: {type: integer, minimum: 250, maximum: 100000}
           forms: {type: array, uniqueItems: true, items: {enum: [haas, klaassen]}}
+          martingale: {type: boolean}
           pairs: *pairs
           days: *days

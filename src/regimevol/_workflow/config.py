@@ -31,6 +31,7 @@ class Study:
     on_request: bool
     series: dict[str, Series]
     quotes: dict[str, Series]  # the file of option quotes, for each series that has one
+    absent: list[str]  # what each optional series that is missing needs
     chapters: dict[str, Settings]  # each notebook's parameters
 
     def series_of(self, chapter: str) -> list[str]:
@@ -103,7 +104,8 @@ def _study(
         chosen |= {key: lists[key] for key in lists if key in chosen}
         chapters[chapter] = _parameters(chapter, chosen, implied, root)
     title, note = settings.get("title", name), settings.get("note", "")
-    return Study(title, note, settings.get("on_request", False), series, quotes, chapters)
+    on_request = settings.get("on_request", False)
+    return Study(title, note, on_request, series, quotes, list(absent.values()), chapters)
 
 
 def load_studies(raw: Mapping[str, Any], root: Path) -> dict[str, Study]:

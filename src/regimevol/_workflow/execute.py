@@ -24,6 +24,7 @@ _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 _PROGRESS_SETTINGS = {
     "TQDM_BAR_FORMAT": "<{desc}: {n} of {total}>",
     "TQDM_MININTERVAL": "10",
+    "TQDM_MAXINTERVAL": "3600",
     "TQDM_POSITION": "0",
 }
 _PROGRESS = re.compile(r"\r(?:<(.*? of \w+)>)? *", re.S)
@@ -53,6 +54,8 @@ def _kernel_manager(sockets: Path, environment: dict[str, str]) -> type[AsyncKer
         @property
         def kernel_spec(self) -> KernelSpec:
             command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+            # Otherwise the signal that shuts a stopped notebook down is logged as an error.
+            command.append("--log-level=CRITICAL")
             return KernelSpec(argv=command, language="python", env=environment)
 
     return Manager

@@ -85,6 +85,7 @@ def publish_index(
         study_title=config["title"],
         note=config["note"],
         chapters=receipts,
+        absent=config["absent"],
         series=[Markup(one.to_html()) for one in series.values()],
         version=__version__,
     )

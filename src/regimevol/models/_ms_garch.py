@@ -58,8 +58,13 @@ class MSGARCH:
         values, index = as_returns(returns)
         return SwitchingLikelihood(self._spec, values, as_exog(None, values.size)), index
 
-    def fit(self, returns: Data, *, starts: int | None = None, seed: int | None = 0) -> RegimeFit:
-        """Estimate by maximum likelihood, from 12 starts for each regime after the first."""
+    def fit(
+        self, returns: Data, *, starts: int | run.Params | None = None, seed: int | None = 0
+    ) -> RegimeFit:
+        """Estimate by maximum likelihood, from 12 starts for each regime after the first.
+
+        `starts` is another number of them, or the parameters from which alone to climb.
+        """
         count = max(12 * (self.regimes - 1), 1) if starts is None else starts
         return run.fit(self, *self._data(returns), count, seed)
 

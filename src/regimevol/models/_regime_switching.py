@@ -60,12 +60,13 @@ class RegimeSwitching:
         returns: Data,
         exog: Data | None = None,
         *,
-        starts: int | None = None,
+        starts: int | run.Params | None = None,
         seed: int | None = 0,
     ) -> RegimeFit:
         """Estimate by EM and then quasi-Newton steps. Row t of `exog` enters the mean of return t.
 
         The default is 3 starts for two regimes, 9 more for each further one, and 3 for `exog`.
+        `starts` is another number of them, or the parameters from which alone to climb.
         """
         data, index = self._data(returns, exog)
         switching = sum(len(parameter.columns) == 1 for parameter in data.spec.parameters)

@@ -6,7 +6,7 @@ to the new data. Nothing passes from a later window to an earlier one.
 """
 
 from collections.abc import Hashable, Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import pandas as pd
@@ -78,11 +78,13 @@ def rolling_fits(
     window: int | None = None,
     *,
     seed: int | None = 0,
+    progress: bool = True,
 ) -> Iterator[tuple[Hashable, Fit]]:
     """Each of the labels `ends`, with a fit to the returns up to it and including it.
 
     A fit sees the last `window` of those returns, or all of them if there are fewer or `window` is
-    None. Fits are made one at a time, as they are asked for; `dict(...)` keeps them all.
+    None. Fits are made one at a time, as they are asked for; `dict(...)` keeps them all. With
+    `progress`, a long run shows a bar on standard error.
     """
     if not isinstance(model, GARCH | MSGARCH | RegimeSwitching):
         raise TypeError("model must be a GARCH, MSGARCH or RegimeSwitching, not yet fitted.")
@@ -93,7 +95,8 @@ def rolling_fits(
 
     def fits() -> Iterator[tuple[Hashable, Fit]]:
         search = model if isinstance(model, GARCH) else _Follower(model, seed)
-        for before, last in zip([-1, *positions], track(positions, "Windows"), strict=False):
+        steps = list(pairwise([-1, *positions]))
+        for before, last in track(steps, "Windows") if progress else steps:
             own, end = series.iloc[: last + 1].tail(window or last + 1), series.index[last]
             try:
                 if isinstance(search, GARCH):

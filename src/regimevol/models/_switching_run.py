@@ -47,17 +47,42 @@ def _calmest_first(likelihood: SwitchingLikelihood, theta: Floats) -> Floats:
     return likelihood.spec.relabel(theta, order)
 
 
+def _units(spec: SwitchingSpec, scale: float, exog_scale: Floats) -> Floats:
+    """What each parameter of the table is multiplied by, to go from scaled data to the data."""
+    units = np.ones(len(spec.blank))
+    units[MU], units[spec.moves.stop :] = scale, scale / exog_scale
+    units[OMEGA] = 1.0 if spec.form.in_logs else scale**2
+    return units[spec.rows]
+
+
+def _scales(work: Work) -> tuple[float, Floats]:
+    """The search always sees unit variances, so the units of the data cannot affect it."""
+    return float(work.returns.std()), np.sqrt(np.mean(work.exog**2, axis=1))
+
+
+def _given_start(data: SwitchingLikelihood, params: Params) -> Start:
+    spec, (scale, exog_scale) = data.spec, _scales(data.work)
+    given = as_params(params, spec.names)
+    _checked_table(spec, given)
+    theta = spec.invert(_for_table(spec, given) / _units(spec, scale, exog_scale))
+    if spec.form.in_logs:
+        theta[spec.rows == OMEGA] -= 2 * math.log(scale) * (1 - theta[spec.rows == BETA])
+    slack = spec.constraints.slack(theta)
+    if slack.min() < -1e-5:
+        limit = spec.constraints.names[slack.argmin()]
+        raise ValueError(f"starts lies outside the range of the search, which ends with {limit}.")
+    return Start(theta)
+
+
 def _in_data_units(
     spec: SwitchingSpec, theta: Floats, scale: float, exog_scale: Floats
 ) -> tuple[Floats, Floats]:
     """The reported parameters for working ones, and their Jacobian."""
     params, is_omega = spec.invert(theta.copy()), spec.rows == OMEGA
-    units = np.ones(len(spec.blank))
-    units[MU], units[spec.moves.stop :] = scale, scale / exog_scale
-    units[OMEGA] = 1.0 if spec.form.in_logs else scale**2
-    slopes = units[spec.rows]
+    units = _units(spec, scale, exog_scale)
+    slopes = units.copy()
     slopes[spec.inverted] = -(params[spec.inverted] ** 2)
-    params, jacobian = params * units[spec.rows], np.diag(slopes)
+    params, jacobian = params * units, np.diag(slopes)
     if spec.form.in_logs:
         params[is_omega] += 2 * math.log(scale) * (1 - params[spec.rows == BETA])
         jacobian[is_omega, spec.rows == BETA] = -2 * math.log(scale)
@@ -145,8 +170,15 @@ def new_starts(scaled: SwitchingLikelihood, rng: np.random.Generator) -> Iterato
 
 
 def fit(
-    model: object, data: SwitchingLikelihood, index: pd.Index, starts: int, seed: int | None
+    model: object,
+    data: SwitchingLikelihood,
+    index: pd.Index,
+    starts: int | Params,
+    seed: int | None,
 ) -> RegimeFit:
+    """From a number of starts, or from given parameters alone."""
+    if isinstance(starts, Mapping | pd.Series):
+        return fit_from(model, data, index, lambda _: [_given_start(data, starts)])
     check_count("starts", starts)
     rng = np.random.default_rng(seed)
     return fit_from(model, data, index, lambda scaled: islice(new_starts(scaled, rng), starts))
@@ -160,8 +192,7 @@ def fit_from(
 ) -> RegimeFit:
     spec, returns, exog = data.spec, data.work.returns, data.work.exog
     check_estimable(returns, len(spec.names))
-    # The search always sees unit variances, so the units of the data cannot affect it.
-    scale, exog_scale = float(returns.std()), np.sqrt(np.mean(exog**2, axis=1))
+    scale, exog_scale = _scales(data.work)
     scaled = SwitchingLikelihood(spec, returns / scale, exog / exog_scale[:, None])
     search = search_widely(
         scaled,

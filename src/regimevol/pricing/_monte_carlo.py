@@ -6,7 +6,7 @@ of Y on X over the pairs.
 
 Duan and Simonato's (1998) empirical martingale correction rescales the simulated prices each day so
 that they average to the forward. No variance here depends on the price level, so one rescaling at
-expiry does the same. Its standard error is that of its linearisation (Yuan and Chen 2009).
+expiry does the same. Its standard error is that of its linearisation in the sample mean.
 """
 
 from collections.abc import Iterator

@@ -123,9 +123,7 @@ class Chapter:
     def require(self, panels: Sequence[Panel]) -> None:
         """End the chapter here, with the reason on its page, unless some panel has data."""
         if not any(panel.samples for panel in panels):
-            self.leave_out(
-                "this chapter", _reasons(panels) or "None of its optional files is present"
-            )
+            self.leave_out("this chapter", _reasons(panels) or "None of its series is present")
             self.stop()
 
     def stop(self) -> NoReturn:

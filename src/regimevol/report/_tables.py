@@ -10,6 +10,7 @@ import pandas as pd
 
 from regimevol.report._text import SUBSCRIPTS, number
 
+_MANY_COLUMNS = 10
 _LATEX = str.maketrans(
     {
         **{char: f"\\{char}" for char in "&%$#_{}"},
@@ -117,7 +118,8 @@ def to_html(shown: pd.DataFrame) -> str:
         row = [f'<th scope="row">{escape(label)}</th>' for label in labels]
         start = '<tr class="group">' if labels[0] and len(labels) > 1 else "<tr>"
         body.append(f"{start}{''.join([*row, *map(cell, cells)])}</tr>")
-    return f"<table><thead>{''.join(head)}</thead><tbody>{''.join(body)}</tbody></table>"
+    start = '<table class="dense">' if shown.shape[1] > _MANY_COLUMNS else "<table>"
+    return f"{start}<thead>{''.join(head)}</thead><tbody>{''.join(body)}</tbody></table>"
 
 
 def to_latex(shown: pd.DataFrame, caption: str, note: str, label: str) -> str:

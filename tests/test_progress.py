@@ -1,0 +1,27 @@
+import nbformat
+
+from regimevol._workflow import execute
+
+LOOP = """
+import sys, time
+from regimevol.report import track
+print("a warning", file=sys.stderr)
+for _ in track(range(7), "<Slow> of one"):
+    time.sleep(0.5)
+"""
+
+
+def test_a_notebooks_progress_goes_to_the_terminal_and_not_to_its_page(
+    tmp_path, capfd, monkeypatch
+):
+    monkeypatch.setitem(execute._PROGRESS_SETTINGS, "TQDM_MININTERVAL", "0.1")
+    kernel = {"name": "python3", "language": "python", "display_name": "Python"}
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(LOOP)])
+    notebook.metadata.kernelspec = kernel
+    nbformat.write(notebook, tmp_path / "09_loop.ipynb")
+    execute.run_notebook(
+        tmp_path / "09_loop.ipynb", {"study": "s"}, tmp_path / "out", tmp_path / "x", 1
+    )
+    assert "s/09_loop: <Slow> of one: 7 of 7\n" in capfd.readouterr().err
+    outputs = execute.read_notebook(tmp_path / "out" / execute.NOTEBOOK).cells[-1].outputs
+    assert [output.text for output in outputs] == ["a warning\n"]
