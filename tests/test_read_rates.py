@@ -22,6 +22,10 @@ def test_rates_may_be_zero_negative_or_missing(read):
     assert rates.index.is_monotonic_increasing
 
 
+def test_a_column_called_rate_is_found_among_others(read):
+    assert read("Date,Rate (%),Upper limit\n2020-01-02,1.5,1.75\n").item() == 0.015
+
+
 def test_a_months_average_applies_only_once_the_month_is_over(read):
     rates = read(
         "Date;1M;3M\n2020-01-01;0,01;0,03\n2020-02-01;0,02;0,04\n", "decimal", rate_column="3M"
@@ -34,6 +38,7 @@ def test_a_months_average_applies_only_once_the_month_is_over(read):
     [
         ("date,rate\n2020-01-02,0.5\n2020-01-03,5\n", "decimal", "row 3: read as a decimal, 5 is"),
         ("date,rate\n2020-01-02,1\n2020-01-02,2\n", "percent", "row 3: .* has the rate 2 here"),
+        ("date,rate\n2020-01-02,about 1\n2020-01-03,2\n", "percent", "row 2: 'about 1'"),
         ("date,1M,3M\n2020-01-02,1,2\n", "percent", "row 1: .* plainly the rate.*rate_column"),
         ("date,rate\n2020-01-02,1\n2020-01-03,low\n", "percent", "row 3: 'low'"),
     ],

@@ -18,6 +18,7 @@ _HEADERS = {
         *("close", "closelast", "closeprice", "closingprice", "price", "dayprice", "last"),
         *("lastprice", "pxlast", "adjclose", "adjustedclose"),
     ),
+    "rate": ("rate", "yield", "close", "price"),
     "volume": ("volume", "vol", "totalvolume", "sharestraded"),
     "symbol": ("symbol", "ticker", "code"),
 }
@@ -173,10 +174,9 @@ def find_layout(sheet: Sheet, options: Options, noun: str) -> Layout:
         below = [cell.strip() for cell in sheet.rows[header + 1]]
         if header + 1 < first and header_key(below[0]) == "ticker" and options.columns is None:
             names, tickers_above = _one_ticker(sheet, line + 1, names, below, options.symbol), True
-        # Under the header, a row with a number in it is data, even if its date is unreadable.
-        first = next(
-            (i for i in range(header + 1, first) if any(map(is_number, sheet.rows[i]))), first
-        )
+        # Under the header, a row with a number or a date is data, even if the rest is unreadable.
+        under = ((i, cell) for i in range(header + 1, first) for cell in sheet.rows[i])
+        first = next((i for i, cell in under if is_number(cell) or is_date(cell)), first)
     if _OPTION_HEADERS & set(map(header_key, names)):
         raise sheet.error(
             line, "has a strike column, so it holds option quotes, not a price series."
@@ -193,7 +193,7 @@ def find_layout(sheet: Sheet, options: Options, noun: str) -> Layout:
     time = _find(sheet, line, names, "time", None)
     volume = _find(sheet, line, names, "volume", options.volume_column) if options.volume else None
     symbol = _find(sheet, line, names, "symbol", options.symbol_column)
-    price = _find(sheet, line, names, "price", options.price_column)
+    price = _find(sheet, line, names, noun, options.price_column)
     if price is None:
         known = {*_NOT_CLOSES, *_HEADERS["volume"], ""}
         taken = (date, time, volume, symbol)
