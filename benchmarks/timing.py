@@ -5,6 +5,7 @@ import os
 # Idle BLAS threads spin, and would count as CPU time.
 for library in ("OMP", "OPENBLAS", "MKL"):
     os.environ[f"{library}_NUM_THREADS"] = "1"
+os.environ["TQDM_DISABLE"] = "1"
 
 import platform
 import statistics
@@ -26,13 +27,17 @@ def sp500_returns(*libraries: str) -> pd.Series:
     return returns
 
 
-def median_milliseconds(jobs: Sequence[Callable[[], object]], rounds: int = 15) -> list[float]:
-    """CPU times. The jobs take turns, so that a change in the machine's load meets them all."""
+def median_milliseconds(
+    jobs: Sequence[Callable[[], object]],
+    rounds: int = 15,
+    clock: Callable[[], float] = time.process_time,
+) -> list[float]:
+    """CPU times by default. The jobs take turns, so that a change in load meets them all."""
 
     def milliseconds(job: Callable[[], object]) -> float:
-        start = time.process_time()
+        start = clock()
         job()
-        return 1000 * (time.process_time() - start)
+        return 1000 * (clock() - start)
 
     times = [[milliseconds(job) for job in jobs] for _ in range(rounds)]
     return [statistics.median(own) for own in zip(*times, strict=True)]

@@ -21,7 +21,7 @@ MAY_IMPORT = {
     "io": set(),
     "models": {"kernels"},
     "pricing": {"kernels", "models"},
-    "stats": {"models"},
+    "stats": {"kernels", "models"},
     "report": {"io", "models", "stats"},
 }
 

@@ -2,6 +2,8 @@
 
 from regimevol._errors import DataError, DataWarning
 from regimevol.io import (
+    Timing,
+    infer_timing,
     log_returns,
     log_volume_changes,
     read_prices,
@@ -10,7 +12,17 @@ from regimevol.io import (
     resample_prices,
     simple_returns,
 )
-from regimevol.models import GARCH, MSGARCH, Fit, RegimeFit, RegimeSwitching, rolling_fits
+from regimevol.models import (
+    GARCH,
+    MSGARCH,
+    Fit,
+    JumpDiffusion,
+    Jumps,
+    RegimeFit,
+    RegimeSwitching,
+    detect_jumps,
+    rolling_fits,
+)
 from regimevol.pricing import price_options
 
 __version__ = "0.1.0"
@@ -21,8 +33,13 @@ __all__ = [
     "DataError",
     "DataWarning",
     "Fit",
+    "JumpDiffusion",
+    "Jumps",
     "RegimeFit",
     "RegimeSwitching",
+    "Timing",
+    "detect_jumps",
+    "infer_timing",
     "log_returns",
     "log_volume_changes",
     "price_options",

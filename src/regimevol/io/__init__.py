@@ -4,8 +4,11 @@ from regimevol.io._prices import read_prices
 from regimevol.io._quotes import read_quotes
 from regimevol.io._rates import read_rates
 from regimevol.io._series import log_returns, log_volume_changes, resample_prices, simple_returns
+from regimevol.io._timing import Timing, infer_timing
 
 __all__ = [
+    "Timing",
+    "infer_timing",
     "log_returns",
     "log_volume_changes",
     "read_prices",

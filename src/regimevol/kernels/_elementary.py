@@ -1,4 +1,4 @@
-"""Sums, exponentials and logarithms that vectorise.
+"""Sums, exponentials, logarithms and sines that vectorise.
 
 A loop that calls the C library's exp or log takes one value at a time. The versions here have no
 calls or branches, and are correct to about 1e-14.
@@ -44,6 +44,15 @@ def log(x: float) -> float:
     low = (2 + s2 * (2 / 3)) + s4 * (2 / 5 + s2 * (2 / 7))
     high = (2 / 9 + s2 * (2 / 11)) + s4 * (2 / 13 + s2 * (2 / 15))
     return doublings * _LOG_2 + s * (low + s8 * (high + s8 * (2 / 17 + s2 * (2 / 19))))
+
+
+@kernel
+def sine(x: float) -> float:
+    """For x from -pi / 2 to pi / 2."""
+    series = 1.0
+    for n in range(18, 0, -2):
+        series = 1.0 - series * (x * x) * (1.0 / (n * (n + 1)))
+    return x * series
 
 
 @kernel

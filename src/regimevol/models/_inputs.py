@@ -1,5 +1,6 @@
 """Checks that turn a caller's returns and regressors into arrays, or refuse them."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -21,6 +22,12 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
 def check_count(name: str, value: int, lowest: int = 1) -> None:
     if not isinstance(value, int | np.integer) or value < lowest:
         raise ValueError(f"{name} must be a whole number, {lowest} or more; got {value!r}.")
+
+
+def check_between(name: str, value: float, low: float, high: float = math.inf) -> None:
+    if not low < value < high:
+        span = f"above {low:g}" + (f" and below {high:g}" if high < math.inf else ", and finite")
+        raise ValueError(f"{name} must be {span}; got {value!r}.")
 
 
 def _columns(data: Data, name: str) -> Floats:

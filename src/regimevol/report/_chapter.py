@@ -78,6 +78,11 @@ class Chapter:
                 self.say(" ".join(stored.left_out))
         return found
 
+    def closes(self, name: str) -> pd.Series:
+        """A series at its own frequency, intraday or not, named by its label."""
+        series = self._load(name)
+        return series.prices["close"].rename(series.about.label)
+
     def rate(self, sample: Sample, default: float) -> pd.Series:
         """The annual rate on each date of a sample: the series' own, or else `default`."""
         own = self._labelled(sample.label).companions.get("rate")

@@ -1,6 +1,7 @@
 """Summary statistics and tests."""
 
 from regimevol.stats._comparison import compare_errors
+from regimevol.stats._detectors import score_detectors
 from regimevol.stats._diagnostics import (
     corrected_ljung_box,
     granger_test,
@@ -8,15 +9,28 @@ from regimevol.stats._diagnostics import (
     residual_tests,
     series_tests,
 )
+from regimevol.stats._distances import distribution_distances
+from regimevol.stats._durations import Durations, volatility_durations
+from regimevol.stats._intraday import time_of_day_factors
 from regimevol.stats._regime_test import RegimeTest, regime_test
+from regimevol.stats._surrogates import SurrogateTest, TernarySearch, search_ternary, surrogate_test
 
 __all__ = [
+    "Durations",
     "RegimeTest",
+    "SurrogateTest",
+    "TernarySearch",
     "compare_errors",
     "corrected_ljung_box",
+    "distribution_distances",
     "granger_test",
     "moments",
     "regime_test",
     "residual_tests",
+    "score_detectors",
+    "search_ternary",
     "series_tests",
+    "surrogate_test",
+    "time_of_day_factors",
+    "volatility_durations",
 ]

@@ -1,0 +1,53 @@
+"""How well the thresholds of `detect_jumps` do on simulated paths."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from regimevol._threads import map_seeded
+from regimevol._types import Floats
+from regimevol.kernels._thresholds import score_paths
+from regimevol.models import JumpDiffusion
+from regimevol.models._inputs import check_count
+from regimevol.models._jumps import normal_multiple
+
+
+def score_detectors(
+    models: Sequence[JumpDiffusion],
+    steps: int,
+    dt: float,
+    paths: int = 1000,
+    *,
+    powers: Sequence[float] = (0.9, 0.99, 0.999),
+    false_alarm: float = 0.01,
+    seed: int | None = 0,
+    threads: int | None = None,
+) -> pd.DataFrame:
+    """How the maximal threshold and each fixed one do on `paths` paths of each model.
+
+    Rows are indexed by the model's position and the detector. `accuracy` is the share of steps
+    judged rightly, `precision` that of flags that are jumps, and `recall` that of jumps flagged;
+    each is NaN with nothing to count. `volatility_error` is the mean absolute error relative to
+    the model's root mean square volatility.
+    """
+    check_count("steps", steps, lowest=2)
+    check_count("paths", paths)
+    multiple, limits = normal_multiple(false_alarm, steps), dt ** np.array(powers, dtype=float)
+
+    def score(model: JumpDiffusion, rng: np.random.Generator) -> Floats:
+        own = model._steps(dt)
+        sd = math.sqrt(model.shares @ own.scales**2)
+        flagged, caught, jumps, error = score_paths(own, rng, paths, steps, multiple, limits, sd).T
+        wrong = flagged + jumps - 2 * caught
+        with np.errstate(invalid="ignore", divide="ignore"):
+            shares = caught / flagged, caught / jumps, error / (paths * sd)
+        return np.column_stack([1 - wrong / (paths * steps), *shares])
+
+    detectors = ["maximal", *(f"fixed_{power:g}" for power in powers)]
+    return pd.DataFrame(
+        np.vstack(map_seeded(score, models, "Simulated models", seed, threads)),
+        pd.MultiIndex.from_product([range(len(models)), detectors], names=["model", "detector"]),
+        ["accuracy", "precision", "recall", "volatility_error"],
+    )

@@ -1,0 +1,24 @@
+"""How far apart the distributions of two samples of returns are."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from regimevol.models._inputs import Data, as_returns, check_count
+
+
+def distribution_distances(returns: Data, other: Data, steps: int = 11_000) -> pd.Series:
+    """`l2` and `scaled_ks` between the two empirical distribution functions.
+
+    `l2` integrates in `steps` equal steps between the extremes of `returns`. `scaled_ks` is the
+    Kolmogorov-Smirnov distance times sqrt(n m / (n + m)).
+    """
+    check_count("steps", steps)
+    one, two = (np.sort(as_returns(sample, levels_allowed=True)[0]) for sample in (returns, other))
+    points, width = np.linspace(one[0], one[-1], steps, endpoint=False, retstep=True)
+    gaps = (
+        one.searchsorted(points, "right") / one.size - two.searchsorted(points, "right") / two.size
+    )
+    largest = stats.ks_2samp(one, two, method="asymp").statistic
+    scale = np.sqrt(one.size * two.size / (one.size + two.size))
+    return pd.Series({"l2": np.sqrt(np.sum(gaps**2) * width), "scaled_ks": largest * scale})

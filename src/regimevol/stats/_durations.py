@@ -1,0 +1,105 @@
+"""The lengths of the spells of low and of high rolling volatility (Abhijit 2021)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from regimevol._errors import DataError
+from regimevol._types import Floats, Integers
+from regimevol.kernels._durations import describe, find_durations, rolling_levels
+from regimevol.models._inputs import Data, as_returns, check_between, check_count
+
+SIDES = pd.Index(["squeeze", "expansion"], name="side")
+STATISTICS = pd.Index(["mean", "sd", "skewness", "kurtosis"], name="statistic")
+_FEWEST = 10
+
+
+def _rank(share: float, count: int) -> int:
+    return max(math.ceil(share * count - 1e-9), 1)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Durations:
+    """`squeezes` and `expansions` are lengths in periods. `volatility` and `drift` are annual."""
+
+    squeezes: Integers
+    expansions: Integers
+    volatility: pd.Series
+    drift: pd.Series
+    dt: float
+    window: int
+    share: float
+
+    @property
+    def shortfall(self) -> str:
+        """Why these durations cannot be described or tested; empty if they can."""
+        for side, lengths in zip(SIDES, (self.squeezes, self.expansions), strict=True):
+            if lengths.size < _FEWEST:
+                return (
+                    f"The series has {lengths.size} complete {side}(s), where {_FEWEST} are needed."
+                )
+            if np.ptp(lengths) == 0:
+                return f"Every {side} of the series has the same length."
+        return ""
+
+    @property
+    def _moments(self) -> Floats:
+        if self.shortfall:
+            raise DataError(self.shortfall)
+        moments = np.empty((SIDES.size, STATISTICS.size))
+        describe(self.squeezes, moments[0])
+        describe(self.expansions, moments[1])
+        return moments
+
+    @property
+    def statistics(self) -> pd.DataFrame:
+        """Each side's count, mean, sd, skewness and kurtosis (3 for a normal law)."""
+        table = pd.DataFrame(self._moments, SIDES, STATISTICS)
+        table.insert(0, "count", [self.squeezes.size, self.expansions.size])
+        return table
+
+    @property
+    def asymmetry(self) -> float:
+        """The root of the mean expansion over the mean squeeze."""
+        squeeze, expansion = self._moments[:, 0]
+        return math.sqrt(expansion / squeeze)
+
+    @property
+    def _design(self) -> tuple[int, int, int]:
+        """The returns, window and rank that a surrogate must have."""
+        count = len(self.volatility)
+        return count + self.window - 1, self.window, _rank(self.share, count)
+
+    def __repr__(self) -> str:
+        return f"<{self.squeezes.size:,} squeezes and {self.expansions.size:,} expansions>"
+
+
+def volatility_durations(
+    returns: Data, dt: float, window: int = 20, share: float = 0.15
+) -> Durations:
+    """The runs in which the sd of the last `window` returns is in its lowest or highest `share`.
+
+    Take the jumps out first: pass `detect_jumps(...).continuous`.
+    """
+    values, index = as_returns(returns)
+    check_between("dt", dt, 0)
+    check_between("share", share, 0, 0.5)
+    check_count("window", window, lowest=2)
+    if values.size < window:
+        raise DataError(f"{values.size} returns do not fill a window of {window}.")
+    levels = np.empty(values.size - window + 1, np.int64)
+    lengths = np.empty((2, values.size), np.int64)
+    rolling_levels(values, window, levels)
+    squeezes, expansions = find_durations(levels, _rank(share, levels.size), lengths)
+    rolling = pd.Series(values, index).rolling(window)
+    return Durations(
+        squeezes=lengths[0, :squeezes].copy(),
+        expansions=lengths[1, :expansions].copy(),
+        volatility=rolling.std().iloc[window - 1 :].rename("volatility") / math.sqrt(dt),
+        drift=rolling.mean().iloc[window - 1 :].rename("drift") / dt,
+        dt=dt,
+        window=int(window),
+        share=share,
+    )
