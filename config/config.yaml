@@ -35,6 +35,17 @@ chapters:
     days: [10, 20, 30]
     pairs: 10000
     martingale: false
+  06_ternary_jumps:
+    simulated: false
+    steps_a_year: null
+    most_returns: 50000
+    false_alarm: 0.01
+    window: 20
+    share: 0.15
+    surrogates: 100
+    experiments: false
+    paths: 1000
+    replications: 100
 
 # How to read your own data/NAME.csv, where the file alone does not settle it. For example:
 #   files:
@@ -47,7 +58,8 @@ studies:
     note: >-
       The S&P 500 here is the daily sample of Kalovwe (2022). The NASDAQ Composite stands in for
       the other markets of that thesis, and the S&P 500 for the Nikkei 225 of Mitsui and Satoyoshi
-      (2006). Both series, and the VIX, come with the arch package.
+      (2006). Both series, and the VIX, come with the arch package. Chapter 6 has the daily S&P 500
+      and a simulated series in place of the five-minute indices of Abhijit (2021).
     series:
       sp500: &sp500
         label: S&P 500
@@ -68,12 +80,16 @@ studies:
       04_rs_options: {}
       05_nikkei_monte_carlo:
         markets: [sp500]
+      06_ternary_jumps:
+        markets: [sp500]
+        simulated: true
+        experiments: true
 
   papers:
     title: The papers' own series
     note: >-
-      These are public copies of the series in Kalovwe (2022) and in Mitsui and Satoyoshi (2006).
-      Where one differs from the paper's sample, the section on the data says how.
+      These are public copies of the series in Kalovwe (2022), Mitsui and Satoyoshi (2006) and
+      Abhijit (2021). Where one differs from the paper's sample, the section on the data says how.
     on_request: true
     series:
       ftse100:
@@ -161,6 +177,34 @@ studies:
         optional: true
         note: >-
           Its options stand in for the paper's. Their last trades are not simultaneous with the close.
+      nifty50:
+        label: NIFTY 50
+        files:
+          - nifty50/2016-12.txt
+          - nifty50/2017-01.txt
+          - nifty50/2017-02.txt
+          - nifty50/2017-03.txt
+          - nifty50/2017-04.txt
+          - nifty50/2017-05.txt
+          - nifty50/2017-06.txt
+        resample: 5min
+        published_as: nifty50
+        optional: true
+        note: Made from one-minute bars, with the pre-open and closing prints.
+      nifty_bank:
+        label: NIFTY BANK
+        files:
+          - nifty_bank/2016-12.txt
+          - nifty_bank/2017-01.txt
+          - nifty_bank/2017-02.txt
+          - nifty_bank/2017-03.txt
+          - nifty_bank/2017-04.txt
+          - nifty_bank/2017-05.txt
+          - nifty_bank/2017-06.txt
+        resample: 5min
+        published_as: nifty_bank
+        optional: true
+        note: Made from one-minute bars, with the pre-open and closing prints.
     chapters:
       01_descriptive:
         markets: [ftse100, sp500, nse20]
@@ -177,3 +221,7 @@ studies:
       05_nikkei_monte_carlo:
         markets: [nikkei225]
         option_markets: [spx_options, nifty50_options, nikkei225_options]
+      06_ternary_jumps:
+        markets: [nifty50, nifty_bank]
+        steps_a_year: 18000
+        experiments: true

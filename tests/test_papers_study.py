@@ -17,6 +17,7 @@ def tables(reference, tmp_path_factory):
         config["chapters"]["05_nikkei_monte_carlo"] |= {"forms": [], "pairs": 100}
         own = config["studies"]["papers"]["chapters"]["05_nikkei_monte_carlo"]
         own["option_markets"].remove("spx_options")
+        config["chapters"]["06_ternary_jumps"] |= {"paths": 2, "replications": 1, "surrogates": 19}
     project.build("papers", "--config", f"data_dir={reference / 'data/raw'}")
     return project.root / "results/papers/tables"
 
@@ -101,3 +102,25 @@ def test_every_real_quote_is_scored_or_counted(tables, reference):
         read, *aside, published, bounds, order, corrected = own["count"]
         assert read == len(pd.read_csv(reference / f"data/options/{name}_quotes.csv"))
         assert read - sum(aside) == published == bounds + order + corrected > 1000
+
+
+def test_the_nifty_estimates_of_an_independent_calculation(tables):
+    def values(name, case, quantity):
+        table = pd.read_csv(tables / f"06_ternary_jumps_{name}.csv")
+        return table[(table["case"] == case) & (table["quantity"] == quantity)]["value"].tolist()
+
+    assert values("jumps", "5min", "beta_percent") == pytest.approx([7.29, 10.41], abs=0.005)
+    assert values("jumps", "5min", "jump_intensity") == pytest.approx([141.9, 127.4], abs=0.05)
+    assert values("jumps", "5min", "sigma_bar_percent") == pytest.approx([6.84, 9.75], abs=0.005)
+    assert values("durations", "squeeze", "count") == [153, 166]
+    assert values("durations", "squeeze", "mean") == pytest.approx([10.93, 10.07], abs=0.005)
+
+
+def test_every_printed_number_of_the_two_nifty_indices_has_its_counterpart(tables):
+    names = ("jumps", "durations", "proximity", "best_fit", "distances", "merton_scores")
+    files = [f"06_ternary_jumps_{name}.csv" for name in (*names, "ternary_scores_100")]
+    assert sum(pd.read_csv(tables / name)["printed"].count() for name in files) == 2 * 30 + 2 * 36
+    grid = pd.read_csv(tables / "06_ternary_jumps_grid.csv")
+    assert grid.groupby("series").size().tolist() == [160, 160]
+    passes = pd.read_csv(tables / "06_ternary_jumps_second_pass.csv")
+    assert passes["pvalue"].tolist() == [0.05] * 4

@@ -56,6 +56,6 @@ rule chapter:
         code=lambda w: CHAPTER_CODE | notebook_code(w.chapter),
     log:
         "logs/{study}/{chapter}.log",
-    threads: 1
+    threads: chapter_threads
     script:
         "../scripts/chapter.py"

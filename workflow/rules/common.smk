@@ -23,7 +23,7 @@ def step(name, *patterns):
 
 READ_CODE = step("read", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
 QUOTES_CODE = step("quotes", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
-COMPILE_CODE = step("compile", "kernels/*.py", "models/*.py")
+COMPILE_CODE = step("compile", "kernels/*.py", "models/*.py", "stats/*.py")
 CHAPTER_CODE = step("chapter", "[!_]*/*.py", "_workflow/execute.py") | source("workflow/published/*")
 PAGE_CODE = step("page", "_workflow/publish.py", "_workflow/render.py", "_workflow/templates/*")
 
@@ -53,6 +53,11 @@ def series_of(wildcards):
 
 def quotes_of(wildcards):
     return study_of(wildcards).quotes[wildcards.series]
+
+
+def chapter_threads(wildcards):
+    """Only this chapter has threaded kernels. It leaves half of the cores to the others."""
+    return min(max(workflow.cores // 2, 1), 8) if wildcards.chapter == "06_ternary_jumps" else 1
 
 
 def quote_folders(wildcards):

@@ -192,3 +192,18 @@ $defs:
           martingale: {type: boolean}
           pairs: *pairs
           days: *days
+      06_ternary_jumps:
+        type: object
+        additionalProperties: false
+        properties:
+          markets: {$ref: "#/$defs/names"}
+          simulated: {type: boolean}
+          steps_a_year: {type: [integer, "null"], minimum: 1}
+          most_returns: {type: integer, minimum: 500}
+          false_alarm: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+          window: {type: integer, minimum: 2, maximum: 250}
+          share: {type: number, minimum: 0.01, maximum: 0.4}
+          surrogates: {type: integer, minimum: 19, maximum: 100000}
+          experiments: {type: boolean}
+          paths: {type: integer, minimum: 1, maximum: 100000}
+          replications: {type: integer, minimum: 1, maximum: 9999}

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import regimevol as rv
+from regimevol import stats
 from regimevol._workflow.control import one_message
 
 if TYPE_CHECKING:
@@ -17,3 +18,7 @@ with one_message(snakemake.log[0]):
     for regimes in (2, 3):
         fit = rv.MSGARCH(regimes, form="gray").fit(returns, starts=1)
         _ = fit.viterbi, fit.forecast(2)
+    merton = rv.JumpDiffusion(0.0, 0.2)
+    jumps = rv.detect_jumps(merton.simulate(5000, 0.001, seed=0)["returns"], 0.001)
+    stats.surrogate_test(stats.volatility_durations(jumps.continuous, 0.001))
+    stats.score_detectors([merton], 10, 0.001, 1)
