@@ -23,7 +23,7 @@ def step(name, *patterns):
 
 READ_CODE = step("read", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
 QUOTES_CODE = step("quotes", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
-COMPILE_CODE = step("compile", "kernels/*.py", "models/*.py", "stats/*.py")
+COMPILE_CODE = step("compile", "kernels/*.py", "models/*.py")
 CHAPTER_CODE = step("chapter", "[!_]*/*.py", "_workflow/execute.py") | source("workflow/published/*")
 PAGE_CODE = step("page", "_workflow/publish.py", "_workflow/render.py", "_workflow/templates/*")
 

@@ -54,7 +54,8 @@ def _rates(source: Series, dates: pd.Index, account: Account) -> pd.Series:
     if dates[-1] - rates.index[-1] > _STALE:
         last = format_stamp(rates.index[-1])
         own.left_out.append(f"{name}: the last rate, of {last}, is used for all later prices.")
-    account.extend(own)
+    account.notes += own.notes
+    account.left_out += own.left_out
     return rates
 
 
@@ -63,7 +64,7 @@ def _volatility_index(source: Series, account: Account) -> pd.Series:
     label, files = options.pop("label", "volatility index"), options.pop("files")
     with _reading(source):
         levels, own = read_with_account(files, options | {"volume": False}, source.folder)
-    account.extend(own)
+    account.notes += own.notes + own.left_out  # a day without the index is no fault in the prices
     return (levels["close"] / 100).rename(label)
 
 

@@ -23,10 +23,6 @@ class Account:
     notes: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
 
-    def extend(self, other: "Account") -> None:
-        self.notes += other.notes
-        self.left_out += other.left_out
-
 
 class _Rows:
     """The data rows still in play."""

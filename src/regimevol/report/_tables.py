@@ -20,7 +20,7 @@ _LATEX = str.maketrans(
         **{"−": "$-$", "–": "--", "∞": r"$\infty$", "×": r"$\times$", "²": "$^2$", "\n": " "},
         **{"α": r"$\alpha$", "β": r"$\beta$", "γ": r"$\gamma$", "δ": r"$\delta$"},
         **{"λ": r"$\lambda$", "μ": r"$\mu$", "ν": r"$\nu$", "ξ": r"$\xi$"},
-        **{"σ": r"$\sigma$", "φ": r"$\phi$", "ω": r"$\omega$"},
+        **{"σ": r"$\sigma$", "φ": r"$\phi$", "ω": r"$\omega$", "ε": r"$\varepsilon$"},
         **{digit: f"$_{n}$" for n, digit in enumerate(SUBSCRIPTS)},
     }
 )
