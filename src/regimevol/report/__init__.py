@@ -6,7 +6,7 @@ from regimevol.report._chapter import Chapter
 from regimevol.report._fit_table import fit_notes, fit_rows, show_fits
 from regimevol.report._samples import Panel, Sample, for_each
 from regimevol.report._tables import wide
-from regimevol.report._text import LAW_LABELS, listed, number, pvalue, stacked, stars, tally
+from regimevol.report._text import LAW_LABELS, fixed, listed, number, pvalue, stacked, stars, tally
 
 __all__ = [
     "LAW_LABELS",
@@ -15,6 +15,7 @@ __all__ = [
     "Sample",
     "fit_notes",
     "fit_rows",
+    "fixed",
     "for_each",
     "listed",
     "number",

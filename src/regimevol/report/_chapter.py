@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import pandas as pd
 from IPython.display import publish_display_data
@@ -143,15 +143,27 @@ class Chapter:
         """One of the tables of printed values, such as "kalovwe-2022"."""
         return pd.read_csv(PUBLISHED / f"{name}.csv", dtype={"table": str})
 
+    def _join_printed(
+        self, computed: pd.DataFrame, names: pd.Series, paper: str, how: Literal["inner", "left"]
+    ) -> pd.DataFrame:
+        printed = self.printed(paper).rename(columns={"series": "published_as", "value": "printed"})
+        keys = ["published_as", "model", "case", "quantity"]
+        joined = computed.assign(published_as=names).merge(printed, on=keys, how=how)
+        return joined.drop(columns="published_as")
+
     def beside_printed(self, computed: pd.DataFrame, paper: str) -> pd.DataFrame:
         """The rows of `computed` that the paper prints, with its `table` and its `printed` value.
 
         Rows match on the series' `published_as`, and on `model`, `case` and `quantity`.
         """
-        printed = self.printed(paper).rename(columns={"series": "published_as", "value": "printed"})
-        known = computed.assign(published_as=computed["series"].map(self.published_as))
-        keys = ["published_as", "model", "case", "quantity"]
-        return known.merge(printed, on=keys).drop(columns="published_as")
+        names = computed["series"].map(self.published_as)
+        return self._join_printed(computed, names, paper, "inner")
+
+    def with_printed(self, computed: pd.DataFrame, paper: str) -> pd.DataFrame:
+        """As `beside_printed`, but with every row. A series need not be one of the study's."""
+        known = {one.about.label: one.about.published_as or "" for one in self._series.values()}
+        names = computed["series"].map(lambda label: known.get(label, ""))
+        return self._join_printed(computed, names, paper, "left")
 
     def leave_out(self, what: str, reason: str) -> None:
         text = f"Left out: {what}. {reason}."

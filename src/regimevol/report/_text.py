@@ -27,6 +27,11 @@ def number(value: float, digits: int = 4) -> str:
     return text.replace("-", "−")
 
 
+def fixed(values: pd.Series, digits: int) -> pd.Series:
+    """Cells with `digits` decimals each."""
+    return values.map(lambda v: NOTHING if math.isnan(v) else f"{v:z,.{digits}f}".replace("-", "−"))
+
+
 def pvalue(value: float) -> str:
     return NOTHING if math.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
 
