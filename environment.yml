@@ -4,6 +4,7 @@ channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python>=3.11
   - arch-py>=8.0
+  - arviz-stats>=0.8
   - cycler>=0.12
   - filelock>=3.16
   - ipykernel>=7.0

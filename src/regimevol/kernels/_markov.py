@@ -1,4 +1,4 @@
-"""What needs only a Markov chain and its filter: long-run shares, smoothing, decoding, drawing.
+"""What needs only a Markov chain and densities: shares, filtering, smoothing, decoding, drawing.
 
 `transition[i, j]` is the probability of a move from regime i to regime j.
 """
@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from regimevol._types import Floats, Integers
+from regimevol.kernels._elementary import exp
 from regimevol.kernels._jit import kernel
 
 
@@ -72,22 +73,67 @@ def pull_back_stationary(
 
 
 @kernel
-def smooth(transition: Floats, predicted: Floats, filtered: Floats) -> tuple[Floats, Floats]:
-    """Kim's (1994) smoother, with a row for each regime, and the expected numbers of moves."""
-    size, periods = filtered.shape
-    smoothed, moves, surprise = filtered.copy(), np.zeros((size, size)), np.empty(size)
-    for t in range(periods - 2, -1, -1):
+def normal_densities(values: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """Each period's (row's) densities over the largest of them, and the log of that."""
+    logs, peaks = np.empty((means.size, values.size)), np.full(values.size, -math.inf)
+    for k in range(means.size):
+        own, mean = logs[k], means[k]
+        top, slope = -0.5 * math.log(2 * math.pi * variances[k]), -0.5 / variances[k]
+        for t in range(values.size):
+            own[t] = top + slope * (values[t] - mean) ** 2
+            peaks[t] = max(peaks[t], own[t])
+    for k in range(means.size):
+        own = logs[k]
+        for t in range(values.size):
+            own[t] = exp(own[t] - peaks[t])
+    return logs.T.copy(), peaks
+
+
+@kernel
+def forward(transition: Floats, first: Floats, densities: Floats) -> tuple[Floats, Floats, Floats]:
+    """Hamilton's (1989) filter, for densities that are known beforehand, with a row a period.
+
+    Gives the predicted probabilities, with a last row for the period after the sample, the
+    filtered ones, and each period's density.
+    """
+    periods, size = densities.shape
+    predicted, filtered = np.empty((periods + 1, size)), np.empty((periods, size))
+    totals, arriving = np.empty(periods), transition.T.copy()
+    for j in range(size):
+        predicted[0, j] = first[j]
+    for t in range(periods):
+        total = 0.0
         for j in range(size):
-            prior = predicted[j, t + 1]
-            surprise[j] = smoothed[j, t + 1] * (1.0 / prior if prior > 1e-300 else 0.0)
-        for i in range(size):
+            total += predicted[t, j] * densities[t, j]
+        totals[t], inverse = total, 1.0 / total
+        for j in range(size):
+            filtered[t, j] = predicted[t, j] * densities[t, j] * inverse
+        for j in range(size):
+            total = 0.0
+            for i in range(size):
+                total += filtered[t, i] * arriving[j, i]
+            predicted[t + 1, j] = total
+    return predicted, filtered, totals
+
+
+@kernel
+def smooth(transition: Floats, predicted: Floats, filtered: Floats) -> tuple[Floats, Floats]:
+    """Kim's (1994) smoother, with a row a period; and the ratios of smoothed to predicted.
+
+    `filtered[:-1].T @ ratios[1:]` is the derivative of the log-likelihood in `transition`, and
+    its product with `transition` the expected numbers of moves.
+    """
+    periods, size = filtered.shape
+    smoothed, ratios = filtered.copy(), np.empty((periods, size))
+    for t in range(periods - 1, -1, -1):
+        for j in range(size):
+            ratios[t, j] = smoothed[t, j] * (1.0 / max(predicted[t, j], 1e-300))
+        for i in range(size if t else 0):
             total = 0.0
             for j in range(size):
-                joint = filtered[i, t] * transition[i, j] * surprise[j]
-                moves[i, j] += joint
-                total += joint
-            smoothed[i, t] = total
-    return smoothed, moves
+                total += transition[i, j] * ratios[t, j]
+            smoothed[t - 1, i] *= total
+    return smoothed, ratios
 
 
 @kernel

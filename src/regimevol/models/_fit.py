@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -53,13 +53,8 @@ class Summary(str):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
-    """Estimates and filtered series, all in the units of the returns passed in.
-
-    Models make these; the constructor is not public. `stderr` comes from the Hessian and
-    `robust_stderr` from the sandwich estimator. Each is NaN for a parameter held at a bound, and
-    throughout if the Hessian is unusable. `message` explains that, and any failure to converge.
-    """
+class Estimates:
+    """What every result has, whatever the number of assets."""
 
     model: object
     params: pd.Series
@@ -69,9 +64,6 @@ class Fit:
     nobs: int
     converged: bool
     message: str
-    volatility: pd.Series
-    residuals: pd.Series
-    _dynamics: Dynamics
 
     @property
     def aic(self) -> float:
@@ -82,6 +74,60 @@ class Fit:
     def bic(self) -> float:
         """Schwarz's criterion for the whole sample, not per observation."""
         return math.log(self.nobs) * len(self.params) - 2 * self.loglik
+
+    def pvalues(self, robust: bool = False) -> pd.Series:
+        """Two-sided p-values against zero, from the normal approximation."""
+        ratio = self.params / (self.robust_stderr if robust else self.stderr)
+        return pd.Series(2 * special.ndtr(-np.abs(ratio.to_numpy())), ratio.index, name="pvalue")
+
+    def summary(self) -> str:
+        table = pd.DataFrame(
+            {
+                "estimate": self.params,
+                "std. error": self.stderr,
+                "robust s.e.": self.robust_stderr,
+                "robust p": self.pvalues(robust=True).round(4),
+            }
+        )
+        return Summary(
+            f"{self.model!r}\n{self.message}\n\n"
+            f"{table.to_string(float_format='{:.6g}'.format, na_rep='-')}\n\n"
+            f"Observations {self.nobs:,}   Log-likelihood {self.loglik:,.3f}   "
+            f"AIC {self.aic:,.3f}   BIC {self.bic:,.3f}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.model!r}: loglik={self.loglik:.3f}, converged={self.converged}>"
+
+
+class Outcome(NamedTuple):
+    """Parameters in the units of the data, and how they came about."""
+
+    params: Floats
+    errors: Floats | None = None  # a row of Hessian errors and a row of robust ones
+    converged: bool = True
+    message: str = "Parameters were given, not estimated."
+
+    def fields(self, names: list[str] | pd.Index) -> dict[str, Any]:
+        """As arguments for any kind of `Estimates`."""
+        errors = np.full((2, len(names)), np.nan) if self.errors is None else self.errors
+        rows = zip(("params", "stderr", "robust_stderr"), (self.params, *errors), strict=True)
+        series = {key: pd.Series(values, names, name=key) for key, values in rows}
+        return series | {"converged": self.converged, "message": self.message}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Estimates):
+    """Estimates and filtered series, all in the units of the returns passed in.
+
+    Models make these; the constructor is not public. `stderr` comes from the Hessian and
+    `robust_stderr` from the sandwich estimator. Each is NaN for a parameter held at a bound, and
+    throughout if the Hessian is unusable. `message` explains that, and any failure to converge.
+    """
+
+    volatility: pd.Series
+    residuals: pd.Series
+    _dynamics: Dynamics
 
     @property
     def std_residuals(self) -> pd.Series:
@@ -100,11 +146,6 @@ class Fit:
         if decay >= 1.0:
             return math.inf
         return math.log(0.5) / math.log(decay) if decay > 0.0 else 0.0
-
-    def pvalues(self, robust: bool = False) -> pd.Series:
-        """Two-sided p-values against zero, from the normal approximation."""
-        ratio = self.params / (self.robust_stderr if robust else self.stderr)
-        return pd.Series(2 * special.ndtr(-np.abs(ratio.to_numpy())), ratio.index, name="pvalue")
 
     def error_quantiles(self, probabilities: ArrayLike) -> Floats:
         """Quantiles of the fitted law of the standardised residuals (with regimes: of the next)."""
@@ -135,21 +176,7 @@ class Fit:
         return self._dynamics.simulate(steps, np.random.default_rng(seed), exog)
 
     def summary(self) -> str:
-        table = pd.DataFrame(
-            {
-                "estimate": self.params,
-                "std. error": self.stderr,
-                "robust s.e.": self.robust_stderr,
-                "robust p": self.pvalues(robust=True).round(4),
-            }
-        )
         return Summary(
-            f"{self.model!r}\n{self.message}\n\n"
-            f"{table.to_string(float_format='{:.6g}'.format, na_rep='-')}\n\n"
-            f"Observations {self.nobs:,}   Log-likelihood {self.loglik:,.3f}   "
-            f"AIC {self.aic:,.3f}   BIC {self.bic:,.3f}\n"
+            f"{super().summary()}\n"
             f"Persistence {self.persistence:.4f}   Half-life {self.half_life:,.1f} periods"
         )
-
-    def __repr__(self) -> str:
-        return f"<Fit of {self.model!r}: loglik={self.loglik:.3f}, converged={self.converged}>"

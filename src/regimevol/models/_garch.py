@@ -15,7 +15,7 @@ import pandas as pd
 from regimevol._errors import DataError
 from regimevol._types import Floats
 from regimevol.kernels._garch import BETA, DELTA, LAMBDA, LEVEL, MU, OMEGA, RESIDUAL, SD
-from regimevol.models._fit import Fit
+from regimevol.models._fit import Fit, Outcome
 from regimevol.models._garch_dynamics import NOT_POSITIVE, Coefficients, GarchDynamics
 from regimevol.models._garch_likelihood import GarchLikelihood
 from regimevol.models._garch_search import search
@@ -95,13 +95,9 @@ class GARCH:
         params, slopes = spec.natural(result.theta)
         matrix, offset = _to_data_units(spec, scale, exog_scale)
         likelihood.visit(result.theta)
-        return self._result(
-            _Filtered(likelihood, index, result.loglik, scale),
-            matrix @ params + offset,
-            result.standard_errors(matrix * slopes),
-            converged=result.failure is None,
-            message=result.message,
-        )
+        errors = result.standard_errors(matrix * slopes)
+        outcome = Outcome(matrix @ params + offset, errors, result.failure is None, result.message)
+        return self._result(_Filtered(likelihood, index, result.loglik, scale), outcome)
 
     def filter(
         self, returns: Data, params: Mapping[str, float] | pd.Series, exog: Data | None = None
@@ -118,13 +114,7 @@ class GARCH:
         loglik = likelihood.loglik(given, np.empty(0))
         if loglik == -math.inf:
             raise DataError(NOT_POSITIVE)
-        return self._result(
-            _Filtered(likelihood, index, loglik, 1.0),
-            given,
-            np.full((2, len(spec.names)), np.nan),
-            converged=True,
-            message="Parameters were given, not estimated.",
-        )
+        return self._result(_Filtered(likelihood, index, loglik, 1.0), Outcome(given))
 
     def simulate(
         self,
@@ -146,12 +136,10 @@ class GARCH:
         dynamics = GarchDynamics(at, past, float(at.table[MU, 0]), state, level)
         return dynamics.simulate(steps, np.random.default_rng(seed), exog)
 
-    def _result(
-        self, filtered: _Filtered, params: Floats, errors: Floats, *, converged: bool, message: str
-    ) -> Fit:
+    def _result(self, filtered: _Filtered, outcome: Outcome) -> Fit:
         likelihood, index, loglik, scale = filtered
         spec, work, nobs = likelihood.spec, likelihood.work, len(index) - likelihood.first_scored
-        at, lags = Coefficients(spec, params), spec.form.lags
+        at, lags = Coefficients(spec, outcome.params), spec.form.lags
         if spec.form.in_logs:
             shift = 2 * math.log(scale)
             history = work.history + np.array([[shift], [0.0], [0.0]])
@@ -166,16 +154,11 @@ class GARCH:
             average_state=math.log(variance) if spec.form.in_logs else variance,
             average_level=float(level),
         )
-        names = spec.labels.copy()
         return Fit(
             model=self,
-            params=pd.Series(params, names, name="params"),
-            stderr=pd.Series(errors[0], names, name="stderr"),
-            robust_stderr=pd.Series(errors[1], names, name="robust_stderr"),
+            **outcome.fields(spec.labels.copy()),
             loglik=loglik - nobs * math.log(scale),
             nobs=nobs,
-            converged=converged,
-            message=message,
             volatility=pd.Series(work.path[SD] * scale, index, name="volatility"),
             residuals=pd.Series(work.path[RESIDUAL] * scale, index, name="residuals"),
             _dynamics=dynamics,

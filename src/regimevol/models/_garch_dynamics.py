@@ -41,7 +41,7 @@ NOT_POSITIVE = (
 )
 
 
-def _autoregress(inputs: Floats, coefficients: Floats) -> Floats:
+def autoregress(inputs: Floats, coefficients: Floats) -> Floats:
     """y[t] = inputs[t] + sum_i coefficients[i] y[t-1-i], from a past of zeros."""
     from scipy.signal import lfilter  # noqa: PLC0415 - slow to import, and only forecasts need it
 
@@ -137,7 +137,7 @@ class GarchDynamics:
         volatility = np.sqrt(variance)
         mu, phi, premium = self.at.table[[MU, PHI, LAMBDA], 0]
         risk = volatility if form.risk == RISK_SD else variance
-        mean = mu + _autoregress(np.append(self.last_return - mu, premium * risk), np.array([phi]))
+        mean = mu + autoregress(np.append(self.last_return - mu, premium * risk), np.array([phi]))
         index = pd.RangeIndex(1, horizon + 1, name="horizon")
         return pd.DataFrame(
             {"mean": mean[1:], "variance": variance, "volatility": volatility}, index
@@ -154,8 +154,8 @@ class GarchDynamics:
         mass /= mass.sum()
         size = np.abs(z) - self.law.half_moments[0]
         weights = np.pad(self.at.weights, ((0, 0), (0, horizon)))[:, :horizon]
-        by_size = _autoregress(weights[ALPHA], self.at.weights[BETA])
-        by_sign = _autoregress(weights[GAMMA], self.at.weights[BETA])
+        by_size = autoregress(weights[ALPHA], self.at.weights[BETA])
+        by_sign = autoregress(weights[GAMMA], self.at.weights[BETA])
         factors = [mass @ np.exp(a * size + g * z) for a, g in zip(by_size, by_sign, strict=True)]
         return np.cumprod([1.0, *factors[:-1]])
 

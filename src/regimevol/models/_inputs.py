@@ -1,7 +1,8 @@
 """Checks that turn a caller's returns and regressors into arrays, or refuse them."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from regimevol._types import Floats
 
 MIN_RETURNS = 50
 Data = pd.Series | pd.DataFrame | ArrayLike
+Params = Mapping[str, float] | pd.Series
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
@@ -70,6 +72,43 @@ def as_returns(returns: Data, *, levels_allowed: bool = False) -> tuple[Floats, 
             "Pass returns instead, for example rv.log_returns(prices)."
         )
     return series, index
+
+
+def as_assets(returns: Data) -> tuple[Floats, pd.Index, pd.Index]:
+    """Returns with a row for each asset, their index, and the assets' names."""
+    values = _columns(returns, "returns")
+    names = returns.columns if isinstance(returns, pd.DataFrame) else pd.RangeIndex(len(values))
+    if isinstance(returns, pd.Series) and returns.name is not None:
+        names = pd.Index([returns.name])
+    if len(values) > values.shape[1] > 1:
+        raise DataError(f"returns must have one row a period; got shape {values.T.shape}.")
+    if names.has_duplicates:
+        raise DataError(f"returns has two columns called {names[names.duplicated()][0]!r}.")
+    rows = returns.index if isinstance(returns, pd.Series | pd.DataFrame) else None
+    for name, own in zip(names, values, strict=True):
+        with _naming(name, len(names)):
+            index = as_returns(pd.Series(own, rows))[1]
+    return values, index, names
+
+
+@contextmanager
+def _naming(column: object, columns: int) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"Column {column!r}: {error}" if columns > 1 else str(error)) from None
+
+
+def check_assets(values: Floats, names: pd.Index, parameters: int) -> None:
+    """That each asset can be fitted, and that none is a copy of others."""
+    for name, own in zip(names, values, strict=True):
+        with _naming(name, len(names)):
+            check_estimable(own, parameters)
+    if len(values) > 1 and np.linalg.eigvalsh(np.corrcoef(values))[0] < 1e-6:
+        raise DataError(
+            "One column of returns is a multiple of another, or a combination of the others, so "
+            "their covariance is singular. Leave it out."
+        )
 
 
 def check_estimable(returns: Floats, parameters: int) -> None:

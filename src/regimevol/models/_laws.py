@@ -4,6 +4,7 @@ The densities themselves are in `kernels/_densities.py`, which also defines the 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -154,6 +155,23 @@ def normal_pairs(pairs: int, steps: int, rng: np.random.Generator) -> Floats:
     normals = np.empty((2 * pairs, steps))
     np.negative(rng.standard_normal(out=normals[:pairs]), out=normals[pairs:])
     return normals
+
+
+def mixture_quantiles(cdf: Callable[[Floats], Floats], own: Floats, levels: Floats) -> Floats:
+    """By bisection: a mixture's quantile lies between its parts' `own`, on the last axis."""
+    low, high = own.min(axis=-1), own.max(axis=-1)
+    for _ in range(55):
+        middle = (low + high) / 2
+        below = cdf(middle) < levels
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return np.asarray(low)
+
+
+def normal_mixture_quantiles(weights: Floats, sds: Floats, levels: Floats) -> Floats:
+    """Of a mixture of centred normal laws, in its own standard deviations."""
+    units = sds / math.sqrt(weights @ sds**2)
+    own = special.ndtri(levels)[..., None] * units
+    return mixture_quantiles(lambda x: special.ndtr(x[..., None] / units) @ weights, own, levels)
 
 
 def checked_law(family: int, nu: float, xi: float) -> Law:

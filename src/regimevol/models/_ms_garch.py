@@ -7,7 +7,7 @@ import pandas as pd
 
 from regimevol.models import _switching_run as run
 from regimevol.models._garch_spec import INITIALS
-from regimevol.models._inputs import Data, as_exog, as_returns, check_choice, check_count
+from regimevol.models._inputs import Data, Params, as_exog, as_returns, check_choice, check_count
 from regimevol.models._laws import LAW_NAMES
 from regimevol.models._regime_fit import RegimeFit
 from regimevol.models._switching_likelihood import SwitchingLikelihood
@@ -59,7 +59,7 @@ class MSGARCH:
         return SwitchingLikelihood(self._spec, values, as_exog(None, values.size)), index
 
     def fit(
-        self, returns: Data, *, starts: int | run.Params | None = None, seed: int | None = 0
+        self, returns: Data, *, starts: int | Params | None = None, seed: int | None = 0
     ) -> RegimeFit:
         """Estimate by maximum likelihood, from 12 starts for each regime after the first.
 
@@ -68,11 +68,11 @@ class MSGARCH:
         count = max(12 * (self.regimes - 1), 1) if starts is None else starts
         return run.fit(self, *self._data(returns), count, seed)
 
-    def filter(self, returns: Data, params: run.Params) -> RegimeFit:
+    def filter(self, returns: Data, params: Params) -> RegimeFit:
         """Probabilities, volatility and forecasts at given parameters; nothing is estimated."""
         return run.filter_at(self, *self._data(returns), params)
 
-    def simulate(self, params: run.Params, steps: int, seed: int | None = None) -> pd.DataFrame:
+    def simulate(self, params: Params, steps: int, seed: int | None = None) -> pd.DataFrame:
         """One path of `returns`, `volatility` and `regime`, starting from the long-run levels."""
         check_count("steps", steps)
         return run.simulate(self._spec, params, steps, seed, None)

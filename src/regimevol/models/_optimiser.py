@@ -5,7 +5,7 @@ and is updated by BFGS. From that start a GARCH fit needs about a dozen passes o
 several times fewer than a general-purpose optimiser that starts from the identity.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import compress
 from typing import Protocol
@@ -35,6 +35,19 @@ class Likelihood(Protocol):
 
     def scores(self, theta: Floats) -> Floats:
         """A row for each parameter and a column for each observation."""
+
+
+def scores_by_differences(terms: Callable[[Floats], Floats | None], theta: Floats) -> Floats:
+    """From the log density of each period, which is None where the model is not defined."""
+    here = terms(theta)
+    assert here is not None
+    scores = np.zeros((theta.size, here.size))
+    for j, step in enumerate(1e-7 * np.maximum(np.abs(theta), 0.01)):
+        moved = theta.copy()
+        moved[j] += step
+        if (there := terms(moved)) is not None:
+            scores[j] = (there - here) / step
+    return scores
 
 
 Limit = tuple[Floats, float, str]  # one row of `Constraints`, its limit and its name

@@ -10,7 +10,7 @@ import pandas as pd
 
 from regimevol._errors import DataError
 from regimevol.models import _switching_run as run
-from regimevol.models._inputs import Data, as_exog, as_returns, check_choice, check_count
+from regimevol.models._inputs import Data, Params, as_exog, as_returns, check_choice, check_count
 from regimevol.models._regime_fit import RegimeFit
 from regimevol.models._switching_likelihood import SwitchingLikelihood
 from regimevol.models._switching_spec import MEANS, SHARING, SwitchingSpec, constant_variances
@@ -60,7 +60,7 @@ class RegimeSwitching:
         returns: Data,
         exog: Data | None = None,
         *,
-        starts: int | run.Params | None = None,
+        starts: int | Params | None = None,
         seed: int | None = 0,
     ) -> RegimeFit:
         """Estimate by EM and then quasi-Newton steps. Row t of `exog` enters the mean of return t.
@@ -83,12 +83,12 @@ class RegimeSwitching:
         usual = max(9 * self.regimes - 15 + 3 * (exog is not None), 1)
         return run.fit(self, data, index, usual if starts is None else starts, seed)
 
-    def filter(self, returns: Data, params: run.Params, exog: Data | None = None) -> RegimeFit:
+    def filter(self, returns: Data, params: Params, exog: Data | None = None) -> RegimeFit:
         """Probabilities, volatility and forecasts at given parameters; nothing is estimated."""
         return run.filter_at(self, *self._data(returns, exog), params)
 
     def simulate(
-        self, params: run.Params, steps: int, seed: int | None = None, *, exog: Data | None = None
+        self, params: Params, steps: int, seed: int | None = None, *, exog: Data | None = None
     ) -> pd.DataFrame:
         """One path of `returns`, `volatility` and `regime`, from the stationary distribution."""
         check_count("steps", steps)

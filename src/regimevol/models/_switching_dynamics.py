@@ -29,7 +29,7 @@ from regimevol.kernels._switching import (
 from regimevol.models._fit import Paths
 from regimevol.models._garch_dynamics import NOT_POSITIVE
 from regimevol.models._inputs import Data, as_future_exog
-from regimevol.models._laws import Law, normal_pairs
+from regimevol.models._laws import Law, mixture_quantiles, normal_pairs
 from regimevol.models._switching_likelihood import make_work
 from regimevol.models._switching_spec import SwitchingSpec
 
@@ -175,16 +175,13 @@ class SwitchingDynamics:
         return np.asarray(np.sum(terms, axis=0))
 
     def error_quantiles(self, probabilities: Floats) -> Floats:
-        """By bisection: a mixture's quantile lies between those of its parts."""
         means, sds = self.table[MU], np.sqrt(self.variances)
         own = means + sds * np.stack([law.quantile(probabilities) for law in self.laws], axis=-1)
-        low, high = own.min(axis=-1), own.max(axis=-1)
-        for _ in range(55):
-            middle = (low + high) / 2
-            below = self.cdf(self.probabilities, (middle[..., None] - means) / sds) < probabilities
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        quantiles = mixture_quantiles(
+            lambda x: self.cdf(self.probabilities, (x[..., None] - means) / sds), own, probabilities
+        )
         mean, variance = mixture(self.probabilities, means, self.variances)
-        return np.asarray((low - mean) / np.sqrt(variance))
+        return np.asarray((quantiles - mean) / np.sqrt(variance))
 
     def news_impact(self, shocks: Floats) -> Floats:
         """From the long-run probabilities, with each regime at its average variance."""

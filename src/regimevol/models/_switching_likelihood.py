@@ -124,10 +124,12 @@ class SwitchingLikelihood:
         return self.work.tape[:, row, :-1].T
 
     def probabilities(self) -> Probabilities:
-        predicted = self.row(PREDICTED).copy(order="F")
+        transition, predicted = self.table[self.spec.moves], self.row(PREDICTED)
         filtered = predicted * self.row(DENSITY) / self.work.total[:, None]
-        smoothed, moves = smooth(self.table[self.spec.moves], predicted.T, filtered.T)
-        return Probabilities(predicted, filtered, smoothed.T, moves)
+        smoothed, ratios = smooth(transition, predicted.copy(order="C"), filtered.copy(order="C"))
+        moves = transition * (filtered[:-1].T @ ratios[1:])
+        # Sums over time are far quicker with each regime's column in one piece.
+        return Probabilities(predicted.copy(order="F"), filtered, smoothed.copy(order="F"), moves)
 
     def volatilities(self) -> Floats:
         return 1 / self.row(PRECISION)

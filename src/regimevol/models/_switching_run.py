@@ -26,7 +26,8 @@ from regimevol.kernels._switching import (
     XI,
     Work,
 )
-from regimevol.models._inputs import Data, as_params, check_count, check_estimable
+from regimevol.models._fit import Outcome
+from regimevol.models._inputs import Data, Params, as_params, check_count, check_estimable
 from regimevol.models._laws import checked_law
 from regimevol.models._multistart import Search, Start, search_widely
 from regimevol.models._regime_fit import RegimeFit
@@ -35,8 +36,6 @@ from regimevol.models._switching_dynamics import SwitchingDynamics, mixture, reg
 from regimevol.models._switching_likelihood import SwitchingLikelihood
 from regimevol.models._switching_spec import SwitchingSpec
 from regimevol.models._switching_starts import em_starts, garch_starts
-
-Params = Mapping[str, float] | pd.Series
 
 
 def _calmest_first(likelihood: SwitchingLikelihood, theta: Floats) -> Floats:
@@ -63,7 +62,7 @@ def _scales(work: Work) -> tuple[float, Floats]:
 def _given_start(data: SwitchingLikelihood, params: Params) -> Start:
     spec, (scale, exog_scale) = data.spec, _scales(data.work)
     given = as_params(params, spec.names)
-    _checked_table(spec, given)
+    checked_table(spec, given)
     theta = spec.invert(_for_table(spec, given) / _units(spec, scale, exog_scale))
     if spec.form.in_logs:
         theta[spec.rows == OMEGA] -= 2 * math.log(scale) * (1 - theta[spec.rows == BETA])
@@ -74,7 +73,7 @@ def _given_start(data: SwitchingLikelihood, params: Params) -> Start:
     return Start(theta)
 
 
-def _in_data_units(
+def in_data_units(
     spec: SwitchingSpec, theta: Floats, scale: float, exog_scale: Floats
 ) -> tuple[Floats, Floats]:
     """The reported parameters for working ones, and their Jacobian."""
@@ -97,7 +96,7 @@ def _for_table(spec: SwitchingSpec, params: Floats) -> Floats:
     return params if spec.recursive else np.where(spec.rows == OMEGA, params**2, params)
 
 
-def _checked_table(spec: SwitchingSpec, params: Floats) -> Floats:
+def checked_table(spec: SwitchingSpec, params: Floats) -> Floats:
     table = spec.table(_for_table(spec, params))
     if table[spec.moves].min() < -1e-9:
         raise ValueError("The p_i_j of each regime i must be 0 or more, and sum to at most 1.")
@@ -110,12 +109,6 @@ def _checked_table(spec: SwitchingSpec, params: Floats) -> Floats:
     return table
 
 
-def _message(search: Search) -> str:
-    if search.best.failure or not search.degenerate:
-        return search.best.message
-    return f"{search.best.message} Some starts ended higher, but on degenerate optima."
-
-
 class _Filtered(NamedTuple):
     """A finished pass over `data`, whose returns were divided by `scale` for it."""
 
@@ -125,29 +118,23 @@ class _Filtered(NamedTuple):
     scale: float
 
 
-def _result(
-    model: object, done: _Filtered, params: Floats, errors: Floats, search: Search | None
-) -> RegimeFit:
+def _result(model: object, done: _Filtered, outcome: Outcome, search: Search | None) -> RegimeFit:
     work, index, likelihood, scale = done
     spec, (predicted, filtered, smoothed, _) = likelihood.spec, likelihood.probabilities()
     sd, following = likelihood.volatilities() * scale, likelihood.work.tape[:, :, -1].T
     states, average = following[STATE] * scale**2, np.mean(sd**2, axis=0)
     if spec.form.in_logs:
         states, average = following[STATE] + 2 * math.log(scale), np.log(average)
-    table = _checked_table(spec, params)
+    table = checked_table(spec, outcome.params)
     dynamics = SwitchingDynamics(spec, table, following[PREDICTED].copy(), states, average)
     mean, variance = mixture(predicted, dynamics.means(work.exog), sd**2)
     terms = likelihood.terms() - math.log(scale)
-    names, regimes = pd.Index(spec.names), pd.RangeIndex(1, spec.regimes + 1, name="regime")
+    regimes = pd.RangeIndex(1, spec.regimes + 1, name="regime")
     return RegimeFit(
         model=model,
-        params=pd.Series(params, names, name="params"),
-        stderr=pd.Series(errors[0], names, name="stderr"),
-        robust_stderr=pd.Series(errors[1], names, name="robust_stderr"),
+        **outcome.fields(spec.names),
         loglik=float(terms.sum()),
         nobs=terms.size,
-        converged=search is None or search.best.failure is None,
-        message=_message(search) if search else "Parameters were given, not estimated.",
         volatility=pd.Series(np.sqrt(variance), index, name="volatility"),
         residuals=pd.Series(work.returns - mean, index, name="residuals"),
         predicted=pd.DataFrame(predicted, index, regimes),
@@ -201,10 +188,11 @@ def fit_from(
         defect=partial(defect, scaled),
         relabel=partial(_calmest_first, scaled),
     )
-    params, jacobian = _in_data_units(spec, search.best.theta, scale, exog_scale)
+    params, jacobian = in_data_units(spec, search.best.theta, scale, exog_scale)
     scaled.visit(search.best.theta)
     done = _Filtered(data.work, index, scaled, scale)
-    return _result(model, done, params, search.best.standard_errors(jacobian), search)
+    errors, converged = search.best.standard_errors(jacobian), search.best.failure is None
+    return _result(model, done, Outcome(params, errors, converged, search.message), search)
 
 
 def filter_at(
@@ -213,21 +201,19 @@ def filter_at(
     if len(index) <= data.spec.form.first_scored:
         raise DataError('With initial="unconditional", filtering needs more than one return.')
     given = as_params(params, data.spec.names)
-    _checked_table(data.spec, given)
+    checked_table(data.spec, given)
     if data.loglik(_for_table(data.spec, given)) == -math.inf:
         raise DataError(
             "With these parameters a variance is not positive and finite, or a return is "
             "impossible in every regime that can be reached."
         )
-    return _result(
-        model, _Filtered(data.work, index, data, 1.0), given, np.full((2, given.size), np.nan), None
-    )
+    return _result(model, _Filtered(data.work, index, data, 1.0), Outcome(given), None)
 
 
 def simulate(
     spec: SwitchingSpec, params: Params, steps: int, seed: int | None, exog: Data | None
 ) -> pd.DataFrame:
-    table = _checked_table(spec, as_params(params, spec.names))
+    table = checked_table(spec, as_params(params, spec.names))
     shares, persistence = stationary(table[spec.moves]), regime_persistence(spec, table)
     if shares @ persistence >= 1.0:
         raise ValueError(f"A persistence of {shares @ persistence:g} has no long-run level.")

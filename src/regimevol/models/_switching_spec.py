@@ -32,7 +32,7 @@ from regimevol.models._optimiser import Constraints, Limit, bound_limits
 FORMS = {"haas": HAAS, "gray": GRAY, "klaassen": KLAASSEN}
 MEANS = ("constant", "zero", "switching")
 SHARING = ("switching", "shared")
-_LEAST_PROBABILITY = 1e-6
+LEAST_PROBABILITY = 1e-6
 _LARGEST_WEIGHT = 10.0  # on the last shock or variance, in a regime that may be explosive
 
 
@@ -178,7 +178,7 @@ class SwitchingSpec:
         """Limits on the working parameters, for returns of unit variance."""
         low, high = NU_LIMITS.get(self.form.family, (1.0, 1.0))
         bounds = {XI: (0.1, 10.0), NU: (1 / high, 1 / low) if self.inverted.size else (low, high)}
-        bounds |= {MOVES + k: (_LEAST_PROBABILITY, np.inf) for k in range(self.regimes)}
+        bounds |= {MOVES + k: (LEAST_PROBABILITY, np.inf) for k in range(self.regimes)}
         if not self.form.in_logs:
             weights = (0.0, _LARGEST_WEIGHT if self.may_explode else np.inf)
             bounds |= {OMEGA: (1e-8, np.inf), ALPHA: weights, BETA: weights}
@@ -197,7 +197,7 @@ class SwitchingSpec:
         suffix, limits = f"_{k + 1}" * (self.regimes > 1), []
         if self.regimes > 1:
             stay = f"p{suffix}{suffix} at its lower bound"
-            limits.append((cell[MOVES + k], _LEAST_PROBABILITY - 1, stay))
+            limits.append((cell[MOVES + k], LEAST_PROBABILITY - 1, stay))
         if self.variance == "gjr":
             limits.append((cell[ALPHA] + cell[GAMMA], 0.0, f"alpha{suffix} + gamma{suffix} at 0"))
         persistence, name = cell[BETA], f"persistence{suffix}"

@@ -11,6 +11,7 @@ from regimevol.stats._diagnostics import (
 )
 from regimevol.stats._distances import distribution_distances
 from regimevol.stats._durations import Durations, volatility_durations
+from regimevol.stats._forecasts import diebold_mariano, forecast_loss, mincer_zarnowitz
 from regimevol.stats._intraday import time_of_day_factors
 from regimevol.stats._regime_test import RegimeTest, regime_test
 from regimevol.stats._surrogates import SurrogateTest, TernarySearch, search_ternary, surrogate_test
@@ -22,8 +23,11 @@ __all__ = [
     "TernarySearch",
     "compare_errors",
     "corrected_ljung_box",
+    "diebold_mariano",
     "distribution_distances",
+    "forecast_loss",
     "granger_test",
+    "mincer_zarnowitz",
     "moments",
     "regime_test",
     "residual_tests",

@@ -1,0 +1,79 @@
+"""Baum and Welch's EM algorithm for a hidden Markov chain with normal observations."""
+
+import math
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from regimevol._types import Floats
+from regimevol.kernels._markov import forward, normal_densities, smooth
+
+LEAST_VARIANCE = 1e-8  # for values of unit variance
+_MOST_STEPS = 2000
+
+
+class Chain(NamedTuple):
+    means: Floats
+    variances: Floats
+    transition: Floats
+    first: Floats
+
+    def in_order(self, by_means: bool) -> "Chain":
+        order = np.argsort(self.means if by_means else self.variances)
+        moves = self.transition[np.ix_(order, order)]
+        return Chain(self.means[order], self.variances[order], moves, self.first[order])
+
+
+class Pass:
+    """The filter at one set of parameters. Each period's `densities` have a scale of their own."""
+
+    def __init__(self, values: Floats, chain: Chain) -> None:
+        self.values, self.chain = values, chain
+        self.densities, peaks = normal_densities(values, chain.means, chain.variances)
+        self.predicted, self.filtered, totals = forward(
+            np.ascontiguousarray(chain.transition), chain.first, self.densities
+        )
+        self.terms = peaks + np.log(totals) if (totals > 0.0).all() else None
+        self.loglik = -math.inf if self.terms is None else float(self.terms.sum())
+
+    def expectations(self) -> tuple[Floats, Floats, Floats]:
+        """Smoothed probabilities, their sums with 1, x and x^2, and the slope in `transition`."""
+        transition = np.ascontiguousarray(self.chain.transition)
+        smoothed, ratios = smooth(transition, self.predicted, self.filtered)
+        sums = np.array([np.ones(self.values.size), self.values, self.values**2]) @ smoothed
+        return smoothed, sums, self.filtered[:-1].T @ ratios[1:]
+
+    def improved(self) -> "Pass":
+        smoothed, (periods, total, squares), by_transition = self.expectations()
+        # The floors matter only to a state that is never visited.
+        periods = np.maximum(periods, 1e-200)
+        moves = np.maximum(self.chain.transition * by_transition, 1e-200)
+        means = total / periods
+        variances = np.maximum(squares / periods - means**2, LEAST_VARIANCE)
+        transition = moves / moves.sum(axis=1, keepdims=True)
+        return Pass(self.values, Chain(means, variances, transition, smoothed[0] + 1e-200))
+
+
+def baum_welch(start: Pass, tolerance: float) -> Pass:
+    """Until a step gains less log-likelihood than `tolerance`."""
+    for _ in range(_MOST_STEPS if start.terms is not None else 0):
+        better = start.improved()
+        if not better.loglik > start.loglik + tolerance:
+            return max(start, better, key=lambda own: own.loglik)
+        start = better
+    return start
+
+
+def random_starts(values: Floats, states: int, rng: np.random.Generator) -> Iterator[Chain]:
+    """Endless splits of centred values into bands: two by value, then one by distance from 0."""
+    by_value, by_size = np.sort(values), values[np.argsort(np.abs(values))]
+    for turn in count():
+        shares = rng.dirichlet(np.full(states, 2.0)) if turn else np.full(states, 1 / states)
+        ends = np.cumsum(2 + np.floor(shares * (values.size - 2 * states))).astype(int)
+        bands = np.split(by_size if turn % 3 == 2 else by_value, ends[:-1])
+        means, variances = np.array([(band.mean(), band.var()) for band in bands]).T.copy()
+        transition = 0.95 * np.eye(states) + 0.05 / states
+        least = 0.1 if turn % 3 == 2 else 0.001
+        yield Chain(means, variances + least, transition, np.full(states, 1 / states))

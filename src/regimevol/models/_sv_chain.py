@@ -1,0 +1,140 @@
+"""One Markov chain of the stochastic volatility sampler: its start, warm-up and record."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from regimevol._types import Floats
+from regimevol.kernels._markov import forward, normal_densities
+from regimevol.kernels._sv_path import MEANS, Linear, Path, weigh
+from regimevol.kernels._sv_sampler import MU, PHI, Prior, Scratch, Series, draw_backwards, sweep
+from regimevol.models._sv_priors import SVPriors
+from regimevol.models._zeros import Observed
+
+# The mixture is poor far to the left. Down there the true density no longer depends on the return,
+# so any smaller one is shown to the mixture as this, and the Metropolis test settles the rest.
+_LEAST_SQUARE = 1e-5  # as a share of the median
+_TUNINGS, _STRIDE = 5, 1.3
+
+
+class Sampler:
+    """The state of a chain. Regimes keep their labels here, and are sorted only for the record."""
+
+    def __init__(
+        self, data: Observed, priors: SVPriors, regimes: int, rng: np.random.Generator
+    ) -> None:
+        self.priors, self.rng, size = priors, rng, data.values.size
+        self._prior = Prior(*(float(getattr(priors, name)) for name in Prior._fields))
+        paths = [
+            Path(np.empty(size), np.empty((MEANS.size, size)), np.empty(size)) for _ in range(2)
+        ]
+        linear = Linear(*np.zeros((3, size)))
+        self._scratch = Scratch(paths[0], paths[1], linear, np.empty((2, size)))
+        # The starts are wider than a usual posterior, so that R-hat can tell if they are forgotten.
+        level = math.log(np.mean(data.values**2))
+        self.params = np.array([level, rng.uniform(0.7, 0.99), rng.uniform(0.1, 0.6)])
+        self.h[:] = level + rng.uniform(-1.0, 1.0)
+        self.strides = np.eye(2) * min(3 / math.sqrt(size), 0.5)
+        self.path, self.offsets = np.zeros(size, np.int64), np.zeros(regimes)
+        self.weights = np.where(np.eye(regimes), priors.stay, 1 / max(regimes - 1, 1))
+        self.transition = self.weights / self.weights.sum(axis=1, keepdims=True)
+        if regimes > 1:
+            self.offsets = np.linspace(-1, 1, regimes) * priors.level_sd * rng.uniform(0.5, 1.0)
+        self.observe(data)
+
+    @property
+    def h(self) -> Floats:
+        return self._scratch.current.h
+
+    def observe(self, data: Observed) -> None:
+        squares, vague = data.values**2, np.flatnonzero(data.reach)
+        least = _LEAST_SQUARE * float(np.median(squares[squares > 0.0]))
+        self._series = Series(*data, vague, squares, np.log(np.maximum(squares, least)), least)
+        weigh(squares, self._series.logs, self._scratch.current, 0, squares.size)
+
+    def step(self, exact: bool = True) -> bool:
+        """One sweep, and whether its proposal was accepted."""
+        scratch, rng = self._scratch, self.rng
+        moved = sweep(self._series, self._prior, scratch, self.params, self.strides, exact, rng)
+        if moved:
+            self._scratch = Scratch(scratch.proposed, scratch.current, *scratch[2:])
+        if self.offsets.size > 1:
+            self._draw_regimes()
+            self._draw_levels()
+        return moved
+
+    def _draw_regimes(self) -> None:
+        (mu, phi, sigma), h, count = self.params, self.h, self.offsets.size
+        levels, news = mu + self.offsets, np.append(0.0, h[1:] - phi * h[:-1])
+        densities = normal_densities(news, (1 - phi) * levels, np.full(count, sigma**2))[0]
+        first = -0.5 * (1 - phi**2) * ((h[0] - levels) / sigma) ** 2
+        densities[0] = np.exp(first - first.max())
+        filtered = forward(self.transition, np.full(count, 1 / count), densities)[1]
+        self.path = draw_backwards(self.transition, filtered, self.rng.random(h.size))
+        moves = np.bincount(count * self.path[:-1] + self.path[1:], minlength=count**2)
+        gammas = self.rng.standard_gamma(self.weights + moves.reshape(count, count)) + 1e-100
+        self.transition = gammas / gammas.sum(axis=1, keepdims=True)
+
+    def _draw_levels(self) -> None:
+        (mu, phi, sigma), h, count, priors = self.params, self.h, self.offsets.size, self.priors
+        precision = np.bincount(self.path[1:], minlength=count) * (1 - phi) ** 2
+        pull = np.bincount(self.path[1:], h[1:] - phi * h[:-1], count) * (1 - phi)
+        precision[self.path[0]] += 1 - phi**2
+        pull[self.path[0]] += (1 - phi**2) * h[0]
+        tie = 1 / priors.level_sd**2
+        precision, pull = precision / sigma**2 + tie, pull / sigma**2 + tie * mu
+        levels = self.rng.normal(pull / precision, precision**-0.5)
+        belief = count * tie + 1 / priors.mu_sd**2
+        centre = (tie * levels.sum() + priors.mu_mean / priors.mu_sd**2) / belief
+        self.params[MU] = self.rng.normal(centre, belief**-0.5)
+        self.set_offsets(levels - self.params[MU])
+
+    def set_offsets(self, offsets: Floats) -> None:
+        self.offsets = offsets
+        self._scratch.linear.offsets[:] = offsets[self.path]
+
+    def warm_up(self, sweeps: int) -> None:
+        """Fit the random walk's strides to the recent draws.
+
+        Far from the posterior the Metropolis test could hold the chain back, so it starts halfway.
+        """
+        seen = np.empty((sweeps, 2))
+        for i in range(sweeps):
+            self.step(exact=2 * i >= sweeps)
+            seen[i] = math.atanh(self.params[PHI]), math.log(self.params[-1])
+            if (i + 1) % max(sweeps // _TUNINGS, 50) == 0:
+                spread = np.cov(seen[i // 3 : i + 1].T) + 0.05 * self.strides @ self.strides.T
+                self.strides = _STRIDE * np.linalg.cholesky(spread).astype(float)
+
+
+class Record(NamedTuple):
+    """What a chain keeps. Each has a row a draw, but for `paths` and `visits`."""
+
+    params: Floats  # the levels in order, phi, sigma, and the flattened transition matrix
+    last: Floats  # h and the regime in the last period
+    paths: Floats  # some draws of the whole of h
+    visits: Floats  # for each period, the draws in each regime
+    accepted: int
+
+
+def record(sampler: Sampler, draws: int, paths: int) -> Record:
+    count, size = sampler.offsets.size, sampler.h.size
+    params, last = np.empty((draws, count + 2 + count**2)), np.zeros((draws, 2))
+    kept, visits, accepted, periods = [], np.zeros((size, count)), 0, np.arange(size)
+    every = -(-draws // paths)
+    for i in range(draws):
+        accepted += sampler.step()
+        params[i, :3], last[i, 0] = sampler.params, sampler.h[-1]
+        if count > 1:
+            order = np.argsort(sampler.offsets)
+            moves, ranks = sampler.transition[order][:, order].ravel(), np.argsort(order)
+            levels = sampler.params[MU] + sampler.offsets[order]
+            params[i] = np.concatenate([levels, sampler.params[PHI:], moves])
+            last[i, 1] = ranks[sampler.path[-1]]
+        if i % every == 0:
+            kept.append(sampler.h.astype(np.float32))
+            visits[periods, np.argsort(np.argsort(sampler.offsets))[sampler.path]] += 1
+    if count == 1:
+        params[:, -1] = 1.0
+    return Record(params, last, np.array(kept), visits, accepted)
