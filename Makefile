@@ -32,6 +32,6 @@ lint: install
 	$(BIN)/mypy
 
 benchmark: install
-	missed=0; for name in garch_vs_arch regime_switching rolling_and_paths surrogates; do \
+	missed=0; for name in garch_vs_arch regime_switching rolling_and_paths surrogates latent_volatility; do \
 	  $(BIN)/python benchmarks/$$name.py || missed=1; \
 	done; exit $$missed

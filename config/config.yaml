@@ -46,6 +46,22 @@ chapters:
     experiments: false
     paths: 1000
     replications: 100
+  07_hmm_sv:
+    window: 30
+    most_states: 6
+    splits: [2, 3, 4]
+    priors: {}
+    draws: 10000
+    chains: 4
+    warmup: 500
+    particles: 10000
+    regimes: 2
+    horizon: 60
+  08_discrete_sv:
+    states: [3, 4, 5, 6, 7, 8, 9, 10]
+    held_out: 750
+    refit: 250
+    draws: 4000
 
 # How to read your own data/NAME.csv, where the file alone does not settle it. For example:
 #   files:
@@ -59,7 +75,8 @@ studies:
       The S&P 500 here is the daily sample of Kalovwe (2022). The NASDAQ Composite stands in for
       the other markets of that thesis, and the S&P 500 for the Nikkei 225 of Mitsui and Satoyoshi
       (2006). Both series, and the VIX, come with the arch package. Chapter 6 has the daily S&P 500
-      and a simulated series in place of the five-minute indices of Abhijit (2021).
+      and a simulated series in place of the five-minute indices of Abhijit (2021). In chapters 7
+      and 8, the S&P 500 and NASDAQ stand in for the Nairobi index and shares.
     series:
       sp500: &sp500
         label: S&P 500
@@ -84,12 +101,15 @@ studies:
         markets: [sp500]
         simulated: true
         experiments: true
+      07_hmm_sv:
+        markets: [sp500]
+      08_discrete_sv: {}
 
   papers:
     title: The papers' own series
     note: >-
-      These are public copies of the series in Kalovwe (2022), Mitsui and Satoyoshi (2006) and
-      Abhijit (2021). Where one differs from the paper's sample, the section on the data says how.
+      These are public copies of the series in the five papers. Where one differs from the paper's
+      sample, the section on the data says how.
     on_request: true
     series:
       ftse100:
@@ -205,6 +225,46 @@ studies:
         published_as: nifty_bank
         optional: true
         note: Made from one-minute bars, with the pre-open and closing prints.
+      nse20_as_thesis:
+        label: NSE 20 with its bad tick
+        files:
+          - nse20/2001-2020.csv
+          - {path: nse20/2013-2024.csv, start: 2020-03-21}
+        start: 2012-01-01
+        end: 2021-02-28
+        published_as: nse20
+        optional: true
+        note: The thesis has 2,273 returns, and evidently the bad tick of 2014-02-10 among them.
+      nse20_2012:
+        label: NSE 20 without the tick
+        files:
+          - {path: nse20/2001-2020.csv, end: 2013-12-29}
+          - nse20/2013-2024.csv
+        start: 2012-01-01
+        end: 2021-02-28
+        optional: true
+        note: From 2013-12-30 on, these closes come from a later download that has no such tick.
+      equity:
+        label: Equity
+        files: &nse_2010_2016
+          - nse_all_stocks/2010.csv
+          - nse_all_stocks/2011.csv
+          - nse_all_stocks/2012.csv
+          - nse_all_stocks/2013.csv
+          - nse_all_stocks/2014.csv
+          - nse_all_stocks/2015.csv
+          - nse_all_stocks/2016.csv
+        symbol: EQTY
+        published_as: equity
+        optional: true
+        note: &other_prices The paper has 1,757 returns with a higher variance, so its prices differ.
+      kcb:
+        label: KCB
+        files: *nse_2010_2016
+        symbol: KCB
+        published_as: kcb
+        optional: true
+        note: *other_prices
     chapters:
       01_descriptive:
         markets: [ftse100, sp500, nse20]
@@ -225,3 +285,7 @@ studies:
         markets: [nifty50, nifty_bank]
         steps_a_year: 18000
         experiments: true
+      07_hmm_sv:
+        markets: [nse20_as_thesis, nse20_2012]
+      08_discrete_sv:
+        markets: [equity, kcb]

@@ -18,6 +18,8 @@ def tables(reference, tmp_path_factory):
         own = config["studies"]["papers"]["chapters"]["05_nikkei_monte_carlo"]
         own["option_markets"].remove("spx_options")
         config["chapters"]["06_ternary_jumps"] |= {"paths": 2, "replications": 1, "surrogates": 19}
+        config["chapters"]["07_hmm_sv"] |= {"splits": [], "draws": 1000, "particles": 500}
+        config["chapters"]["08_discrete_sv"] |= {"states": [3], "draws": 200, "refit": 750}
     project.build("papers", "--config", f"data_dir={reference / 'data/raw'}")
     return project.root / "results/papers/tables"
 
@@ -130,3 +132,31 @@ def test_every_printed_number_of_the_two_nifty_indices_has_its_counterpart(table
     assert grid.groupby("series").size().tolist() == [160, 160]
     passes = pd.read_csv(tables / "06_ternary_jumps_second_pass.csv")
     assert passes["pvalue"].tolist() == [0.05] * 4
+
+
+def test_the_nse_20_states_and_posterior(tables):
+    states = pd.read_csv(tables / "07_hmm_sv_states.csv").dropna(subset="printed")
+    moves = states["quantity"].str.startswith("P_")
+    assert (moves.sum(), len(states)) == (29, 47)
+    np.testing.assert_allclose(states["value"][moves], states["printed"][moves], atol=0.001)
+    ratios = (states["printed"] / states["value"])[~moves]
+    assert ratios.max() / ratios.min() < 1.01  # one unstated scale explains every mean and sd
+
+    criteria = pd.read_csv(tables / "07_hmm_sv_criteria.csv")
+    clean = criteria[criteria["series"].str.contains("without") & (criteria["case"] == "daily")]
+    scores = clean.groupby("quantity")["value"].agg(list)
+    assert scores["loglik"][:3] == pytest.approx([-4686.5, -3897.6, -3262.5], abs=0.05)
+    assert scores["bic"] == sorted(scores["bic"], reverse=True)
+    posterior = pd.read_csv(tables / "07_hmm_sv_mcmc.csv").dropna(subset="printed")
+    np.testing.assert_allclose(posterior["value"][1:], posterior["printed"][1:], atol=0.024)
+
+
+def test_the_nairobi_banks(tables):
+    names = ("returns", "linear", "criteria", "joint_criteria", "diebold_mariano")
+    files = [pd.read_csv(tables / f"08_discrete_sv_{name}.csv") for name in names]
+    assert [table["printed"].count() for table in files] == [18, 16, 4, 6, 4]
+    page = (tables.parent / "08_discrete_sv.html").read_text("utf-8")
+    assert "for three states give a BIC of 6,524" in page
+    zeros = pd.read_csv(tables / "08_discrete_sv_zeros.csv", index_col=[0, 1])
+    level = zeros["Discrete SV, Mean volatility"].unstack()
+    assert (level["Zeros masked"] > 1.15 * level["Zeros censored"]).all()

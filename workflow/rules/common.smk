@@ -56,8 +56,9 @@ def quotes_of(wildcards):
 
 
 def chapter_threads(wildcards):
-    """Only this chapter has threaded kernels. It leaves half of the cores to the others."""
-    return min(max(workflow.cores // 2, 1), 8) if wildcards.chapter == "06_ternary_jumps" else 1
+    """A chapter with threaded kernels leaves half of the cores to the others."""
+    most = {"06_ternary_jumps": 8, "07_hmm_sv": 4}.get(wildcards.chapter, 1)
+    return min(max(workflow.cores // 2, 1), most)
 
 
 def quote_folders(wildcards):

@@ -207,3 +207,41 @@ $defs:
           experiments: {type: boolean}
           paths: {type: integer, minimum: 1, maximum: 100000}
           replications: {type: integer, minimum: 1, maximum: 9999}
+      07_hmm_sv:
+        type: object
+        additionalProperties: false
+        properties:
+          markets: {$ref: "#/$defs/names"}
+          window: {type: integer, minimum: 5, maximum: 250}
+          most_states: {type: integer, minimum: 2, maximum: 8}
+          splits: {type: array, uniqueItems: true, items: {type: integer, minimum: 2, maximum: 6}}
+          draws: {type: integer, minimum: 100, maximum: 1000000}
+          chains: {type: integer, minimum: 2, maximum: 10}
+          warmup: {type: integer, minimum: 50, maximum: 1000000}
+          particles: {type: integer, minimum: 100, maximum: 1000000}
+          regimes: {type: integer, minimum: 2, maximum: 4}
+          horizon: {type: integer, minimum: 2, maximum: 1000}
+          priors:
+            type: object
+            additionalProperties: false
+            properties:
+              mu_mean: {type: number}
+              mu_sd: &positive {type: number, exclusiveMinimum: 0}
+              phi_a: *positive
+              phi_b: *positive
+              sigma_scale: *positive
+              level_sd: *positive
+              stay: *positive
+      08_discrete_sv:
+        type: object
+        additionalProperties: false
+        properties:
+          markets: {$ref: "#/$defs/names"}
+          states:
+            type: array
+            minItems: 1
+            uniqueItems: true
+            items: {type: integer, minimum: 3, maximum: 15}
+          held_out: {type: integer, minimum: 100}
+          refit: {type: integer, minimum: 1}
+          draws: {type: integer, minimum: 100, maximum: 1000000}

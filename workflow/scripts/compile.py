@@ -22,3 +22,10 @@ with one_message(snakemake.log[0]):
     jumps = rv.detect_jumps(merton.simulate(5000, 0.001, seed=0)["returns"], 0.001)
     stats.surrogate_test(stats.volatility_durations(jumps.continuous, 0.001))
     stats.score_detectors([merton], 10, 0.001, 1)
+    for states in range(2, 7):
+        rv.HMM(states).fit(returns, starts=1, stderr=False)
+    rv.SwitchingSV().sample(returns, 10, 0, chains=1, warmup=0)
+    rv.StochasticVolatility().particle_filter(returns, 10, 0)
+    rv.StochasticVolatility().fit(returns)
+    rv.DiscreteSV(3).fit(returns, starts=1).simulate(1, 0)
+    rv.CCC().fit(returns)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from regimevol._types import Floats
-from regimevol.kernels._markov import forward, normal_densities, smooth
+from regimevol.kernels._elementary import sum_of_logs, total_of
+from regimevol.kernels._markov import expected_sums, forward, normal_densities, smooth
 
 LEAST_VARIANCE = 1e-8  # for values of unit variance
 _MOST_STEPS = 2000
@@ -31,19 +32,24 @@ class Pass:
 
     def __init__(self, values: Floats, chain: Chain) -> None:
         self.values, self.chain = values, chain
-        self.densities, peaks = normal_densities(values, chain.means, chain.variances)
-        self.predicted, self.filtered, totals = forward(
-            np.ascontiguousarray(chain.transition), chain.first, self.densities
-        )
-        self.terms = peaks + np.log(totals) if (totals > 0.0).all() else None
-        self.loglik = -math.inf if self.terms is None else float(self.terms.sum())
+        self.densities, self._peaks = normal_densities(values, tuple(chain.means), chain.variances)
+        self._transition = np.ascontiguousarray(chain.transition)
+        found = forward(self._transition, tuple(chain.first), self.densities)
+        self.predicted, self.filtered, self._totals = found
+        self.loglik = -math.inf
+        if self._totals.min() > 1e-300:
+            self.loglik = total_of(self._peaks) + sum_of_logs(self._totals)
+
+    @property
+    def terms(self) -> Floats | None:
+        """The log density of each period, if every one is possible."""
+        return self._peaks + np.log(self._totals) if self.loglik > -math.inf else None
 
     def expectations(self) -> tuple[Floats, Floats, Floats]:
         """Smoothed probabilities, their sums with 1, x and x^2, and the slope in `transition`."""
-        transition = np.ascontiguousarray(self.chain.transition)
-        smoothed, ratios = smooth(transition, self.predicted, self.filtered)
-        sums = np.array([np.ones(self.values.size), self.values, self.values**2]) @ smoothed
-        return smoothed, sums, self.filtered[:-1].T @ ratios[1:]
+        last = tuple(self.filtered[-1])
+        smoothed, ratios = smooth(self._transition, last, self.predicted, self.filtered)
+        return smoothed, *expected_sums(self.values, last, self.filtered, smoothed, ratios)
 
     def improved(self) -> "Pass":
         smoothed, (periods, total, squares), by_transition = self.expectations()
@@ -58,7 +64,7 @@ class Pass:
 
 def baum_welch(start: Pass, tolerance: float) -> Pass:
     """Until a step gains less log-likelihood than `tolerance`."""
-    for _ in range(_MOST_STEPS if start.terms is not None else 0):
+    for _ in range(_MOST_STEPS if start.loglik > -math.inf else 0):
         better = start.improved()
         if not better.loglik > start.loglik + tolerance:
             return max(start, better, key=lambda own: own.loglik)

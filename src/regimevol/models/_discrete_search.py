@@ -78,10 +78,12 @@ def _starts(likelihood: DiscreteLikelihood, rng: np.random.Generator) -> Iterato
 def _defect(likelihood: DiscreteLikelihood, theta: Floats) -> str | None:
     spec = likelihood.spec
     for own, (values, reach) in zip(spec.split(theta), likelihood.data, strict=True):
-        lowest = spec.asset(own).levels[0]
         # Censored zeros may rightly have a state of their own, but exact ones gain without limit.
-        spiked = np.mean((reach == 0.0) & (np.abs(values) < COLLAPSED_SD / 10)) > 0.01
-        if spiked and lowest < 2 * COLLAPSED_SD:
+        still = np.abs(values) < COLLAPSED_SD / 10
+        if np.mean(still & (reach == 0.0)) < 0.01:
+            continue
+        least = max(np.quantile(np.abs(values[~still]), 0.05) / 2, 2 * COLLAPSED_SD)
+        if spec.asset(own).levels[0] < least:
             cause = "the likelihood has no maximum, as the lowest volatility runs to zero"
             return with_zeros(cause, values)
     return None

@@ -15,7 +15,6 @@ from regimevol.models._optimiser import Constraints, Limit, bound_limits
 
 SPACINGS = ("linear", "log-linear", "log-quadratic")
 STAYS = ("phi_high", "phi_middle", "phi_low")
-LOWEST = "the lowest volatility"
 _SHARE, _STAY = (0.001, 0.999), (0.0, 0.9999)
 _BOUNDS = {"omega": _SHARE, "xi": _SHARE, "eta": (-7.0, 7.0), "psi": (-5.0, 5.0)}
 _BOUNDS |= {"phi": _STAY, "kappa": _STAY, "lambda": (0.0, 0.999)}
@@ -128,7 +127,7 @@ class DiscreteSpec:
         grid = self.design @ np.array([unit[role] for role in self.grid_roles])
         ends = (COLLAPSED_SD, _HIGHEST_SD)
         low, high = ends if self.spacing == "linear" else np.log(ends)
-        yield grid[0], low, f"{LOWEST}{of} at its lower bound"
+        yield grid[0], low, f"the lowest volatility{of} at its lower bound"
         yield -grid[-1], -high, f"the highest volatility{of} at its upper bound"
         yield grid[1] - grid[0], 0.0, f"the two lowest volatilities{of} equal"
         if self.spacing == "log-quadratic":

@@ -20,6 +20,7 @@ from regimevol.models._optimiser import (
 
 _REMAINING_GAIN = 0.005  # log-likelihood that a converged fit may leave: a tenth of an error
 _ROUNDS = 3
+STILL_RISING = "the likelihood was still rising when the search ended"
 NO_START = "The likelihood is not finite at any starting value. Check for outliers."
 
 
@@ -115,7 +116,7 @@ def _higher_neighbour(
 
 def finish(likelihood: Likelihood, point: Point, constraints: Constraints) -> Estimate:
     """Check that the point is a maximum, climbing on if it is not, and polish it."""
-    failure: str | None = "the likelihood was still rising when the search ended"
+    failure: str | None = STILL_RISING
     for attempt in range(_ROUNDS):
         outer = outer_product(likelihood, point.theta)
         step = best_step(point, outer, constraints)

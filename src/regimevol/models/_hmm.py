@@ -1,5 +1,6 @@
 """A hidden Markov model with normal observations and an estimated first state."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -13,7 +14,7 @@ from regimevol.kernels._switching import MU, OMEGA
 from regimevol.models import _switching_run as run
 from regimevol.models._baum_welch import LEAST_VARIANCE, Chain, Pass, baum_welch, random_starts
 from regimevol.models._defects import with_zeros
-from regimevol.models._estimator import NO_START, finish
+from regimevol.models._estimator import NO_START, STILL_RISING, Estimate, finish
 from regimevol.models._fit import Outcome
 from regimevol.models._inputs import (
     Data,
@@ -46,7 +47,7 @@ class _GivenFirst:
 
     def value_and_gradient(self, theta: Floats, same_piece: bool = False) -> tuple[float, Floats]:
         done, by_table = self.at(theta), np.zeros(self.spec.blank.shape)
-        if done.terms is not None:
+        if done.loglik > -math.inf:
             _, (periods, total, squares), by_table[self.spec.moves] = done.expectations()
             means, variances = done.chain[:2]
             by_table[MU] = (total - periods * means) / variances
@@ -96,11 +97,17 @@ class HMM:
         return Chain(table[MU], table[OMEGA], table[self._spec.moves], np.maximum(first, 0.0))
 
     def fit(
-        self, series: Data, *, starts: int | Params | None = None, seed: int | None = 0
+        self,
+        series: Data,
+        *,
+        starts: int | Params | None = None,
+        seed: int | None = 0,
+        stderr: bool = True,
     ) -> RegimeFit:
         """Estimate by Baum-Welch, from `starts` random starts or from these parameters alone.
 
-        The default is 6 starts for each state beyond the first.
+        The default is 6 starts for each state beyond the first. Standard errors cost about as much
+        as one start, and `stderr=False` leaves them out.
         """
         values, index = as_returns(series, levels_allowed=True)
         check_estimable(values, len(self._names))
@@ -114,7 +121,7 @@ class HMM:
             check_count("starts", count)
             rng = np.random.default_rng(seed)
             chains = list(islice(random_starts(scaled, self.states, rng), count))
-        search, first = self._search(scaled, chains, by_means=bool(values.min() >= 0.0))
+        search, first = self._search(scaled, chains, bool(values.min() >= 0.0), stderr)
         best = replace(search.best, failure=with_zeros(search.best.failure, values))
         params, jacobian = run.in_data_units(self._spec, best.theta, scale, np.empty(0))
         params[self._spec.rows == MU] += centre
@@ -126,11 +133,13 @@ class HMM:
         outcome = Outcome(np.append(params, first[1:]), errors, best.failure is None, message)
         return self._result(values, index, outcome, search)
 
-    def _search(self, values: Floats, chains: list[Chain], by_means: bool) -> tuple[Search, Floats]:
+    def _search(
+        self, values: Floats, chains: list[Chain], by_means: bool, stderr: bool
+    ) -> tuple[Search, Floats]:
         ends = []
         for chain in chains:
             done = baum_welch(Pass(values, chain), _ROUGH)
-            if done.terms is not None:
+            if done.loglik > -math.inf:
                 ends.append((_defect(done) is None, done.loglik, done.chain))
         if not ends:
             raise DataError(NO_START)
@@ -140,14 +149,18 @@ class HMM:
         table[MU], table[OMEGA], table[spec.moves] = chain[:3]
         # The likelihood is linear in the first state's law, so its maximum is at a corner.
         first = np.eye(self.states)[chain.first.argmax()]
-        likelihood, limits = _GivenFirst(spec, values, first), spec.constraints.limits.copy()
-        limits[np.abs(spec.constraints.rows) @ (spec.rows >= spec.moves.start) > 0] -= (
-            LEAST_PROBABILITY
-        )
-        theta = spec.working(table)
-        theta[(spec.rows >= spec.moves.start) & (theta < LEAST_PROBABILITY / 10)] = 0.0
-        constraints = replace(spec.constraints, limits=limits)
-        best = finish(likelihood, evaluate(likelihood, theta), constraints)
+        theta, moves = spec.working(table), spec.rows >= spec.moves.start
+        theta[moves & (theta < LEAST_PROBABILITY / 10)] = 0.0
+        if stderr:
+            # Unlike the quasi-Newton search, Baum-Welch can reach a probability of zero.
+            on_moves = np.abs(spec.constraints.rows) @ moves > 0
+            limits = spec.constraints.limits - LEAST_PROBABILITY * on_moves
+            likelihood = _GivenFirst(spec, values, first)
+            point = evaluate(likelihood, theta)
+            best = finish(likelihood, point, replace(spec.constraints, limits=limits))
+        else:
+            rising, blank = top.improved().loglik > top.loglik + _ROUGH, np.diag(0 * theta)
+            best = Estimate(theta, top.loglik, STILL_RISING if rising else None, (), blank, blank)
         best = replace(best, failure=_defect(top) or best.failure)
         gaps = np.array([end[1] for end in ends]) - best.loglik
         agreeing = max(int(np.sum(np.abs(gaps) < SAME_VALUE)), 1)
@@ -174,7 +187,7 @@ class HMM:
     ) -> RegimeFit:
         chain = self._chain(dict(zip(self._names, outcome.params, strict=True)))
         done, states = Pass(values, chain), pd.RangeIndex(1, self.states + 1, name="regime")
-        if done.terms is None:
+        if done.loglik == -math.inf:
             raise DataError("With these parameters a value is impossible in every reachable state.")
         mean, variance = mixture(done.predicted[:-1], chain.means, chain.variances)
         sd = np.tile(np.sqrt(chain.variances), (values.size, 1))

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from regimevol._types import Floats, Integers
+from regimevol.kernels._markov import relative_densities
 from regimevol.models._zeros import Observed
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
@@ -44,14 +45,6 @@ def _log_width(reach: Floats) -> Floats:
     return np.log(np.where(np.isfinite(reach) & (reach > 0.0), 2 * reach, 1.0))
 
 
-def _scaled(logs: Floats) -> tuple[Floats, Floats]:
-    """Densities over the largest of their row, and the log of that. It overwrites `logs`."""
-    peaks = logs.max(axis=1)
-    logs -= peaks[:, None]
-    # The floor keeps numbers out of the range in which arithmetic is slow.
-    return np.exp(np.maximum(logs, -500.0, out=logs), out=logs), peaks
-
-
 class OneAsset:
     """`densities` has a row a period and a column for each sd."""
 
@@ -64,7 +57,7 @@ class OneAsset:
         mass, by_reach, by_centre = _window(reach, centre)
         logs[self._vague] = np.log(mass) - _log_width(data.reach[self._vague, None])
         self._slopes = -(reach * by_reach + centre * by_centre) / mass
-        self.densities, self.peaks = _scaled(logs)
+        self.densities, self.peaks = relative_densities(logs)
 
     def gradient(self, weights: Floats) -> Floats:
         """Of the log densities summed with these weights, in the log of each sd."""
@@ -102,7 +95,7 @@ class TwoAssets:
         rows = np.flatnonzero(first & second)
         logs[rows], slopes = self._both_vague(*(standard(k, rows, data[k].reach) for k in (0, 1)))
         self._vague.append((rows, slopes))
-        self.densities, self.peaks = _scaled(logs.reshape(x.size, -1))
+        self.densities, self.peaks = relative_densities(logs.reshape(x.size, -1))
         self.peaks -= _log_width(data[0].reach) + _log_width(data[1].reach)
 
     def _one_vague(self, reach: Floats, z: Floats) -> tuple[Floats, tuple[Floats, ...]]:

@@ -15,7 +15,7 @@ from regimevol.models._zeros import Observed
 # The mixture is poor far to the left. Down there the true density no longer depends on the return,
 # so any smaller one is shown to the mixture as this, and the Metropolis test settles the rest.
 _LEAST_SQUARE = 1e-5  # as a share of the median
-_TUNINGS, _STRIDE = 5, 1.3
+_SETTLING, _TUNINGS, _STRIDE = 30, 5, 1.3
 
 
 class Sampler:
@@ -67,10 +67,10 @@ class Sampler:
     def _draw_regimes(self) -> None:
         (mu, phi, sigma), h, count = self.params, self.h, self.offsets.size
         levels, news = mu + self.offsets, np.append(0.0, h[1:] - phi * h[:-1])
-        densities = normal_densities(news, (1 - phi) * levels, np.full(count, sigma**2))[0]
+        densities = normal_densities(news, tuple((1 - phi) * levels), np.full(count, sigma**2))[0]
         first = -0.5 * (1 - phi**2) * ((h[0] - levels) / sigma) ** 2
         densities[0] = np.exp(first - first.max())
-        filtered = forward(self.transition, np.full(count, 1 / count), densities)[1]
+        filtered = forward(self.transition, (1 / count,) * count, densities)[1]
         self.path = draw_backwards(self.transition, filtered, self.rng.random(h.size))
         moves = np.bincount(count * self.path[:-1] + self.path[1:], minlength=count**2)
         gammas = self.rng.standard_gamma(self.weights + moves.reshape(count, count)) + 1e-100
@@ -94,17 +94,27 @@ class Sampler:
         self.offsets = offsets
         self._scratch.linear.offsets[:] = offsets[self.path]
 
+    def _settle(self, sweeps: int) -> None:
+        """Move the parameters while h stays at its start.
+
+        Under a prior far from the data, their first values would drag h into a false mode.
+        """
+        for _ in range(sweeps):
+            wide = np.eye(2) * 0.3
+            sweep(self._series, self._prior, self._scratch, self.params, wide, False, self.rng)
+
     def warm_up(self, sweeps: int) -> None:
         """Fit the random walk's strides to the recent draws.
 
         Far from the posterior the Metropolis test could hold the chain back, so it starts halfway.
         """
+        self._settle(min(sweeps // 10, _SETTLING))
         seen = np.empty((sweeps, 2))
         for i in range(sweeps):
             self.step(exact=2 * i >= sweeps)
             seen[i] = math.atanh(self.params[PHI]), math.log(self.params[-1])
             if (i + 1) % max(sweeps // _TUNINGS, 50) == 0:
-                spread = np.cov(seen[i // 3 : i + 1].T) + 0.05 * self.strides @ self.strides.T
+                spread = np.cov(seen[i // 2 : i + 1].T) + 0.05 * self.strides @ self.strides.T
                 self.strides = _STRIDE * np.linalg.cholesky(spread).astype(float)
 
 

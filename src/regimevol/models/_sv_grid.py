@@ -67,7 +67,7 @@ class GridPass:
         self.loglik = float(self.terms.sum())
 
     def smoothed(self) -> tuple[Floats, Floats]:
-        return smooth(self.transition, self.predicted, self.filtered)
+        return smooth(self.transition, self.filtered[-1], self.predicted, self.filtered)
 
     def moments(self) -> Moments:
         x, (smoothed, ratios) = self.points, self.smoothed()

@@ -126,7 +126,9 @@ class SwitchingLikelihood:
     def probabilities(self) -> Probabilities:
         transition, predicted = self.table[self.spec.moves], self.row(PREDICTED)
         filtered = predicted * self.row(DENSITY) / self.work.total[:, None]
-        smoothed, ratios = smooth(transition, predicted.copy(order="C"), filtered.copy(order="C"))
+        smoothed, ratios = smooth(
+            transition, filtered[-1].copy(), predicted.copy(), filtered.copy()
+        )
         moves = transition * (filtered[:-1].T @ ratios[1:])
         # Sums over time are far quicker with each regime's column in one piece.
         return Probabilities(predicted.copy(order="F"), filtered, smoothed.copy(order="F"), moves)

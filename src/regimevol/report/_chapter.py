@@ -160,8 +160,12 @@ class Chapter:
         return self._join_printed(computed, names, paper, "inner")
 
     def with_printed(self, computed: pd.DataFrame, paper: str) -> pd.DataFrame:
-        """As `beside_printed`, but with every row. A series need not be one of the study's."""
+        """As `beside_printed`, but with every row. A series need not be one of the study's.
+
+        Two of them together are called "A and B", and printed as "a+b".
+        """
         known = {one.about.label: one.about.published_as or "" for one in self._series.values()}
+        known = {f"{a} and {b}": f"{known[a]}+{known[b]}" for a in known for b in known} | known
         names = computed["series"].map(lambda label: known.get(label, ""))
         return self._join_printed(computed, names, paper, "left")
 

@@ -21,6 +21,7 @@ _LATEX = str.maketrans(
         **{"α": r"$\alpha$", "β": r"$\beta$", "γ": r"$\gamma$", "δ": r"$\delta$"},
         **{"λ": r"$\lambda$", "μ": r"$\mu$", "ν": r"$\nu$", "ξ": r"$\xi$"},
         **{"σ": r"$\sigma$", "φ": r"$\phi$", "ω": r"$\omega$", "ε": r"$\varepsilon$"},
+        **{"η": r"$\eta$", "κ": r"$\kappa$", "ρ": r"$\rho$", "ψ": r"$\psi$"},
         **{digit: f"$_{n}$" for n, digit in enumerate(SUBSCRIPTS)},
     }
 )

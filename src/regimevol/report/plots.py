@@ -20,6 +20,7 @@ from regimevol._types import Floats
 __all__ = [
     "PALETTE",
     "autocorrelation",
+    "date_axis",
     "density",
     "grid",
     "over_time",
@@ -82,11 +83,16 @@ def grid(
     return figure, rows
 
 
-def over_time(axes: Axes, series: pd.Series, label: str, colour: str = PALETTE[0]) -> None:
-    axes.plot(series.index, series.to_numpy(), linewidth=0.6, color=colour)
-    locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+def date_axis(axes: Axes, ticks: int = 7) -> None:
+    """With at most about this many labels."""
+    locator = AutoDateLocator(minticks=(ticks - 1) // 2, maxticks=ticks)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+
+
+def over_time(axes: Axes, series: pd.Series, label: str, colour: str = PALETTE[0]) -> None:
+    axes.plot(series.index, series.to_numpy(), linewidth=0.6, color=colour)
+    date_axis(axes)
     axes.set(xlabel="Date", ylabel=label)
     axes.margins(x=0.01)
 
