@@ -10,6 +10,7 @@ import numpy as np
 from regimevol._types import Floats, Integers
 from regimevol.kernels._elementary import exp
 from regimevol.kernels._jit import kernel
+from regimevol.kernels._registers import local_zeros
 
 # One number for each regime. For a tuple, numba compiles a version with the loops over regimes
 # written out, which is several times faster if they are few.
@@ -125,8 +126,8 @@ def forward(transition: Floats, first: Row, densities: Floats) -> tuple[Floats, 
     """
     periods, size = len(densities), len(first)
     predicted, filtered = np.empty((periods + 1, size)), np.empty((periods, size))
-    totals, arriving = np.empty(periods), np.empty((size, size))
-    prior, joint = np.empty(size), np.empty(size)
+    totals, arriving, work = np.empty(periods), local_zeros(0, 1, first), local_zeros(2, 0, first)
+    prior, joint = work[0], work[1]
     for j in range(size):
         predicted[0, j] = prior[j] = first[j]
         for i in range(size):
@@ -157,12 +158,14 @@ def smooth(
     """
     periods, size = len(filtered), len(last)
     smoothed, ratios = np.empty((periods, size)), np.empty((periods, size))
-    later, ratio, flat = np.empty(size), np.empty(size), ratios.reshape(-1)
-    priors = predicted.reshape(-1)
+    work, leaving = local_zeros(2, 0, last), local_zeros(0, 1, last)
+    later, ratio, flat, priors = work[0], work[1], ratios.reshape(-1), predicted.reshape(-1)
     for i in range(flat.size):
         flat[i] = 1.0 / max(priors[i], 1e-300)
     for j in range(size):
         later[j] = last[j]
+        for i in range(size):
+            leaving[i, j] = transition[i, j]
     for t in range(periods - 1, -1, -1):
         for j in range(size):
             smoothed[t, j], ratio[j] = later[j], later[j] * ratios[t, j]
@@ -170,7 +173,7 @@ def smooth(
         for i in range(size):
             total = 0.0
             for j in range(size):
-                total += transition[i, j] * ratio[j]
+                total += leaving[i, j] * ratio[j]
             later[i] = total * filtered[max(t - 1, 0), i]
     return smoothed, ratios
 
@@ -180,8 +183,7 @@ def expected_sums(
     values: Floats, last: Row, filtered: Floats, smoothed: Floats, ratios: Floats
 ) -> tuple[Floats, Floats]:
     """Each regime's sums of 1, x and x^2, and the derivative in the transition matrix."""
-    size = len(last)
-    sums, by_transition = np.zeros((3, size)), np.zeros((size, size))
+    size, sums = len(last), local_zeros(3, 1, last)
     for t in range(values.size):
         value, before = values[t], max(t - 1, 0)
         for i in range(size):
@@ -190,8 +192,12 @@ def expected_sums(
             sums[1, i] += weight * value
             sums[2, i] += weight * value * value
             for j in range(size):
-                by_transition[i, j] += earlier * ratios[t, j]
-    return sums, by_transition
+                sums[3 + i, j] += earlier * ratios[t, j]
+    out = np.empty((3 + size, size))
+    for i in range(3 + size):
+        for j in range(size):
+            out[i, j] = sums[i, j]
+    return out[:3], out[3:]
 
 
 @kernel
