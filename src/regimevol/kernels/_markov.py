@@ -1,4 +1,4 @@
-"""What needs only a Markov chain and densities: shares, filtering, smoothing, decoding, drawing.
+"""What needs only a Markov chain and its filter: long-run shares, decoding, drawing.
 
 `transition[i, j]` is the probability of a move from regime i to regime j.
 """
@@ -8,13 +8,7 @@ import math
 import numpy as np
 
 from regimevol._types import Floats, Integers
-from regimevol.kernels._elementary import exp
 from regimevol.kernels._jit import kernel
-from regimevol.kernels._registers import local_zeros
-
-# One number for each regime. For a tuple, numba compiles a version with the loops over regimes
-# written out, which is several times faster if they are few.
-Row = Floats | tuple[float, ...]
 
 
 @kernel
@@ -75,129 +69,6 @@ def pull_back_stationary(
     for j in range(size - 1):
         for i in range(size):
             by_transition[i, j] += shares[i] * values[j] / system[j, j]
-
-
-@kernel
-def relative_densities(logs: Floats) -> tuple[Floats, Floats]:
-    """Each period's (row's) densities over the largest of them, and the log of that.
-
-    It overwrites `logs`. The floor keeps numbers out of the range in which arithmetic is slow.
-    """
-    peaks, flat = np.empty(len(logs)), logs.reshape(-1)
-    for t in range(len(logs)):
-        peak = logs[t, 0]
-        for k in range(logs.shape[1]):
-            peak = logs[t, k] if logs[t, k] > peak else peak
-        peaks[t] = peak
-        for k in range(logs.shape[1]):
-            logs[t, k] -= peak
-    for i in range(flat.size):
-        flat[i] = exp(max(flat[i], -500.0))
-    return logs, peaks
-
-
-@kernel
-def normal_densities(values: Floats, means: Row, variances: Floats) -> tuple[Floats, Floats]:
-    """As `relative_densities`, with a column for each mean and variance."""
-    size = len(means)
-    logs, peaks = np.empty((values.size, size)), np.empty(values.size)
-    tops, slopes, flat = np.empty(size), np.empty(size), logs.reshape(-1)
-    for k in range(size):
-        tops[k], slopes[k] = -0.5 * math.log(2 * math.pi * variances[k]), -0.5 / variances[k]
-    for t in range(values.size):
-        peak = -math.inf
-        for k in range(size):
-            own = tops[k] + slopes[k] * (values[t] - means[k]) ** 2
-            peak = own if own > peak else peak
-        peaks[t] = peak
-        for k in range(size):
-            flat[t * size + k] = tops[k] + slopes[k] * (values[t] - means[k]) ** 2 - peak
-    for i in range(flat.size):
-        flat[i] = exp(max(flat[i], -500.0))
-    return logs, peaks
-
-
-@kernel
-def forward(transition: Floats, first: Row, densities: Floats) -> tuple[Floats, Floats, Floats]:
-    """Hamilton's (1989) filter, for densities that are known beforehand, with a row a period.
-
-    Gives the predicted probabilities, with a last row for the period after the sample, the
-    filtered ones, and each period's density.
-    """
-    periods, size = len(densities), len(first)
-    predicted, filtered = np.empty((periods + 1, size)), np.empty((periods, size))
-    totals, arriving, work = np.empty(periods), local_zeros(0, 1, first), local_zeros(2, 0, first)
-    prior, joint = work[0], work[1]
-    for j in range(size):
-        predicted[0, j] = prior[j] = first[j]
-        for i in range(size):
-            arriving[j, i] = transition[i, j]
-    for t in range(periods):
-        total = 0.0
-        for j in range(size):
-            joint[j] = prior[j] * densities[t, j]
-            total += joint[j]
-        totals[t], inverse = total, 1.0 / total
-        for j in range(size):
-            total = 0.0
-            for i in range(size):
-                total += joint[i] * arriving[j, i]
-            predicted[t + 1, j] = prior[j] = total * inverse
-            filtered[t, j] = joint[j] * inverse
-    return predicted, filtered, totals
-
-
-@kernel
-def smooth(
-    transition: Floats, last: Row, predicted: Floats, filtered: Floats
-) -> tuple[Floats, Floats]:
-    """Kim's (1994) smoother, with a row a period; and the ratios of smoothed to predicted.
-
-    `last` is the last row of `filtered`. `filtered[:-1].T @ ratios[1:]` is the derivative of the
-    log-likelihood in `transition`, and its product with `transition` the expected numbers of moves.
-    """
-    periods, size = len(filtered), len(last)
-    smoothed, ratios = np.empty((periods, size)), np.empty((periods, size))
-    work, leaving = local_zeros(2, 0, last), local_zeros(0, 1, last)
-    later, ratio, flat, priors = work[0], work[1], ratios.reshape(-1), predicted.reshape(-1)
-    for i in range(flat.size):
-        flat[i] = 1.0 / max(priors[i], 1e-300)
-    for j in range(size):
-        later[j] = last[j]
-        for i in range(size):
-            leaving[i, j] = transition[i, j]
-    for t in range(periods - 1, -1, -1):
-        for j in range(size):
-            smoothed[t, j], ratio[j] = later[j], later[j] * ratios[t, j]
-            ratios[t, j] = ratio[j]
-        for i in range(size):
-            total = 0.0
-            for j in range(size):
-                total += leaving[i, j] * ratio[j]
-            later[i] = total * filtered[max(t - 1, 0), i]
-    return smoothed, ratios
-
-
-@kernel
-def expected_sums(
-    values: Floats, last: Row, filtered: Floats, smoothed: Floats, ratios: Floats
-) -> tuple[Floats, Floats]:
-    """Each regime's sums of 1, x and x^2, and the derivative in the transition matrix."""
-    size, sums = len(last), local_zeros(3, 1, last)
-    for t in range(values.size):
-        value, before = values[t], max(t - 1, 0)
-        for i in range(size):
-            weight, earlier = smoothed[t, i], filtered[before, i] * (t > 0)
-            sums[0, i] += weight
-            sums[1, i] += weight * value
-            sums[2, i] += weight * value * value
-            for j in range(size):
-                sums[3 + i, j] += earlier * ratios[t, j]
-    out = np.empty((3 + size, size))
-    for i in range(3 + size):
-        for j in range(size):
-            out[i, j] = sums[i, j]
-    return out[:3], out[3:]
 
 
 @kernel

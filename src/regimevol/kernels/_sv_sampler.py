@@ -123,20 +123,3 @@ def sweep(
         return False
     params[MU], params[PHI], params[SIGMA] = mu, phi, sigma
     return True
-
-
-@kernel
-def draw_backwards(transition: Floats, filtered: Floats, uniforms: Floats) -> Integers:
-    """A path of regimes from its law given the whole sample (Chib 1996)."""
-    periods, size = filtered.shape
-    path, below, later = np.empty(periods, np.int64), np.empty(size), 0
-    for t in range(periods - 1, -1, -1):
-        total = 0.0
-        for k in range(size):
-            total += filtered[t, k] * (transition[k, later] if t < periods - 1 else 1.0)
-            below[k] = total
-        later = 0
-        for k in range(size - 1):
-            later += uniforms[t] * total > below[k]
-        path[t] = later
-    return path

@@ -9,7 +9,7 @@ import numpy as np
 
 from regimevol._types import Floats
 from regimevol.kernels._elementary import sum_of_logs, total_of
-from regimevol.kernels._markov import expected_sums, forward, normal_densities, smooth
+from regimevol.kernels._hidden import expected_sums, forward, normal_densities, smooth
 
 LEAST_VARIANCE = 1e-8  # for values of unit variance
 _MOST_STEPS = 2000

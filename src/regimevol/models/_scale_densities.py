@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from regimevol._types import Floats, Integers
-from regimevol.kernels._markov import relative_densities
+from regimevol.kernels._hidden import relative_densities
 from regimevol.models._zeros import Observed
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from regimevol._types import Floats
-from regimevol.kernels._markov import forward, normal_densities
+from regimevol.kernels._hidden import draw_backwards, forward, normal_densities
 from regimevol.kernels._sv_path import MEANS, Linear, Path, weigh
-from regimevol.kernels._sv_sampler import MU, PHI, Prior, Scratch, Series, draw_backwards, sweep
+from regimevol.kernels._sv_sampler import MU, PHI, Prior, Scratch, Series, sweep
 from regimevol.models._sv_priors import SVPriors
 from regimevol.models._zeros import Observed
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from regimevol._types import Floats
-from regimevol.kernels._markov import forward, smooth
+from regimevol.kernels._hidden import forward, smooth
 from regimevol.models._optimiser import Constraints, bound_limits, scores_by_differences
 from regimevol.models._scale_densities import OneAsset
 from regimevol.models._zeros import Observed

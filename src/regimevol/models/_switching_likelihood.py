@@ -8,7 +8,7 @@ import numpy as np
 
 from regimevol._types import Floats
 from regimevol.kernels._densities import NORMAL, make_density
-from regimevol.kernels._markov import smooth
+from regimevol.kernels._hidden import smooth
 from regimevol.kernels._switching import (
     DENSITY,
     FALLS,
