@@ -22,7 +22,9 @@ dependencies:
   - pandas>=3.1
   - papermill>=2.6
   - platformdirs>=4.3
+  - pyarrow>=18.0
   - pygments>=2.19
+  - python-calamine>=0.4
   - pyyaml>=6.0
   - scipy>=1.16
   - snakemake-minimal>=9.14

@@ -136,7 +136,7 @@ def test_junk_gets_a_message_and_never_a_crash(file, junk, headed):
         ("2021-03-12,1,2\n2021-03-15,1,2", "row 1: .*no header.*columns:"),
         ("Date,Strike Price,Close\n2021-03-12,100,2", "row 1: .*option quotes"),
         ("Date,Close,Volume\n2021-03-12,1,-5", "row 2: the volume is negative"),
-        (b"Date,Close\n2021-03-12,\xa31", "row 2: .*encoding"),
+        (b"Date,Close\n2021-03-12,\x001\n", "row 2: .*encoding"),
         (b"PK\x03\x04", "workbook"),
         ("Date,Close", "row 1: no row"),
         ("", "is empty"),

@@ -42,6 +42,10 @@ $defs:
         date_order: {enum: [dmy, mdy, ymd]}
         decimal: {enum: [".", ","]}
         encoding: {$ref: "#/$defs/text"}
+        sheet: {$ref: "#/$defs/text"}
+        returns: {enum: [simple, log, simple-percent, log-percent]}
+        timezone: {$ref: "#/$defs/text"}
+        epoch: {enum: [1900, 1904]}
         start: {$ref: "#/$defs/day"}
         end: {$ref: "#/$defs/day"}
         exclude: {type: array, items: {$ref: "#/$defs/day"}}

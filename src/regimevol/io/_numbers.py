@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -12,7 +13,11 @@ from regimevol.io._sheet import Sheet
 
 MISSING = {"", ".", "-", "--", "\u2013", "\u2014", "null", "none", "nan", "na", "n/a", "#n/a"}
 
-_DECORATION = re.compile(r"^(?:US|HK|R)?\$|[\s$€£¥￥₹]")
+_CURRENCIES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|KES|KSh|Ksh|Rs|kr|zł"
+_DECORATION = re.compile(
+    r"^(?:US|HK|NZ|NT|[RACS])?\$|^\\|[\s$€£¥￥₹₩₽₺円元원\u200b\u200e\u200f]"
+    rf"|^(?:{_CURRENCIES})\.?(?=[\s\d-])|(?<=[\s\d])(?:{_CURRENCIES})\.?$"
+)
 _POWERS = {"": 0, "k": 3, "m": 6, "b": 9, "t": 12}
 
 
@@ -27,11 +32,20 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
+def unwrapped(text: str) -> str:
+    """Without what a spreadsheet adds to keep a cell as text, and with plain digits."""
+    text = text.strip() if text.isascii() else unicodedata.normalize("NFKC", text).strip()
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1]
+    return text.strip("'") if text.startswith("'") else text
+
+
 def parse_number(text: str, decimal: str) -> float | None:
     """NaN for a marker of a missing value, and None for text that is no number."""
-    if text.strip().lower() in MISSING:
+    text = unwrapped(text)
+    if text.lower() in MISSING:
         return math.nan
-    bare = _DECORATION.sub("", text.strip()).replace("\u2212", "-")
+    bare = _DECORATION.sub("", text).replace("\u2212", "-")
     if bare.startswith("(") and bare.endswith(")"):
         bare = "-" + bare[1:-1]
     match = _PATTERNS[decimal].fullmatch(bare)
@@ -44,7 +58,7 @@ def parse_number(text: str, decimal: str) -> float | None:
 
 
 def is_number(text: str) -> bool:
-    values = (parse_number(text, decimal) for decimal in _PATTERNS)
+    values = (parse_number(text.strip().removesuffix("%"), decimal) for decimal in _PATTERNS)
     return any(value is not None and not math.isnan(value) for value in values)
 
 
@@ -52,6 +66,8 @@ def decimal_mark(sheet: Sheet, cells: Iterable[tuple[int, str]]) -> str:
     """The mark that the first telling cell uses. Cells come with their line numbers."""
     doubtful = None
     for line, text in cells:
+        if "." not in text and "," not in text:
+            continue
         point, comma = parse_number(text, "."), parse_number(text, ",")
         if (point is None) != (comma is None):
             return "." if comma is None else ","

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import zoneinfo
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ CHOICES = {
     "decimal": (".", ","),
     "duplicates": ("error", "first", "last"),
     "nonpositive": ("error", "drop"),
+    "returns": ("simple", "log", "simple-percent", "log-percent"),
 }
 Day = str | datetime.date
 
@@ -29,6 +31,10 @@ class Options:
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    sheet: str | None = None
+    returns: str | None = None
+    timezone: str | None = None
+    epoch: int | None = None
     start: Day | None = None
     end: Day | None = None
     exclude: Sequence[Day] = ()
@@ -46,6 +52,10 @@ class Options:
         for key in ("columns", "exclude"):
             if isinstance(getattr(self, key), str):
                 raise DataError(f"{key} must be a list, not one piece of text.")
+        if self.epoch not in (None, 1900, 1904):
+            raise DataError(f"epoch must be 1900 or 1904; got {self.epoch!r}.")
+        if self.timezone is not None and self.timezone not in zoneinfo.available_timezones():
+            raise DataError(f"timezone must be a name such as Asia/Tokyo; got {self.timezone!r}.")
         if not 0 < self.scale < math.inf:
             raise DataError(f"scale must be positive; got {self.scale!r}.")
 

@@ -1,5 +1,6 @@
 """One file of prices or rates as rows of date, value and volume, with how it was read."""
 
+import re
 from dataclasses import dataclass, field
 from itertools import chain, compress
 from pathlib import Path
@@ -9,11 +10,14 @@ import pandas as pd
 
 from regimevol._errors import DataError
 from regimevol._types import Flags, Floats
-from regimevol.io._dates import is_date, parse_stamps
-from regimevol.io._layout import Layout, find_layout, header_key, listing
+from regimevol.io._counted_dates import count_kind, parse_counts
+from regimevol.io._dates import is_date, parse_zoned
+from regimevol.io._layout import Layout, find_layout, listing
 from regimevol.io._numbers import decimal_mark, parse_numbers
 from regimevol.io._options import Options, as_day, remedy
-from regimevol.io._sheet import Sheet, read_sheet
+from regimevol.io._returns_file import kind_of_returns, returns_remedy
+from regimevol.io._sheet import Sheet, read_sheet, without_collection
+from regimevol.io._vocabulary import ADJUSTED, RETURNS, loose_key
 
 
 @dataclass
@@ -78,14 +82,60 @@ def _in_window(stamps: pd.DatetimeIndex, options: Options) -> Flags:
     return inside
 
 
-def _values(sheet: Sheet, layout: Layout, rows: _Rows, options: Options) -> tuple[Floats, Floats]:
-    numeric = [j for j in (layout.price, layout.volume) if j is not None]
-    evidence = chain.from_iterable(zip(rows.lines, rows.column(j), strict=True) for j in numeric)
+def _stamps(
+    sheet: Sheet, layout: Layout, rows: _Rows, options: Options, account: Account
+) -> tuple[pd.DatetimeIndex, str | None]:
+    """Every symbol's rows count as evidence on the order of day and month."""
+    cells = rows.column(layout.date)
+    times = rows.column(layout.time) if layout.time is not None else []
+    order: str | None
+    if cells and count_kind(cells[0]):
+        stamps, order = parse_counts(sheet, cells, rows.lines, options.epoch)
+        cells = list(stamps.strftime("%Y-%m-%d")) if times else []
+        ahead = np.full(len(stamps), 0.0 if "UTC" in str(order) else np.nan)
+    if times:
+        clocks = (re.sub(r"^(\d?\d)(\d\d)(\d\d)$", r"\1:\2:\3", time) for time in times)
+        cells = [f"{day} {time}" for day, time in zip(cells, clocks, strict=True)]
+    if cells or not rows.lines:
+        stamps, order, ahead = parse_zoned(sheet, cells, rows.lines, options.date_order)
+    if options.timezone is not None:
+        if np.isnan(ahead).any():
+            cause = "the time has no offset from UTC, so `timezone` cannot convert it."
+            raise sheet.error(rows.lines[int(np.isnan(ahead).argmax())], cause)
+        universal = (stamps - pd.to_timedelta(ahead, "s")).tz_localize("UTC")
+        local = universal.tz_convert(options.timezone).tz_localize(None).as_unit("us")
+        return local.rename("date"), f"converted to {options.timezone}"
+    # Midnight east of Greenwich is the evening before in UTC.
+    if (ahead == 0).all() and set(stamps.day_of_week) == {6, 0, 1, 2, 3} and stamps.hour.min() > 10:
+        account.left_out.append(
+            f"{sheet.name}: in UTC the dates run from Sunday to Thursday, and may be a day early. "
+            + remedy("timezone", "Asia/Tokyo")
+        )
+    return stamps, order
+
+
+def _log_returns(sheet: Sheet, lines: list[int], values: Floats, kind: str) -> Floats:
+    values = values / 100 if kind.endswith("percent") else values
+    if kind.startswith("log"):
+        return values
+    if (values <= -1).any():
+        cause = "a simple return of -100% or less leaves no price. It may be in percent. "
+        raise sheet.error(lines[int((values <= -1).argmax())], cause + returns_remedy())
+    return np.log1p(values)
+
+
+def _values(
+    sheet: Sheet, layout: Layout, rows: _Rows, options: Options, percent: bool
+) -> tuple[Floats, Floats]:
+    numeric = {j: rows.column(j) for j in (layout.price, layout.volume) if j is not None}
+    if percent:
+        numeric[layout.price] = [cell.removesuffix("%") for cell in numeric[layout.price]]
+    evidence = chain.from_iterable(zip(rows.lines, own, strict=True) for own in numeric.values())
     decimal = options.decimal or decimal_mark(sheet, evidence)
     advice = ", or leave its day out. " + remedy("exclude", "[YYYY-MM-DD]")
     close, *volume = (
-        parse_numbers(sheet, rows.column(j), rows.lines, decimal, layout.names[j], advice)
-        for j in numeric
+        parse_numbers(sheet, cells, rows.lines, decimal, layout.names[j], advice)
+        for j, cells in numeric.items()
     )
     return close, volume[0] if volume else np.full(close.size, np.nan)
 
@@ -94,7 +144,7 @@ def _describe(layout: Layout, order: str | None, options: Options, noun: str) ->
     names = layout.names
     parts = [f"dates from {names[layout.date]!r}" + (f" ({order})" if order else "")]
     parts.append(f"{noun}s from {names[layout.price]!r}")
-    adjusted = [name for name in names if header_key(name) in ("adjclose", "adjustedclose")]
+    adjusted = [name for name in names if loose_key(name) in ADJUSTED]
     if adjusted and options.price_column is None and adjusted[0] != names[layout.price]:
         parts[-1] += f" (set price_column to use {adjusted[0]!r})"
     if layout.volume is not None:
@@ -106,14 +156,16 @@ def _describe(layout: Layout, order: str | None, options: Options, noun: str) ->
     return ", ".join(parts) + "."
 
 
+@without_collection()
 def read_dated_rows(
     path: Path, name: str, options: Options, account: Account, noun: str = "price"
 ) -> pd.DataFrame:
-    """The usable rows in file order, with the columns close, volume, file and line.
+    """The usable rows in file order, with the columns close, volume, file, line and is_return.
 
-    `noun` is "price", or "rate" for values that may be zero or negative.
+    `noun` is "price", or "rate" for values that may be zero or negative. In a file of returns,
+    `close` is the log return.
     """
-    sheet = read_sheet(path, name, options.encoding)
+    sheet = read_sheet(path, name, options)
     layout = find_layout(sheet, options, noun)
     rows = _Rows(sheet, layout)
     # Files joined end to end repeat their header.
@@ -125,13 +177,16 @@ def read_dated_rows(
         symbols = listing(sorted(set(rows.column(layout.symbol))))
         raise DataError(f"{name}: no row has the symbol {options.symbol!r}. It has {symbols}.")
 
-    # Every symbol's rows count as evidence on the order of day and month.
-    cells = rows.column(layout.date)
-    if layout.time is not None:
-        cells = [f"{day} {time}" for day, time in zip(cells, rows.column(layout.time), strict=True)]
-    stamps, order = parse_stamps(sheet, cells, rows.lines, options.date_order)
+    header, kind = layout.names[layout.price], None
+    if noun == "price" and (options.returns or loose_key(header) in RETURNS):
+        kind, noun = kind_of_returns(header, rows.column(layout.price), options.returns), "return"
+        if kind is None:
+            cause = f"{header!r} holds returns, which may be simple or log, decimal or percent. "
+            raise sheet.error(rows.lines[0], cause + returns_remedy())
+        account.notes.append(f"{name}: the returns ({kind}) make an index that starts at 100.")
+    stamps, order = _stamps(sheet, layout, rows, options, account)
     account.notes.append(f"{name}: {_describe(layout, order, options, noun)}")
-    account.notes += [f"{name}: {note}" for note in layout.notes]
+    account.notes += [f"{name}: {note}" for note in (*sheet.notes, *layout.notes)]
 
     def report(dropped: Flags, why: str) -> None:
         if dropped.any():
@@ -142,7 +197,8 @@ def read_dated_rows(
     excluded = wanted & stamps.normalize().isin([as_day("exclude", day) for day in options.exclude])
     report(excluded, "left out by `exclude`")
     rows.keep(wanted & ~excluded)
-    close, volume = _values(sheet, layout, rows, options)
+    close, volume = _values(sheet, layout, rows, options, percent="percent" in (kind or ""))
+    close = _log_returns(sheet, rows.lines, close, kind) if kind else close
     nonpositive = (close <= 0) & (noun == "price")
     if nonpositive.any() and options.nonpositive == "error":
         i = int(nonpositive.argmax())
@@ -150,12 +206,14 @@ def read_dated_rows(
             rows.lines[i],
             f"the price {close[i]:g} is not positive, so it has no log return. If the column "
             f"{layout.names[layout.price]!r} does hold prices, such rows can be left out. "
-            + remedy("nonpositive", "drop"),
+            + remedy("nonpositive", "drop")
+            + (f" If it holds returns: {returns_remedy()}" if (close < 0).any() else ""),
         )
     if (volume < 0).any():
         cause = "the volume is negative. Correct it, or ignore volumes. "
         raise sheet.error(rows.lines[int((volume < 0).argmax())], cause + remedy("volume", "false"))
     report(np.isnan(close), f"have no {noun} and were left out")
     report(nonpositive, "left out by `nonpositive: drop`")
-    columns = {"close": close * options.scale, "volume": volume, "file": name, "line": rows.lines}
+    columns = {"close": close if kind else close * options.scale, "volume": volume, "file": name}
+    columns |= {"line": rows.lines, "is_return": bool(kind)}
     return pd.DataFrame(columns, stamps[wanted & ~excluded])[~np.isnan(close) & ~nonpositive]

@@ -12,6 +12,7 @@ import pandas as pd
 from regimevol._errors import DataError, DataWarning
 from regimevol.io._options import Options, remedy
 from regimevol.io._price_file import Account, read_dated_rows
+from regimevol.io._returns_file import as_index
 from regimevol.io._series import format_stamp, resample_prices
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -78,6 +79,9 @@ def read_with_account(
         window = " between `start` and `end`" if options.start or options.end else ""
         raise DataError(f"{', '.join(names) or 'No file was given'}: there are no prices{window}.")
     rows = without_duplicates(pd.concat(parts), options.duplicates, account).sort_index()
+    if rows["is_return"].nunique() > 1:
+        raise DataError(f"{', '.join(names)}: files of prices and of returns cannot be joined.")
+    rows = as_index(rows) if rows["is_return"].all() else rows
     prices = rows[["close", "volume"] if rows["volume"].notna().any() else ["close"]]
     index = pd.DatetimeIndex(prices.index)
     if not index.normalize().has_duplicates:
@@ -92,9 +96,7 @@ def read_prices(path: Source | Sequence[Source], **options: Any) -> pd.DataFrame
     """Read a series of closing prices: `close`, and `volume` if there is any, oldest first.
 
     `path` is a file or a list of files. A list entry may be a mapping with `path` and options for
-    that file alone. The options, which docs/data-files.md explains, are columns, date_column,
-    price_column, volume_column, symbol_column, symbol, date_order, decimal, encoding, start, end,
-    exclude, duplicates, nonpositive, scale, volume and resample.
+    that file alone. docs/data-files.md lists the options.
 
     Raises DataError, naming the file, the row and the cause, rather than guess. Rows that are left
     out bring a DataWarning.

@@ -10,11 +10,12 @@ import pandas as pd
 
 from regimevol._errors import DataError, DataWarning
 from regimevol.io._dates import parse_stamps
-from regimevol.io._layout import header_key, listing
+from regimevol.io._layout import listing
 from regimevol.io._numbers import decimal_mark, parse_numbers
 from regimevol.io._options import Options, remedy
 from regimevol.io._series import trading_days
 from regimevol.io._sheet import Sheet, read_sheet
+from regimevol.io._vocabulary import header_key
 
 # Headers in order of preference, in lower case without spaces or punctuation.
 _HEADERS = {
@@ -150,7 +151,7 @@ def read_quote_files(
     parts, seen = [], []
     left_out: list[str] = []
     for name in names:
-        sheet = read_sheet(folder / name, name, options.encoding)
+        sheet = read_sheet(folder / name, name, options)
         quotes = _checked(sheet, options, pd.DatetimeIndex([]) if calendar is None else calendar)
         seen.append(quotes[["quote_date", "expiry", "days", "kind", "strike"]])
         repeats = pd.concat(seen).duplicated().tail(len(quotes))

@@ -1,84 +1,71 @@
-"""A delimited text file as rows of text, each with its line number."""
+"""A file of any supported kind as rows of text, each with its line number."""
 
-import codecs
 import csv
-import gzip
+import gc
 import io
-import zlib
+import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
 from regimevol._errors import DataError
-from regimevol.io._options import remedy
+from regimevol.io._binary import PARQUET_MARK, WORKBOOK_MARKS, parquet_text, workbook_rows
+from regimevol.io._options import Options
+from regimevol.io._text import decode, read_bytes
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"%PDF")
 _SEPARATORS = "\t;|,"  # a comma may be a decimal mark, so it loses ties
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that are not blank."""
+    """The rows that are not blank. A workbook has no `separator`."""
 
     name: str
     separator: str
     rows: list[list[str]]
     lines: list[int]
+    notes: list[str] = field(default_factory=list)
 
     def error(self, line: int, cause: str) -> DataError:
         return DataError(f"{self.name}, row {line}: {cause}")
 
 
-def _decode(path: Path, name: str, encoding: str | None) -> str:
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """The garbage collector would walk over millions of rows again and again, to free nothing."""
+    enabled = gc.isenabled()
+    gc.disable()
     try:
-        data = path.read_bytes()
-        data = gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise DataError(f"{name}: cannot be read: {cause}.") from None
-    if data.startswith(_BINARY):
-        raise DataError(f"{name}: is a workbook or other binary file. Save it as CSV.")
-    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
-    try:
-        text = data.decode(marked or encoding or "utf-8")
-    except LookupError:
-        raise DataError(f"{name}: {encoding!r} is not a known encoding.") from None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-    else:
-        if "\0" not in text:
-            return text
-        line = text.count("\n", 0, text.index("\0")) + 1
-    raise DataError(
-        f"{name}, row {line}: is not {marked or encoding or 'UTF-8'} text. "
-        + remedy("encoding", "cp1252", "shift_jis", "utf-16-le")
-    )
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _separator(sample: str) -> str:
-    """The one that splits most rows into the same number of cells."""
+    """The one that splits most rows into the same number of cells. Spaces are the last resort."""
+    lines = list(islice(io.StringIO(sample, newline=""), 100))
 
     def agreement(separator: str) -> int:
-        lines = islice(io.StringIO(sample, newline=""), 100)
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         return max(Counter(len(row) for row in reader if len(row) > 1).values(), default=0)
 
-    return max(_SEPARATORS, key=agreement)
+    best = max(_SEPARATORS, key=agreement)
+    return " " if not agreement(best) and agreement(" ") > max(len(lines) / 2, 1) else best
 
 
-def read_sheet(path: Path, name: str, encoding: str | None) -> Sheet:
-    text = _decode(path, name, encoding).rstrip("\x1a")
-    separator = _separator(text[:50_000])
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    sheet, line = Sheet(name, separator, [], []), 1
+def _delimited(text: str, name: str, notes: list[str]) -> Sheet:
+    # Excel's hint is a line of its own, which must still be counted.
+    hint = re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.I)
+    text = text[hint.end() :] if hint else text
+    separator = hint[1] if hint and hint[1] != '"' else _separator(text[:50_000])
+    # A StringIO would hold four bytes for every character.
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    sheet, line = Sheet(name, separator, [], [], notes), 1
     try:
         for row in reader:
             joined = "".join(row)
@@ -90,6 +77,27 @@ def read_sheet(path: Path, name: str, encoding: str | None) -> Sheet:
             line = reader.line_num + 1
     except csv.Error as error:
         raise sheet.error(line, f"is not valid CSV ({error}). Look for a stray quote.") from None
+    return sheet
+
+
+def _sheet(data: bytes, name: str, options: Options) -> Sheet:
+    if data.startswith(WORKBOOK_MARKS):
+        rows, notes = workbook_rows(data, name, options.sheet)
+        lines = [line for line, row in enumerate(rows, 1) if "".join(row).strip()]
+        return Sheet(name, "", [rows[line - 1] for line in lines], lines, notes)
+    if options.sheet is not None:
+        raise DataError(f"{name}: is not a workbook, so it has no sheet {options.sheet!r}.")
+    if data.startswith(PARQUET_MARK):
+        return _delimited(parquet_text(data, name), name, [])
+    if re.match(rb"%PDF|\s*<(?:!doctype|html|\?xml)|\s*[{\[]\s*[{\[\"]", data[:200], re.I):
+        raise DataError(f"{name}: is PDF, HTML, XML or JSON. Export it as CSV, xlsx or Parquet.")
+    text, inferred = decode(data, name, options.encoding)
+    note = f"The text is not UTF-8, and was read as {inferred} (set encoding to change that)."
+    return _delimited(text, name, [note] * bool(inferred))
+
+
+def read_sheet(path: Path, name: str, options: Options) -> Sheet:
+    sheet = _sheet(read_bytes(path, name), name, options)
     if not sheet.rows:
         raise DataError(f"{name}: is empty.")
     return sheet
