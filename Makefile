@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 SNAKEMAKE = $(BIN)/snakemake $(1) --cores $(CORES) $(if $(DATA_DIR),--config "data_dir=$$DATA_DIR")
 export DATA_DIR
 
-.PHONY: all papers install test lint benchmark
+.PHONY: all papers install test test-install lint benchmark
 
 all: install ## the demo study, and one study for each data/NAME.csv
 	$(call SNAKEMAKE,all)
@@ -25,6 +25,9 @@ $(VENV)/installed: pyproject.toml constraints.txt
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+test-install: install ## a wheel and a git URL, each in a new environment
+	tests/installed.sh $(BIN)/python
 
 lint: install
 	$(BIN)/ruff check .

@@ -4,13 +4,14 @@ import os
 import sys
 from pathlib import Path
 
-# Every step runs the source in this folder, whether or not regimevol is installed.
+# In a clone, every step runs the source in this folder, whether or not regimevol is installed.
 ROOT = Path(workflow.basedir)
-sys.path.insert(0, str((ROOT / "src").resolve()))
-os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")]))
+if (ROOT / "src").is_dir():
+    sys.path.insert(0, str((ROOT / "src").resolve()))
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")]))
 
 from regimevol._workflow import control
-from regimevol._workflow.config import load_studies
+from regimevol._workflow.config import check_for_cluster, load_studies
 
 
 configfile: str(ROOT / "config/config.yaml")
@@ -45,6 +46,8 @@ rule papers:
 
 
 onstart:
+    with control.one_message():
+        check_for_cluster(STUDIES if workflow.non_local_exec else [])
     RUN.start()
 
 

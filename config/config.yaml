@@ -62,6 +62,14 @@ chapters:
     held_out: 750
     refit: 250
     draws: 4000
+  09_forecast_risk:
+    models: [ewma, garch, garch-t, gjr, egarch, regime-switching, ms-garch, discrete-sv, sv]
+    held_out: 1000
+    refit: 250
+    window: 2500
+    horizon: 10
+    levels: [0.01, 0.05]
+    pairs: 10000
 
 # How to read your own data/NAME.csv, where the file alone does not settle it. For example:
 #   files:
@@ -104,6 +112,8 @@ studies:
       07_hmm_sv:
         markets: [sp500]
       08_discrete_sv: {}
+      09_forecast_risk:
+        markets: [sp500]
 
   papers:
     title: The papers' own series
@@ -289,3 +299,5 @@ studies:
         markets: [nse20_as_thesis, nse20_2012]
       08_discrete_sv:
         markets: [equity, kcb]
+      09_forecast_risk:
+        markets: [nse20_2012]

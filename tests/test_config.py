@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 import regimevol as rv
-from regimevol._workflow.config import declared_parameters, load_studies
+from regimevol._workflow.config import check_for_cluster, declared_parameters, load_studies
 
 ROOT = Path(__file__).parents[1]
 
@@ -104,3 +104,28 @@ def test_an_optional_series_joins_its_study_once_all_its_files_are_there(config)
     ]
     Path("data/options/spx_quotes.csv").touch()
     assert parameters()["quoted"] == ["spx_options"]
+
+
+def test_other_kinds_of_file_become_studies_unless_a_csv_has_their_name(config, tmp_path):
+    for name in ("a.xlsx", "a.csv", "b.parquet", "c.csv.gz", "d.TSV", "~$a.xlsx", "notes.txt"):
+        (tmp_path / "data" / name).touch()
+    studies = load_studies(config, ROOT)
+    files = {name: own.series["prices"].names for name, own in list(studies.items())[2:]}
+    assert files == {n[0]: [f"data/{n}"] for n in ("a.csv", "b.parquet", "c.csv.gz", "d.TSV")}
+
+
+def test_files_given_to_run_get_names_of_their_own(config):
+    config["run"] = {"files": ["x/p.csv", "y/P.xlsx"], "chapters": ["02_garch"], "together": False}
+    assert list(load_studies(config, ROOT)) == ["p", "P (2)"]
+    config["run"]["together"] = True
+    (study,) = load_studies(config, ROOT).values()
+    assert study.series_of("02_garch") == ["series1", "series2"]
+
+
+def test_a_cluster_gets_names_that_no_shell_interprets(config, tmp_path):
+    (tmp_path / "data/it's $x `y` 日 (1).csv").touch()
+    with pytest.raises(rv.DataError, match="plain_names"):
+        check_for_cluster(load_studies(config, ROOT))
+    studies = load_studies(config | {"plain_names": True}, ROOT)
+    check_for_cluster(studies)
+    assert studies["it_s _x _y_ 日 (1)"].title == "it's $x `y` 日 (1)"

@@ -15,6 +15,7 @@ from regimevol.io import (
 from regimevol.models import (
     CCC,
     DCC,
+    EWMA,
     GARCH,
     HMM,
     MSGARCH,
@@ -36,6 +37,8 @@ from regimevol.models import (
     detect_jumps,
     out_of_sample,
     rolling_fits,
+    value_at_risk,
+    walk_forward,
 )
 from regimevol.pricing import price_options
 
@@ -44,6 +47,7 @@ __version__ = "0.1.0"
 __all__ = [
     "CCC",
     "DCC",
+    "EWMA",
     "GARCH",
     "HMM",
     "MSGARCH",
@@ -77,4 +81,6 @@ __all__ = [
     "resample_prices",
     "rolling_fits",
     "simple_returns",
+    "value_at_risk",
+    "walk_forward",
 ]

@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
-PUBLISHED = Path(__file__).parents[2] / "workflow/published"
+PACKAGE = Path(__file__).parent
+# The Snakefile, notebooks and config: inside an installed package, or around a clone's source.
+PROJECT = PACKAGE / "_project" if (PACKAGE / "_project").is_dir() else PACKAGE.parents[1]
+PUBLISHED = PROJECT / "workflow/published"
 # Beside Snakemake's records of what made each file, so that deleting those also deletes these.
 BUILD = Path(".snakemake/regimevol")
 STAGE_VARIABLE = "REGIMEVOL_STAGE"  # names the folder in which a running notebook saves files

@@ -1,6 +1,6 @@
 """What the rules share: paths, and the source files that each step depends on."""
 
-from regimevol._layout import BUILD, chapter_folder, quotes_folder, receipt_file, series_folder
+from regimevol._layout import BUILD, PACKAGE, chapter_folder, quotes_folder, receipt_file, series_folder
 from regimevol._workflow.sources import sha256
 
 
@@ -17,8 +17,10 @@ def source(*patterns):
 
 
 def step(name, *patterns):
-    own = (f"workflow/scripts/{name}.py", "src/regimevol/_*.py")
-    return source(*own, *(f"src/regimevol/{pattern}" for pattern in patterns))
+    folder = ROOT / "src/regimevol" if (ROOT / "src").is_dir() else PACKAGE
+    paths = sorted(path for pattern in ("_*.py", *patterns) for path in folder.glob(pattern))
+    own = {f"src/regimevol/{path.relative_to(folder).as_posix()}": sha256(path) for path in paths}
+    return own | source(f"workflow/scripts/{name}.py")
 
 
 READ_CODE = step("read", "io/*.py", "_workflow/read.py", "_workflow/sources.py")

@@ -6,6 +6,7 @@ required: [seed, data_dir, chapters, files, studies]
 properties:
   seed: {type: integer, minimum: 0}
   data_dir: {type: string, minLength: 1}
+  plain_names: {type: boolean}
   chapters: {$ref: "#/$defs/chapters"}
   files:
     type: object
@@ -14,6 +15,15 @@ properties:
     type: object
     propertyNames: {$ref: "#/$defs/name"}
     additionalProperties: {$ref: "#/$defs/study"}
+  run: # written by `regimevol run`, whose files take the place of every other study
+    type: object
+    additionalProperties: false
+    required: [files, chapters, together]
+    properties:
+      files: {type: array, items: {$ref: "#/$defs/text"}}
+      options: {$ref: "#/$defs/user_file"}
+      chapters: {$ref: "#/$defs/names"}
+      together: {type: boolean}
 
 $defs:
   name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$"}
@@ -249,3 +259,25 @@ $defs:
           held_out: {type: integer, minimum: 100}
           refit: {type: integer, minimum: 1}
           draws: {type: integer, minimum: 100, maximum: 1000000}
+      09_forecast_risk:
+        type: object
+        additionalProperties: false
+        properties:
+          markets: {$ref: "#/$defs/names"}
+          models:
+            type: array
+            minItems: 2
+            uniqueItems: true
+            items:
+              enum: [ewma, garch, garch-t, gjr, egarch, regime-switching, ms-garch, discrete-sv, sv]
+          held_out: {type: integer, minimum: 100}
+          refit: {type: integer, minimum: 1}
+          window: {type: integer, minimum: 250}
+          horizon: {type: integer, minimum: 2, maximum: 60}
+          levels:
+            type: array
+            minItems: 1
+            maxItems: 3
+            uniqueItems: true
+            items: {type: number, minimum: 0.001, maximum: 0.25}
+          pairs: *pairs

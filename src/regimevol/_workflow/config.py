@@ -3,10 +3,12 @@
 import ast
 import difflib
 import json
+import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +21,12 @@ from regimevol._workflow.sources import Series, Settings, Sources, find_sources
 
 USER_FOLDER = Path("data")
 _SERIES_PARAMETERS = ("markets", "volume_markets", "option_markets", "assets")
+_OTHER_SUFFIXES = (".tsv", ".csv.gz", ".xlsx", ".xls", ".ods", ".parquet")
 _USER_SERIES = "prices"
 # What Snakemake expands in a path, and what Windows forbids in one.
 _UNSAFE_IN_FOLDERS = re.compile(r'[{}<>:"\\|?*\x00-\x1f]|^ | $')
+# Cluster executors pass a study's name through a shell, some of them inside double quotes.
+_UNSAFE_IN_SHELLS = re.compile(r"[^\w .()^+-]")
 
 
 @dataclass(frozen=True)
@@ -108,9 +113,64 @@ def _study(
     return Study(title, note, on_request, series, quotes, list(absent.values()), chapters)
 
 
+def _folder_name(stem: str, config: Settings) -> str:
+    name = _UNSAFE_IN_FOLDERS.sub("_", stem)
+    return _UNSAFE_IN_SHELLS.sub("_", name) if config.get("plain_names") else name
+
+
+def check_for_cluster(studies: Iterable[str]) -> None:
+    for name in filter(_UNSAFE_IN_SHELLS.search, studies):
+        raise DataError(
+            f"A cluster's shell would interpret the study name {name!r}. "
+            "Add `plain_names: true` to config, or rename the file."
+        )
+
+
+def _stem(path: Path) -> str:
+    return Path(path.name.removesuffix(".gz")).stem
+
+
+def _user_files() -> list[Path]:
+    """Where a name has a CSV file, the others are taken to be what that was saved from."""
+    files = [
+        p
+        for p in sorted(USER_FOLDER.glob("*"))
+        if p.is_file() and not p.name.startswith((".", "~$"))
+    ]
+    plain = [path for path in files if path.suffix.lower() == ".csv"]
+    others = [path for path in files if path.name.lower().endswith(_OTHER_SUFFIXES)]
+    taken = {_stem(path).casefold() for path in plain}
+    return plain + [path for path in others if _stem(path).casefold() not in taken]
+
+
+def _run_studies(config: Settings, root: Path) -> dict[str, Study]:
+    """For `regimevol run`: a study for each of its files, or one for them all."""
+    run, found, labels = config["run"], {}, set()
+    for path in map(Path, run["files"]):
+        label, copies = _stem(path), count(2)
+        while (name := _folder_name(label, config).lstrip(".") or "_").casefold() in labels:
+            label = f"{_stem(path)} ({next(copies)})"
+        labels.add(name.casefold())
+        own = {"label": label, **config["files"].get(_stem(path), {}), **run.get("options", {})}
+        if isinstance(own.get("quotes"), str):
+            own["quotes"] = os.path.relpath(path.parent / own["quotes"], path.parent)
+        found[name] = find_sources(own | {"files": [path.name]}, path.parent, "")
+    chapters: Settings = {"chapters": {chapter: {} for chapter in run["chapters"]}}
+    groups = {name: {_USER_SERIES: sources} for name, sources in found.items()}
+    if run["together"] and len(found) > 1:
+        groups = {"together": {f"series{k}": own for k, own in enumerate(found.values(), 1)}}
+    studies = {}
+    for name, sources in groups.items():
+        title = ", ".join(own.prices.settings["label"] for own in sources.values())
+        studies[name] = _study(name, {"title": title} | chapters, sources, config, root)
+    return studies
+
+
 def load_studies(raw: Mapping[str, Any], root: Path) -> dict[str, Study]:
-    """The studies in config, then one for each CSV file in the user's folder."""
+    """The studies in config, then one for each price file in the user's folder."""
     config = _validated(raw, root)
+    if "run" in config:
+        return _run_studies(config, root)
     data_dir = Path(config["data_dir"]).expanduser()
     studies = {}
     for name, settings in config["studies"].items():
@@ -119,19 +179,23 @@ def load_studies(raw: Mapping[str, Any], root: Path) -> dict[str, Study]:
             for key, own in settings["series"].items()
         }
         studies[name] = _study(name, settings, sources, config, root)
-    for path in sorted(USER_FOLDER.glob("*.[cC][sS][vV]")):
-        name = _UNSAFE_IN_FOLDERS.sub("_", path.stem)
-        if name.startswith(".") or not path.is_file():
-            continue
+    for path in _user_files():
+        stem = _stem(path)
+        name = _folder_name(stem, config)
         if name.casefold() in map(str.casefold, studies):
-            raise DataError(f"{path}: there is already a study called {name!r}. Rename the file.")
-        own = {"label": path.stem, **config["files"].get(path.stem, {}), "files": [path.as_posix()]}
-        if (quotes := USER_FOLDER / "quotes" / path.name).is_file():
-            own.setdefault("quotes", quotes.as_posix())
-        sources = {_USER_SERIES: find_sources(own, Path(), f"files: {path.stem}:")}
+            clash = f"{path}: there is already a study called {name!r}. Rename the file."
+            if path.suffix.lower() == ".csv":
+                raise DataError(clash)
+            print(f"regimevol: {clash}", file=sys.stderr)
+            continue
+        own = {"label": stem, **config["files"].get(stem, {}), "files": [path.as_posix()]}
+        for quotes in (USER_FOLDER / "quotes" / file for file in (path.name, f"{stem}.csv")):
+            if quotes.is_file():
+                own.setdefault("quotes", quotes.as_posix())
+        sources = {_USER_SERIES: find_sources(own, Path(), f"files: {stem}:")}
         studies[name] = _study(name, {"title": own["label"]}, sources, config, root)
     for name in config["files"]:
-        if _UNSAFE_IN_FOLDERS.sub("_", name) not in studies:
+        if _folder_name(name, config) not in studies:
             print(
                 f"regimevol: config has options for data/{name}.csv, which does not exist.",
                 file=sys.stderr,

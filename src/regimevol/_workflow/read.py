@@ -35,7 +35,7 @@ def _reading(series: Series) -> Iterator[dict[str, str]]:
     try:
         yield hashes
     except DataError as error:
-        if " in config" not in str(error):
+        if " in config" not in str(error) or not series.key.startswith(("studies", "files")):
             raise
         raise DataError(f"{error} In config/config.yaml it goes under `{series.key}`.") from None
 

@@ -31,6 +31,7 @@ class Page:
     contents: list[tuple[int, str, str]] = field(default_factory=list)  # level, anchor, text
     blocks: list[Markup] = field(default_factory=list)
     headlines: list[str] = field(default_factory=list)
+    leads: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
 
 
@@ -74,6 +75,8 @@ def _output(page: Page, study: str, output: dict[str, Any]) -> str:
     data, facts = output.get("data", {}), output.get("metadata", {}).get("regimevol", {})
     if facts.get("headline"):
         page.headlines.append(data["text/plain"])
+    if facts.get("lead"):
+        page.leads.append(data["text/plain"])
     if "left_out" in facts and facts["left_out"] not in page.left_out:
         page.left_out.append(facts["left_out"])
     if "image/png" in data:

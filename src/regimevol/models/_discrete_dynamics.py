@@ -14,7 +14,8 @@ from regimevol.models._discrete_likelihood import DiscretePass
 from regimevol.models._discrete_spec import DiscreteSpec, binomial
 from regimevol.models._fit import Paths
 from regimevol.models._inputs import Data, as_future_exog
-from regimevol.models._laws import Law, normal_mixture_quantiles, normal_pairs
+from regimevol.models._laws import Law, normal_pairs
+from regimevol.models._predictive import Mixture
 from regimevol.models._zeros import Observed
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
@@ -132,9 +133,16 @@ class DiscreteDynamics:
         index = pd.RangeIndex(1, steps + 1, name="step")
         return pd.DataFrame(np.hstack(self.draw(steps, rng)), index, ["returns", "volatility"])
 
-    def error_quantiles(self, probabilities: Floats) -> Floats:
+    def draw_returns(self, pairs: int, steps: int, rng: np.random.Generator) -> Floats:
+        _, shocks, sd = self.paths(pairs, steps, rng)
+        return sd * shocks
+
+    def next_law(self) -> Mixture:
         chances = self.done.spec.by_level(self._next_state())[0]
-        return normal_mixture_quantiles(chances, self.done.assets[0].levels, probabilities)
+        return Mixture(chances, 0 * chances, self.done.assets[0].levels, self.laws)
+
+    def error_quantiles(self, probabilities: Floats) -> Floats:
+        return self.next_law().standard_quantiles(probabilities)
 
     def news_impact(self, shocks: Floats) -> Floats:
         """After one return, from the law of the first period."""

@@ -13,6 +13,7 @@ from scipy import special
 from regimevol._types import Floats
 from regimevol.models._inputs import Data, check_count
 from regimevol.models._laws import Law
+from regimevol.models._predictive import Mixture
 
 
 class Paths(NamedTuple):
@@ -38,7 +39,12 @@ class Dynamics(Protocol):
 
     def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> Paths: ...
 
+    def draw_returns(self, pairs: int, steps: int, rng: np.random.Generator) -> Floats:
+        """As `paths`, but the returns themselves."""
+
     def error_quantiles(self, probabilities: Floats) -> Floats: ...
+
+    def next_law(self) -> Mixture: ...
 
     def news_impact(self, shocks: Floats) -> Floats: ...
 

@@ -35,6 +35,7 @@ from regimevol.models._fit import Paths
 from regimevol.models._garch_spec import Spec
 from regimevol.models._inputs import Data, as_future_exog
 from regimevol.models._laws import Law, checked_law, normal_pairs
+from regimevol.models._predictive import Mixture
 
 NOT_POSITIVE = (
     "The variance does not stay positive and finite with these parameters and regressors."
@@ -120,10 +121,25 @@ class GarchDynamics:
         simulate_paths(self.at.spec.form, self.at.table, mean_abs, history, shocks, sd)
         return Paths(normals, shocks, sd)
 
+    def _returns(self, variance: Floats, residuals: Floats | float) -> Floats:
+        """Along the last axis, from the end of the sample."""
+        mu, phi, premium = self.at.table[[MU, PHI, LAMBDA], 0]
+        risk = np.sqrt(variance) if self.at.spec.form.risk == RISK_SD else variance
+        inputs = np.insert(premium * risk + residuals, 0, self.last_return - mu, axis=-1)
+        return np.asarray(mu + autoregress(inputs, np.array([phi]))[..., 1:])
+
+    def draw_returns(self, pairs: int, steps: int, rng: np.random.Generator) -> Floats:
+        _, shocks, sd = self.paths(pairs, steps, rng)
+        return self._returns(sd**2, sd * shocks)
+
+    def next_law(self) -> Mixture:
+        variance = self._variances(1, None)
+        return Mixture(np.ones(1), self._returns(variance, 0.0), np.sqrt(variance), self.laws)
+
     def error_quantiles(self, probabilities: Floats) -> Floats:
         return self.law.quantile(probabilities)
 
-    def forecast(self, horizon: int, exog: Data | None) -> pd.DataFrame:
+    def _variances(self, horizon: int, exog: Data | None) -> Floats:
         form, history = self.at.spec.form, self._history(horizon)
         oldest_first = self.at.weights[:, ::-1]
         for step, level in enumerate(self.at.level(horizon, exog)):
@@ -131,17 +147,16 @@ class GarchDynamics:
             history[:, form.lags + step] = state * self.at.news_means
         variance = history[STATE, form.lags :]
         if form.in_logs:
-            variance = np.exp(variance) * self._convexity(horizon)
+            variance = np.exp(variance) * (self._convexity(horizon) if horizon > 1 else 1.0)
         if not (variance > 0).all():
             raise DataError(NOT_POSITIVE)
-        volatility = np.sqrt(variance)
-        mu, phi, premium = self.at.table[[MU, PHI, LAMBDA], 0]
-        risk = volatility if form.risk == RISK_SD else variance
-        mean = mu + autoregress(np.append(self.last_return - mu, premium * risk), np.array([phi]))
-        index = pd.RangeIndex(1, horizon + 1, name="horizon")
-        return pd.DataFrame(
-            {"mean": mean[1:], "variance": variance, "volatility": volatility}, index
-        )
+        return np.asarray(variance)
+
+    def forecast(self, horizon: int, exog: Data | None) -> pd.DataFrame:
+        variance = self._variances(horizon, exog)
+        mean, index = self._returns(variance, 0.0), pd.RangeIndex(1, horizon + 1, name="horizon")
+        columns = {"mean": mean, "variance": variance, "volatility": np.sqrt(variance)}
+        return pd.DataFrame(columns, index)
 
     def _convexity(self, horizon: int) -> Floats:
         """E[h] / exp(E[log h]) for EGARCH.

@@ -4,7 +4,6 @@ The densities themselves are in `kernels/_densities.py`, which also defines the 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -116,6 +115,17 @@ class Law:
             beyond = special.gammaincc(1 / self.nu, power)
         return np.where(y < 0, left_mass * beyond, 1 - (1 - left_mass) * beyond)
 
+    def lower_mean(self, z: Floats) -> Floats:
+        """E[Z; Z < z]."""
+        if self.is_normal:
+            return -np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi)
+        y, weight = self.density.stretch * z + self.density.shift, 2 / (self.xi + 1 / self.xi)
+        side = np.where(y < 0, 1 / self.xi, self.xi)
+        beyond = weight * side**2 * [self._tail_moments(cut)[1] for cut in np.abs(y) / side]
+        return np.asarray(
+            (self.density.shift * ((y >= 0) - self.cdf(z)) - beyond) / self.density.stretch
+        )
+
     def _draw_sizes(self, count: int, rng: np.random.Generator) -> Floats:
         if self.family == NORMAL:
             return np.abs(rng.standard_normal(count))
@@ -155,23 +165,6 @@ def normal_pairs(pairs: int, steps: int, rng: np.random.Generator) -> Floats:
     normals = np.empty((2 * pairs, steps))
     np.negative(rng.standard_normal(out=normals[:pairs]), out=normals[pairs:])
     return normals
-
-
-def mixture_quantiles(cdf: Callable[[Floats], Floats], own: Floats, levels: Floats) -> Floats:
-    """By bisection: a mixture's quantile lies between its parts' `own`, on the last axis."""
-    low, high = own.min(axis=-1), own.max(axis=-1)
-    for _ in range(55):
-        middle = (low + high) / 2
-        below = cdf(middle) < levels
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return np.asarray(low)
-
-
-def normal_mixture_quantiles(weights: Floats, sds: Floats, levels: Floats) -> Floats:
-    """Of a mixture of centred normal laws, in its own standard deviations."""
-    units = sds / math.sqrt(weights @ sds**2)
-    own = special.ndtri(levels)[..., None] * units
-    return mixture_quantiles(lambda x: special.ndtr(x[..., None] / units) @ weights, own, levels)
 
 
 def checked_law(family: int, nu: float, xi: float) -> Law:

@@ -12,7 +12,8 @@ from regimevol.kernels._densities import NORMAL
 from regimevol.models._fit import Paths
 from regimevol.models._garch_dynamics import autoregress
 from regimevol.models._inputs import Data, as_future_exog
-from regimevol.models._laws import Law, normal_mixture_quantiles, normal_pairs
+from regimevol.models._laws import Law, normal_pairs
+from regimevol.models._predictive import Mixture
 from regimevol.models._scale_densities import OneAsset
 from regimevol.models._sv_grid import GridPass
 from regimevol.models._zeros import Observed
@@ -37,8 +38,8 @@ class Mean(NamedTuple):
         return np.array([[of_mean, sd / math.sqrt(squares)], [of_mean, robust]])
 
     def returns(self, residuals: Floats, last: float) -> Floats:
-        inputs = np.append(last - self.mean, residuals)
-        return self.mean + autoregress(inputs, np.array([self.ar]))[1:]
+        inputs = np.insert(residuals, 0, last - self.mean, axis=-1)
+        return self.mean + autoregress(inputs, np.array([self.ar]))[..., 1:]
 
 
 def log_variances(before: Floats, inputs: Floats, phi: float) -> Floats:
@@ -92,10 +93,17 @@ class SVDynamics:
     def _grid(self) -> GridPass:
         return GridPass(Observed(np.zeros(1), np.full(1, math.inf)), self.theta)
 
-    def error_quantiles(self, probabilities: Floats) -> Floats:
-        grid = self._grid()
+    def draw_returns(self, pairs: int, steps: int, rng: np.random.Generator) -> Floats:
+        _, shocks, sd = self.paths(pairs, steps, rng)
+        return self.mean.returns(sd * shocks, self.last_return)
+
+    def next_law(self) -> Mixture:
+        grid, mean = self._grid(), self.mean.returns(np.zeros(1), self.last_return)
         chances = self.latest @ grid.transition
-        return normal_mixture_quantiles(chances / chances.sum(), grid.sds, probabilities)
+        return Mixture(chances / chances.sum(), np.tile(mean, chances.size), grid.sds, self.laws)
+
+    def error_quantiles(self, probabilities: Floats) -> Floats:
+        return self.next_law().standard_quantiles(probabilities)
 
     def news_impact(self, shocks: Floats) -> Floats:
         """From the long-run law of h."""

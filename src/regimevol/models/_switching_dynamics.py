@@ -29,7 +29,8 @@ from regimevol.kernels._switching import (
 from regimevol.models._fit import Paths
 from regimevol.models._garch_dynamics import NOT_POSITIVE
 from regimevol.models._inputs import Data, as_future_exog
-from regimevol.models._laws import Law, mixture_quantiles, normal_pairs
+from regimevol.models._laws import Law, normal_pairs
+from regimevol.models._predictive import Mixture
 from regimevol.models._switching_likelihood import make_work
 from regimevol.models._switching_spec import SwitchingSpec
 
@@ -109,10 +110,18 @@ class SwitchingDynamics:
                 shocks = np.where(regimes == k, draw(law), shocks)
         return shocks
 
-    def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> Paths:
+    def _paths(self, pairs: int, steps: int, rng: np.random.Generator) -> tuple[Paths, Integers]:
         regimes, normals = self._regime_pairs(pairs, steps, rng), normal_pairs(pairs, steps, rng)
         shocks = self._shocks(regimes, lambda law: law.from_normal(normals))
-        return Paths(normals, shocks, self._volatility(regimes, shocks))
+        return Paths(normals, shocks, self._volatility(regimes, shocks)), regimes
+
+    def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> Paths:
+        return self._paths(pairs, steps, rng)[0]
+
+    def draw_returns(self, pairs: int, steps: int, rng: np.random.Generator) -> Floats:
+        means = self.means(as_future_exog(None, 1, self.spec.regressors))[0]
+        (_, shocks, sd), regimes = self._paths(pairs, steps, rng)
+        return np.asarray(means[regimes] + sd * shocks)
 
     def simulate(self, steps: int, rng: np.random.Generator, exog: Data | None) -> pd.DataFrame:
         def draw(law: Law) -> Floats:
@@ -174,14 +183,14 @@ class SwitchingDynamics:
         terms = [weights[..., k] * law.cdf(shocks[..., k]) for k, law in enumerate(self.laws)]
         return np.asarray(np.sum(terms, axis=0))
 
+    def _mixture(self, means: Floats) -> Mixture:
+        return Mixture(self.probabilities, means, np.sqrt(self.variances), self.laws)
+
+    def next_law(self) -> Mixture:
+        return self._mixture(self.means(as_future_exog(None, 1, self.spec.regressors))[0])
+
     def error_quantiles(self, probabilities: Floats) -> Floats:
-        means, sds = self.table[MU], np.sqrt(self.variances)
-        own = means + sds * np.stack([law.quantile(probabilities) for law in self.laws], axis=-1)
-        quantiles = mixture_quantiles(
-            lambda x: self.cdf(self.probabilities, (x[..., None] - means) / sds), own, probabilities
-        )
-        mean, variance = mixture(self.probabilities, means, self.variances)
-        return np.asarray((quantiles - mean) / np.sqrt(variance))
+        return self._mixture(self.table[MU]).standard_quantiles(probabilities)
 
     def news_impact(self, shocks: Floats) -> Floats:
         """From the long-run probabilities, with each regime at its average variance."""

@@ -173,9 +173,9 @@ class Chapter:
         text = f"Left out: {what}. {reason}."
         _publish(f'<p class="left-out">{escape(text)}</p>', text, left_out=text)
 
-    def say(self, text: str, *, headline: bool = False) -> None:
-        """State a result. A headline also appears on the study's index."""
-        _publish(f'<p class="finding">{escape(text)}</p>', text, headline=headline)
+    def say(self, text: str, *, headline: bool = False, lead: bool = False) -> None:
+        """State a result. A headline also appears on the study's index, and a lead at its top."""
+        _publish(f'<p class="finding">{escape(text)}</p>', text, headline=headline, lead=lead)
 
     def _caption(self, kind: str, name: str, caption: str) -> str:
         count = self._numbers[kind].setdefault(name, len(self._numbers[kind]) + 1)

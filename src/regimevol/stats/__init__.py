@@ -1,5 +1,6 @@
 """Summary statistics and tests."""
 
+from regimevol.stats._backtests import coverage_tests, shortfall_test
 from regimevol.stats._comparison import compare_errors
 from regimevol.stats._detectors import score_detectors
 from regimevol.stats._diagnostics import (
@@ -11,7 +12,12 @@ from regimevol.stats._diagnostics import (
 )
 from regimevol.stats._distances import distribution_distances
 from regimevol.stats._durations import Durations, volatility_durations
-from regimevol.stats._forecasts import diebold_mariano, forecast_loss, mincer_zarnowitz
+from regimevol.stats._forecasts import (
+    diebold_mariano,
+    forecast_loss,
+    mincer_zarnowitz,
+    model_confidence_set,
+)
 from regimevol.stats._intraday import time_of_day_factors
 from regimevol.stats._regime_test import RegimeTest, regime_test
 from regimevol.stats._surrogates import SurrogateTest, TernarySearch, search_ternary, surrogate_test
@@ -23,17 +29,20 @@ __all__ = [
     "TernarySearch",
     "compare_errors",
     "corrected_ljung_box",
+    "coverage_tests",
     "diebold_mariano",
     "distribution_distances",
     "forecast_loss",
     "granger_test",
     "mincer_zarnowitz",
+    "model_confidence_set",
     "moments",
     "regime_test",
     "residual_tests",
     "score_detectors",
     "search_ternary",
     "series_tests",
+    "shortfall_test",
     "surrogate_test",
     "time_of_day_factors",
     "volatility_durations",

@@ -82,3 +82,25 @@ def mincer_zarnowitz(realised: ArrayLike, forecast: ArrayLike, lags: int) -> pd.
     gap = fit.params - [0.0, 1.0]
     pvalue = stats.chi2.sf(gap @ np.linalg.pinv(fit.cov_params()) @ gap, 2)
     return pd.Series([*fit.params * units, *fit.bse * units, fit.rsquared, pvalue], names)
+
+
+def model_confidence_set(
+    losses: pd.DataFrame, replications: int = 5000, *, seed: int | None = 0
+) -> pd.Series:
+    """Hansen, Lunde and Nason's (2011) p-value for each model, from a column of losses apiece.
+
+    The models with a p-value above 0.1 form the set that holds the best with 90% confidence. The
+    bootstrap is the stationary one, with blocks of the root of the number of periods on average.
+    """
+    from arch.bootstrap import MCS  # noqa: PLC0415 - slow to import
+
+    check_count("replications", replications)
+    values = _paired(losses, losses)[0]
+    # Models with the very same losses cannot be ranked, so they enter as one.
+    distinct, places = np.unique(values, axis=1, return_inverse=True)
+    pvalues = np.ones(1)
+    if distinct.shape[1] > 1:
+        test = MCS(distinct, 0.1, replications, seed=np.random.default_rng(seed))
+        test.compute()
+        pvalues = test.pvalues.sort_index().to_numpy()[:, 0]
+    return pd.Series(pvalues[places.ravel()], losses.columns, name="pvalue")

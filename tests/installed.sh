@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# Installs a built wheel, and then the last commit by its git URL, each into a new environment, and
+# uses the three commands from an unrelated folder.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+python=$(cd "$(dirname "$1")" && pwd)/$(basename "$1")
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+export REGIMEVOL_CACHE=$scratch/cache
+unset PYTHONPATH
+
+try() {
+  local folder="$scratch/$1 folder" source=$2 chapters=$3 file='my data (1).xlsx'
+  mkdir "$folder" && cd "$folder"
+  "$python" -m venv "$scratch/$1"
+  local bin=$scratch/$1/bin
+  "$bin/python" -m pip install --quiet --no-compile --constraint "$root/constraints.txt" "$source"
+  "$python" -c 'import sys, arch.data.sp500 as d; d.load()[-700:].to_excel(sys.argv[1])' "$file"
+  "$bin/regimevol" check "$file" | grep '700 daily closes'
+  "$bin/regimevol" fit "$file" --dist t --json | grep '"converged": true'
+  "$bin/regimevol" run "$file" --out out --chapters "$chapters" | grep '^Open .*index.html$'
+  grep -q '2. GARCH models' out/index.html
+}
+
+"$python" -m pip wheel --quiet --no-deps --wheel-dir "$scratch/dist" "$root"
+try wheel "$(echo "$scratch"/dist/*.whl)" 1,2 &
+wheel=$!
+try git "git+file://$root" 2 &
+git=$!
+status=0
+wait "$wheel" || status=1
+wait "$git" || status=1
+exit "$status"
