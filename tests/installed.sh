@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs a built wheel, and then the last commit by its git URL, each into a new environment, and
+# Installs a built wheel, and this tree by a git URL, each into a new environment, and
 # uses the three commands from an unrelated folder.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -23,9 +23,14 @@ try() {
 }
 
 "$python" -m pip wheel --quiet --no-deps --wheel-dir "$scratch/dist" "$root"
+# A repository of its own holds uncommitted changes too, and does not depend on how this was cloned.
+snapshot() { git --git-dir="$scratch/repo/.git" --work-tree="$root" -C "$root" "$@"; }
+git init --quiet "$scratch/repo"
+snapshot add --all
+snapshot -c user.name=test -c user.email=test@invalid -c commit.gpgsign=false commit --quiet -m Snapshot
 try wheel "$(echo "$scratch"/dist/*.whl)" 1,2 &
 wheel=$!
-try git "git+file://$root" 2 &
+try git "git+file://$scratch/repo" 2 &
 git=$!
 status=0
 wait "$wheel" || status=1

@@ -49,7 +49,8 @@ def _filters(
             assert estimated is not None
             yield t, model.filter(past, estimated.params), end, estimated.converged
         except DataError as error:
-            raise DataError(f"With the returns up to {index[t - 1]}: {error}") from None
+            date = str(index[t - 1]).removesuffix(" 00:00:00")
+            raise DataError(f"With the returns up to {date}: {error}") from None
 
 
 def walk_forward(
