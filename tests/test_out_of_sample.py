@@ -16,7 +16,7 @@ MODELS = [rv.DCC(), rv.CCC(mean="zero"), rv.DiscreteSV(3), rv.DiscreteSV(3, asym
 @pytest.fixture(scope="module")
 def returns(sp500_returns):
     pair = 100 * sp500_returns.to_numpy()[:1000].reshape(2, -1).T @ [[1, 0.5], [0, 1]]
-    return pd.DataFrame((2 * pair).round() / 2)
+    return pd.DataFrame(pair.round(1))
 
 
 @pytest.mark.parametrize("model", MODELS, ids=str)

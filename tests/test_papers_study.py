@@ -21,6 +21,7 @@ def tables(reference, tmp_path_factory):
         config["chapters"]["07_hmm_sv"] |= {"splits": [], "draws": 1000, "particles": 500}
         config["chapters"]["08_discrete_sv"] |= {"states": [3], "draws": 200, "refit": 750}
         del config["studies"]["papers"]["chapters"]["09_forecast_risk"]  # it has no printed value
+    project.skip_figures()
     project.build("papers", "--config", f"data_dir={reference / 'data/raw'}")
     return project.root / "results/papers/tables"
 

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 import pytest
-from projects import Project, price_file
+from projects import PAGE, Project, price_file
 
 import regimevol as rv
 
@@ -158,7 +158,7 @@ def test_swapping_a_file_changes_the_numbers_and_a_killed_run_is_finished(projec
     assert not [name for name in swapped if "volume" in name]
 
     data.write_text(price_file(1))
-    process = project.start()
+    process = project.start(PAGE)
     for line in process.stdout:
         if line.startswith("localrule chapter"):
             break

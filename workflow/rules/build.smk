@@ -36,7 +36,6 @@ rule compile:
         touch(BUILD / "compiled"),
     params:
         code=COMPILE_CODE,
-        chapters=sorted({c for s in STUDIES.values() if not s.on_request for c in s.chapters}),
     log:
         "logs/compile.log",
     priority: 1
@@ -49,7 +48,7 @@ rule chapter:
         notebook=lambda w: ROOT / "notebooks" / f"{w.chapter}.ipynb",
         series=lambda w: [series_folder(w.study, n) for n in study_of(w).series_of(w.chapter)],
         quotes=quote_folders,
-        compiled=ancient(rules.compile.output),
+        compiled=rules.compile.output,
     output:
         directory(chapter_folder("{study}", "{chapter}")),
     params:

@@ -10,7 +10,9 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with one_message(snakemake.log[0]):
-    chapters = {int(name[:2]) for name in snakemake.params.chapters}
+    # Not a parameter of the rule: adding a chapter would then rebuild all the others.
+    wanted = snakemake.config.get("run", snakemake.config)["chapters"]
+    chapters = {int(name[:2]) for name in wanted}
     model = rv.GARCH(dist="t")
     params = {"mu": 0.0, "omega": 0.1, "alpha": 0.1, "beta": 0.8, "nu": 8.0}
     returns = model.simulate(params, 500, seed=0)["returns"] / 100
