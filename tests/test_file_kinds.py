@@ -105,6 +105,13 @@ def test_spaces_and_a_column_called_data(path):
     assert_clean(write(path, "Period,Data,Volume"))
 
 
+@pytest.mark.parametrize("name", ["ORA", "Return", "RET"])
+def test_a_named_column_holds_prices_whatever_it_is_called(path, name):
+    write(path, f"Date,{name},Vol (30d)")
+    assert_clean(path, ["close"], price_column=name)
+    assert_clean(path, ["close"], symbol=name)
+
+
 def test_workbooks(tmp_path):
     path = tmp_path / "book.xlsx"
     mixed = CLEAN.astype(object)

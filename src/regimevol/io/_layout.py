@@ -236,6 +236,9 @@ def find_layout(sheet: Sheet, options: Options, noun: str) -> Layout:
             raise sheet.error(line, cause + remedy("date_column", "NAME"))
         date = dated[0]
     time = _find(sheet, line, names, "time", None)
+    # Some foreign words for the time are also tickers.
+    if time is not None and header_key(names[time]) != "time":
+        time = time if time < len(row) and is_clock(row[time]) else None
     symbol = _find(sheet, line, names, "symbol", options.symbol_column)
     price = _find(sheet, line, names, "return" if options.returns else noun, options.price_column)
     if price is None and symbol is None and not tickers_above:

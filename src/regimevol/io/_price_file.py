@@ -178,7 +178,9 @@ def read_dated_rows(
         raise DataError(f"{name}: no row has the symbol {options.symbol!r}. It has {symbols}.")
 
     header, kind = layout.names[layout.price], None
-    if noun == "price" and (options.returns or loose_key(header) in RETURNS):
+    # A column that the user names holds prices unless they say otherwise, whatever it is called.
+    named = options.price_column is not None or options.symbol == header
+    if noun == "price" and (options.returns or (loose_key(header) in RETURNS and not named)):
         kind, noun = kind_of_returns(header, rows.column(layout.price), options.returns), "return"
         if kind is None:
             cause = f"{header!r} holds returns, which may be simple or log, decimal or percent. "

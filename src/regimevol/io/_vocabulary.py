@@ -12,6 +12,8 @@ def header_key(name: str) -> str:
 
 def loose_key(name: str) -> str:
     """Also without a number in front, or a unit or currency behind: "4. Close (USD)"."""
+    if re.match(r"\s*vol\s*[(\[]", name, re.I):  # "Vol (30d)" is a volatility
+        return header_key(name)
     text = re.sub(r"^\s*\d+[a-z]?\.\s|[(\[].*[)\]]", "", unicodedata.normalize("NFKC", name))
     return header_key(re.sub(r"(?:\s+in)?[\s_]+(?:USD|EUR|GB[Pp]|JPY|CHF|INR|KES)\s*$", "", text))
 
@@ -39,14 +41,14 @@ HEADERS = {
     "price": _keys("""
         close closelast closeprice closingprice price dayprice last lastprice pxlast
         schlusskurs schluss zuletzt letzter kurs clôture fermer dernier cours cierre último precio
-        fechamento preço chiusura prezzo slotkoers slot laatste koers stängningskurs senaste
+        fechamento preço chiusura prezzo slotkoers laatste koers stängningskurs senaste
         zamknięcie ostatnio kapanış şimdi terakhir lầncuối закрытие ценазакрытия цена
         終値 收盘 收盘价 收盤 收盤價 收市 종가 آخرسعر
     """)
     + ADJUSTED,
     "rate": _keys("rate yield close price"),
     "volume": _keys("""
-        volume vol totalvolume sharestraded volumen stück volumi volym wolumen hacim hac kl
+        volume vol totalvolume sharestraded volumen stück volumi volym wolumen hacim
         объем объём 出来高 成交量 交易量 成交股數 거래량
     """),
     "symbol": _keys("symbol ticker code símbolo тикер コード 代码"),
