@@ -14,13 +14,13 @@ import yaml
 
 from regimevol._errors import DataError
 from regimevol._layout import BUILD, PROJECT
-from regimevol._workflow.config import Study, load_studies
+from regimevol._workflow.config import Study, file_stem, load_studies
+from regimevol._workflow.control import PREFIX
 from regimevol._workflow.publish import publish_front_page
 from regimevol.io._options import Options
 from regimevol.io._prices import read_with_account
 from regimevol.io._quotes import read_quote_files
 
-_PREFIX = "regimevol: "
 _READING = {field.name for field in fields(Options)}
 _STEPS = re.compile(r"\d+ of \d+ steps \(.*\) done")
 
@@ -57,14 +57,14 @@ def _readable(files: Sequence[str], options: dict[str, Any], config: dict[str, A
     """A bad file is named at once, and costs only its own report."""
     good, faults = [], []
     for name in files:
-        own = config.get("files", {}).get(Path(name).stem, {})
+        own = config.get("files", {}).get(file_stem(Path(name)), {})
         try:
             read_with_account(name, {k: v for k, v in own.items() if k in _READING} | options)
             good.append(name)
         except DataError as error:
             faults.append(str(error))
     for fault in faults if good else faults[:-1]:
-        print(f"{_PREFIX}{fault}", file=sys.stderr)
+        print(f"{PREFIX}{fault}", file=sys.stderr)
     if not good:
         raise DataError(faults[-1])
     return good
@@ -74,7 +74,7 @@ def _build(out: Path, arguments: list[str], studies: dict[str, Study]) -> bool:
     """Snakemake's own output goes to a log. Progress and our messages also go to the terminal."""
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(PROJECT / "Snakefile")]
     command += ["--workflow-profile", str(PROJECT / "profiles/default"), *arguments]
-    shown, log, told = (_PREFIX, *(f"{name}/" for name in studies)), out / "logs/run.txt", False
+    shown, log, told = (PREFIX, *(f"{name}/" for name in studies)), out / "logs/run.txt", False
     log.parent.mkdir(exist_ok=True)
     pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     environment = os.environ | {"PYTHONUTF8": "1"}
@@ -84,13 +84,13 @@ def _build(out: Path, arguments: list[str], studies: dict[str, Study]) -> bool:
     ):
         for raw in process.stdout or []:
             record.write(line := raw.decode(errors="replace"))
-            told = told or line.startswith(_PREFIX)
+            told = told or line.startswith(PREFIX)
             if line.startswith(shown) or _STEPS.match(line):
                 print(line, end="", file=sys.stderr, flush=True)
             elif line.startswith(("localrule compile", "rule compile")):
                 print("Compiling, which takes a minute or two the first time", file=sys.stderr)
     if process.returncode and not told:
-        print(f"{_PREFIX}the build failed. Its log is {log}.", file=sys.stderr)
+        print(f"{PREFIX}the build failed. Its log is {log}.", file=sys.stderr)
     return process.returncode == 0
 
 

@@ -126,7 +126,7 @@ def check_for_cluster(studies: Iterable[str]) -> None:
         )
 
 
-def _stem(path: Path) -> str:
+def file_stem(path: Path) -> str:
     return Path(path.name.removesuffix(".gz")).stem
 
 
@@ -139,19 +139,19 @@ def _user_files() -> list[Path]:
     ]
     plain = [path for path in files if path.suffix.lower() == ".csv"]
     others = [path for path in files if path.name.lower().endswith(_OTHER_SUFFIXES)]
-    taken = {_stem(path).casefold() for path in plain}
-    return plain + [path for path in others if _stem(path).casefold() not in taken]
+    taken = {file_stem(path).casefold() for path in plain}
+    return plain + [path for path in others if file_stem(path).casefold() not in taken]
 
 
 def _run_studies(config: Settings, root: Path) -> dict[str, Study]:
     """For `regimevol run`: a study for each of its files, or one for them all."""
     run, found, labels = config["run"], {}, set()
     for path in map(Path, run["files"]):
-        label, copies = _stem(path), count(2)
+        label, copies = file_stem(path), count(2)
         while (name := _folder_name(label, config).lstrip(".") or "_").casefold() in labels:
-            label = f"{_stem(path)} ({next(copies)})"
+            label = f"{file_stem(path)} ({next(copies)})"
         labels.add(name.casefold())
-        own = {"label": label, **config["files"].get(_stem(path), {}), **run.get("options", {})}
+        own = {"label": label, **config["files"].get(file_stem(path), {}), **run.get("options", {})}
         if isinstance(own.get("quotes"), str):
             own["quotes"] = os.path.relpath(path.parent / own["quotes"], path.parent)
         found[name] = find_sources(own | {"files": [path.name]}, path.parent, "")
@@ -180,7 +180,7 @@ def load_studies(raw: Mapping[str, Any], root: Path) -> dict[str, Study]:
         }
         studies[name] = _study(name, settings, sources, config, root)
     for path in _user_files():
-        stem = _stem(path)
+        stem = file_stem(path)
         name = _folder_name(stem, config)
         if name.casefold() in map(str.casefold, studies):
             clash = f"{path}: there is already a study called {name!r}. Rename the file."

@@ -12,7 +12,7 @@ from filelock import FileLock, Timeout
 from regimevol._errors import DataError
 from regimevol._layout import BUILD
 
-_PREFIX = "regimevol: "
+PREFIX = "regimevol: "
 
 
 @contextmanager
@@ -24,9 +24,9 @@ def one_message(log: str | None = None) -> Iterator[None]:
         yield
     except DataError as error:
         if log is None:
-            print(f"{_PREFIX}{error}", file=sys.stderr)
+            print(f"{PREFIX}{error}", file=sys.stderr)
         else:
-            Path(log).write_text(f"{_PREFIX}{error}\n", encoding="utf-8")
+            Path(log).write_text(f"{PREFIX}{error}\n", encoding="utf-8")
         raise SystemExit(1) from None
 
 
@@ -50,7 +50,7 @@ class Run:
         logs = sorted(Path("logs").rglob("*.log"))
         texts = (log.read_text("utf-8") for log in logs if log.stat().st_mtime >= self._started)
         for text in dict.fromkeys(texts):
-            if text.startswith(_PREFIX):
+            if text.startswith(PREFIX):
                 print(f"\n{text}", end="", file=sys.stderr)
 
 

@@ -24,7 +24,7 @@ from regimevol.models._inputs import (
     check_count,
     check_estimable,
 )
-from regimevol.models._multistart import SAME_VALUE, Search
+from regimevol.models._multistart import Search, count_ends
 from regimevol.models._optimiser import evaluate, scores_by_differences
 from regimevol.models._regime_fit import RegimeFit
 from regimevol.models._switching_dynamics import SwitchingDynamics, mixture
@@ -163,8 +163,7 @@ class HMM:
             best = Estimate(theta, top.loglik, STILL_RISING if rising else None, (), blank, blank)
         best = replace(best, failure=_defect(top) or best.failure)
         gaps = np.array([end[1] for end in ends]) - best.loglik
-        agreeing = max(int(np.sum(np.abs(gaps) < SAME_VALUE)), 1)
-        return Search(best, len(chains), agreeing, int(np.sum(gaps >= SAME_VALUE)), []), first
+        return Search(best, len(chains), *count_ends(gaps), []), first
 
     def filter(self, series: Data, params: Params) -> RegimeFit:
         """Probabilities and forecasts at given parameters; nothing is estimated."""

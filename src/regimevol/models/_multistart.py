@@ -11,7 +11,7 @@ from regimevol._types import Floats
 from regimevol.models._estimator import NO_START, Estimate, finish
 from regimevol.models._optimiser import Constraints, Likelihood, ascent, evaluate
 
-SAME_VALUE = 0.1  # starts that end this close in log-likelihood count as agreeing
+_SAME_VALUE = 0.1  # starts that end this close in log-likelihood count as agreeing
 _RIVALRY = 6.0  # a peak this close to the best could overtake it on a little more data
 _ROUGH_TOLERANCE = 1e-3
 _HOPELESS = 0.002  # a step must promise this share of the distance to the record
@@ -35,6 +35,11 @@ class Search(NamedTuple):
         if self.best.failure or not self.degenerate:
             return self.best.message
         return f"{self.best.message} Some starts ended higher, but on degenerate optima."
+
+
+def count_ends(gaps: Floats) -> tuple[int, int]:
+    """From each start's log-likelihood less the best's: how many agree, and how many are higher."""
+    return max(int(np.sum(np.abs(gaps) < _SAME_VALUE)), 1), int(np.sum(gaps >= _SAME_VALUE))
 
 
 class _Climber:
@@ -80,14 +85,13 @@ def search_widely(
     hopeless = _HOPELESS if tried[0].curvature is None else _HOPELESS_WHEN_ROLLING
     for climber in climbers:
         climber.advance(_ROUGH_TOLERANCE, record, hopeless)
-        if climber.point.value > record + SAME_VALUE and not defect(climber.point.theta):
+        if climber.point.value > record + _SAME_VALUE and not defect(climber.point.theta):
             record = climber.point.value
     climbers.sort(key=lambda climber: -climber.point.value)
     results = (finished(climber) for climber in climbers if not defect(climber.point.theta))
     best = next((result for result in results if not result.failure), None) or finished(climbers[0])
     gaps = np.array([climber.point.value for climber in climbers]) - best.loglik
-    agreeing = max(int(np.sum(np.abs(gaps) < SAME_VALUE)), 1)
-    close = np.flatnonzero((gaps < SAME_VALUE) & (gaps > -_RIVALRY) & (not best.failure))
-    distinct = close[np.diff(gaps[close], prepend=np.inf) < -SAME_VALUE]
+    close = np.flatnonzero((gaps < _SAME_VALUE) & (gaps > -_RIVALRY) & (not best.failure))
+    distinct = close[np.diff(gaps[close], prepend=np.inf) < -_SAME_VALUE]
     peaks = [Start(climbers[i].point.theta, climbers[i].curvature) for i in distinct]
-    return Search(best, len(tried), agreeing, int(np.sum(gaps >= SAME_VALUE)), peaks)
+    return Search(best, len(tried), *count_ends(gaps), peaks)

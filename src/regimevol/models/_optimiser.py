@@ -37,9 +37,14 @@ class Likelihood(Protocol):
         """A row for each parameter and a column for each observation."""
 
 
-def scores_by_differences(terms: Callable[[Floats], Floats | None], theta: Floats) -> Floats:
-    """From the log density of each period, which is None where the model is not defined."""
-    here = terms(theta)
+def scores_by_differences(
+    terms: Callable[[Floats], Floats | None], theta: Floats, known: Floats | None = None
+) -> Floats:
+    """From the log density of each period, which is None where the model is not defined.
+
+    `known` is that at `theta` itself, if the caller has it already.
+    """
+    here = terms(theta) if known is None else known
     assert here is not None
     scores = np.zeros((theta.size, here.size))
     for j, step in enumerate(1e-7 * np.maximum(np.abs(theta), 0.01)):

@@ -22,6 +22,7 @@ from regimevol.kernels._switching import (
 )
 from regimevol.kernels._switching_pass import switching_pass
 from regimevol.models._laws import Law
+from regimevol.models._optimiser import scores_by_differences
 from regimevol.models._switching_spec import SwitchingSpec
 
 _NO_GRADIENT = np.empty((0, 0))
@@ -109,15 +110,14 @@ class SwitchingLikelihood:
 
     def scores(self, theta: Floats) -> Floats:
         """By differences: the backward sweep gives only their sum."""
-        scores = np.zeros((theta.size, self.work.returns.size - self.spec.form.first_scored))
-        if self.visit(theta):
-            terms = self.terms()
-            for j, step in enumerate(1e-7 * np.maximum(np.abs(theta), 0.01)):
-                moved = theta.copy()
-                moved[j] += step
-                if self.loglik(self.spec.invert(moved), same_sides=True) > -math.inf:
-                    scores[j] = (self.terms() - terms) / step
-        return scores
+
+        def terms(moved: Floats) -> Floats | None:
+            defined = self.loglik(self.spec.invert(moved), same_sides=True) > -math.inf
+            return self.terms() if defined else None
+
+        if not self.visit(theta):
+            return np.zeros((theta.size, self.work.returns.size - self.spec.form.first_scored))
+        return scores_by_differences(terms, theta, self.terms())
 
     def row(self, row: int) -> Floats:
         """A view of one row of the tape, with a column for each regime."""
