@@ -5,13 +5,14 @@ BIN := $(VENV)/bin
 SNAKEMAKE = $(BIN)/snakemake $(1) --cores $(CORES) $(if $(DATA_DIR),--config "data_dir=$$DATA_DIR")
 export DATA_DIR
 
-.PHONY: all papers install test test-install lint benchmark
+.PHONY: all papers install test test-install test-papers lint benchmark
 
 all: install ## the demo study, and one study for each data/NAME.csv
 	$(call SNAKEMAKE,all)
 	@echo "Open results/demo/index.html, or results/NAME/index.html for data/NAME.csv."
 
-papers: install ## the papers' own series, from data/raw or DATA_DIR=FOLDER
+papers: install ## the papers' own series, downloaded to data/raw or DATA_DIR=FOLDER
+	$(call SNAKEMAKE,download --quiet all)
 	$(call SNAKEMAKE,papers)
 	@echo "Open results/papers/index.html."
 
@@ -28,6 +29,9 @@ test: install
 
 test-install: install ## a wheel and a git URL, each in a new environment
 	tests/installed.sh $(BIN)/python
+
+test-papers: install ## needs REGIMEVOL_REFERENCE
+	$(BIN)/python -m pytest tests/rebuild_papers.py
 
 lint: install
 	$(BIN)/ruff check .

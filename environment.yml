@@ -21,11 +21,14 @@ dependencies:
   - numpy>=2.2
   - pandas>=3.1
   - papermill>=2.6
+  - pillow>=11.0
   - platformdirs>=4.3
+  - pooch>=1.8
   - pyarrow>=18.0
   - pygments>=2.19
   - python-calamine>=0.4
   - pyyaml>=6.0
+  - requests>=2.32
   - scipy>=1.16
   - snakemake-minimal>=9.14
   - statsmodels>=0.15

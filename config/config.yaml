@@ -91,13 +91,16 @@ studies:
         bundled: sp500
         start: 2001-01-02
         end: 2017-12-29
+        weekly_end: 2018-08-10
         published_as: sp500
+        note: Its weekly tables run on to August 2018, as the thesis's evidently do.
         volatility_index: {bundled: vix, label: VIX}
       nasdaq:
         label: NASDAQ
         bundled: nasdaq
         start: 2001-01-02
         end: 2017-12-29
+    summaries: [scorecard]
     chapters:
       01_descriptive: {}
       02_garch: {}
@@ -128,7 +131,7 @@ studies:
         start: 2001-01-02
         end: 2017-12-29
         published_as: ftse100
-        note: The thesis has 4,349 closes; the cause of the difference is unknown.
+        note: The thesis has 54 more closes, which appear to repeat the day before.
       sp500: *sp500
       nse20:
         label: NSE 20
@@ -275,6 +278,7 @@ studies:
         published_as: kcb
         optional: true
         note: *other_prices
+    summaries: [scorecard, findings]
     chapters:
       01_descriptive:
         markets: [ftse100, sp500, nse20]

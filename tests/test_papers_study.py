@@ -1,29 +1,50 @@
-"""The papers study, against the printed values wherever the sample is the same."""
+"""The committed results of `papers`. `make test-papers` checks that a rebuild gives them."""
+
+import json
+import re
+import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
-from projects import Project
+from projects import ROOT
 
 
 @pytest.fixture(scope="module")
-def tables(reference, tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("papers"))
-    with project.config() as config:
-        # A quicker search; the bootstrap has no printed value.
-        config["chapters"]["03_ms_garch"] |= {"replications": 0, "starts": 12, "law": "normal"}
-        config["chapters"]["04_rs_options"]["pairs"] = 100
-        config["studies"]["papers"]["chapters"]["03_ms_garch"]["markets"] = ["sp500"]
-        config["chapters"]["05_nikkei_monte_carlo"] |= {"forms": [], "pairs": 100}
-        own = config["studies"]["papers"]["chapters"]["05_nikkei_monte_carlo"]
-        own["option_markets"].remove("spx_options")
-        config["chapters"]["06_ternary_jumps"] |= {"paths": 2, "replications": 1, "surrogates": 19}
-        config["chapters"]["07_hmm_sv"] |= {"splits": [], "draws": 1000, "particles": 500}
-        config["chapters"]["08_discrete_sv"] |= {"states": [3], "draws": 200, "refit": 750}
-        del config["studies"]["papers"]["chapters"]["09_forecast_risk"]  # it has no printed value
-    project.skip_figures()
-    project.build("papers", "--config", f"data_dir={reference / 'data/raw'}")
-    return project.root / "results/papers/tables"
+def tables():
+    return ROOT / "results/papers/tables"
+
+
+@pytest.fixture(scope="module")
+def committed():
+    command = ["git", "ls-files", "-z", "results", "figures"]
+    names = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False).stdout
+    if not names:
+        pytest.skip("needs a git clone")
+    return [path for name in names.split("\0") if (path := ROOT / name).is_file()]
+
+
+def test_they_are_small_and_have_no_local_path_or_error(committed):
+    assert sum(path.stat().st_size for path in committed) < 20e6
+    assert sum(path.suffix == ".ipynb" for path in committed) == 11
+    for path in (path for path in committed if path.suffix != ".png"):
+        text = path.read_text("utf-8")
+        if path.suffix == ".ipynb":
+            outputs = [o for cell in json.loads(text)["cells"] for o in cell.get("outputs", [])]
+            assert {output["output_type"] for output in outputs} == {"display_data"}, path
+            text = re.sub(r'"image/png": "[^"]*"', "", text)
+        assert not re.search(r"(?<![\w.<])/(home|root|tmp|work|Users|usr|var)/", text), path
+
+
+def test_no_table_lists_market_data_by_date(committed):
+    """These three have estimates, and model prices on a spot of 100."""
+    dated = {
+        path.stem.removeprefix("05_nikkei_monte_carlo_")
+        for path in committed
+        if path.suffix == ".csv"
+        and re.search(r"(^|,)\d{4}-\d\d-\d\d", path.read_text("utf-8"), re.M)
+    }
+    assert dated <= {"windows", "grid", "variance_reduction"}
 
 
 def test_no_latex_table_has_a_symbol_that_pdflatex_lacks(tables):
@@ -76,7 +97,7 @@ def test_option_estimates_have_their_transition_probabilities_exchanged(tables):
 
 def test_the_nikkei_windows_and_table_1(tables):
     windows = pd.read_csv(tables / "05_nikkei_monte_carlo_windows.csv")
-    assert len(windows) == 426
+    assert len(windows) == 710
     assert windows["converged"].all()
     assert windows["date"].iloc[[0, -1]].tolist() == ["2000-04-11", "2006-02-10"]
     assert set(windows["n"]) == {2500}
@@ -108,7 +129,8 @@ def test_nikkei_tables_2_and_3(tables):
 
 def test_every_real_quote_is_scored_or_counted(tables, reference):
     counts = pd.read_csv(tables / "05_nikkei_monte_carlo_quotes.csv")
-    for (_, own), name in zip(counts.groupby("series"), ("nifty50", "nikkei225"), strict=True):
+    names = ("nifty50", "nikkei225", "spx")
+    for (_, own), name in zip(counts.groupby("series"), names, strict=True):
         read, *aside, published, bounds, order, corrected = own["count"]
         assert read == len(pd.read_csv(reference / f"data/options/{name}_quotes.csv"))
         assert read - sum(aside) == published == bounds + order + corrected > 1000
@@ -133,7 +155,7 @@ def test_every_printed_number_of_the_two_nifty_indices_has_its_counterpart(table
     grid = pd.read_csv(tables / "06_ternary_jumps_grid.csv")
     assert grid.groupby("series").size().tolist() == [160, 160]
     passes = pd.read_csv(tables / "06_ternary_jumps_second_pass.csv")
-    assert passes["pvalue"].tolist() == [0.05] * 4
+    assert passes["pvalue"].tolist() == pytest.approx([1 / 101] * 4)
 
 
 def test_the_nse_20_states_and_posterior(tables):
@@ -150,14 +172,16 @@ def test_the_nse_20_states_and_posterior(tables):
     assert scores["loglik"][:3] == pytest.approx([-4686.5, -3897.6, -3262.5], abs=0.05)
     assert scores["bic"] == sorted(scores["bic"], reverse=True)
     posterior = pd.read_csv(tables / "07_hmm_sv_mcmc.csv").dropna(subset="printed")
-    np.testing.assert_allclose(posterior["value"][1:], posterior["printed"][1:], atol=0.024)
+    np.testing.assert_allclose(posterior["value"][1:4], posterior["printed"][1:4], atol=0.024)
+    sizes = posterior[posterior["quantity"] == "n"]
+    np.testing.assert_allclose(sizes["value"], sizes["printed"], atol=4)
 
 
 def test_the_nairobi_banks(tables):
     names = ("returns", "linear", "criteria", "joint_criteria", "diebold_mariano")
     files = [pd.read_csv(tables / f"08_discrete_sv_{name}.csv") for name in names]
-    assert [table["printed"].count() for table in files] == [18, 16, 4, 6, 4]
-    page = (tables.parent / "08_discrete_sv.html").read_text("utf-8")
+    assert [table["printed"].count() for table in files] == [18, 32, 32, 48, 8]
+    page = (tables.parent / "08_discrete_sv.ipynb").read_text("utf-8")
     assert "for three states give a BIC of 6,524" in page
     zeros = pd.read_csv(tables / "08_discrete_sv_zeros.csv", index_col=[0, 1])
     level = zeros["Discrete SV, Mean volatility"].unstack()

@@ -6,9 +6,15 @@ PACKAGE = Path(__file__).parent
 # The Snakefile, notebooks and config: inside an installed package, or around a clone's source.
 PROJECT = PACKAGE / "_project" if (PACKAGE / "_project").is_dir() else PACKAGE.parents[1]
 PUBLISHED = PROJECT / "workflow/published"
+SCORECARD = PROJECT / "workflow/scorecard"
 # Beside Snakemake's records of what made each file, so that deleting those also deletes these.
 BUILD = Path(".snakemake/regimevol")
 STAGE_VARIABLE = "REGIMEVOL_STAGE"  # names the folder in which a running notebook saves files
+
+
+def notebook_file(name: str) -> Path:
+    """In the project. A chapter's name starts with its number, and a summary's does not."""
+    return Path("notebooks" if name[0].isdigit() else "notebooks/summaries", f"{name}.ipynb")
 
 
 def series_folder(study: str, series: str) -> Path:

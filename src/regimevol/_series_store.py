@@ -1,6 +1,7 @@
 """Checked prices and quotes as the workflow hands them from the reading steps to the chapters."""
 
 import json
+import re
 from dataclasses import asdict, dataclass, field
 from html import escape
 from pathlib import Path
@@ -30,10 +31,13 @@ class StoredSeries:
     about: About
     prices: pd.DataFrame
     companions: dict[str, pd.Series] = field(default_factory=dict)  # rate, volatility_index
+    weekly: pd.DataFrame | None = None  # if the weekly sample has an end of its own
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.prices.to_csv(folder / "prices.csv")
+        if self.weekly is not None:
+            self.weekly.to_csv(folder / "weekly.csv")
         for role, values in self.companions.items():
             values.to_csv(folder / f"{role}.companion.csv")
         (folder / "about.json").write_text(json.dumps(asdict(self.about)))
@@ -43,13 +47,15 @@ class StoredSeries:
         about = About(**json.loads((folder / "about.json").read_text()))
         paths = {path.name.partition(".")[0]: path for path in folder.glob("*.companion.csv")}
         companions = {role: _dated(path).iloc[:, 0] for role, path in paths.items()}
-        return cls(about, _dated(folder / "prices.csv"), companions)
+        weekly = _dated(path) if (path := folder / "weekly.csv").is_file() else None
+        return cls(about, _dated(folder / "prices.csv"), companions, weekly)
 
     def to_html(self) -> str:
         """What the series is and what looks wrong in it, with the details of reading folded."""
 
         def items(lines: list[str]) -> str:
-            return "".join(f"<li>{escape(line)}</li>" for line in lines)
+            marked = (re.sub(r"`(\w+)`", r"<code>\1</code>", escape(line)) for line in lines)
+            return "".join(f"<li>{line}</li>" for line in marked)
 
         about = self.about
         problems = f'<ul class="problems">{items(about.problems)}</ul>' if about.problems else ""

@@ -1,6 +1,20 @@
 """The steps that compute. They write only to the build folder, so a failure costs no published result."""
 
 
+rule download:
+    input:
+        MANIFEST,
+    params:
+        folder=lambda _: config["data_dir"],
+        server=lambda _: config.get("download_from", "https://raw.githubusercontent.com"),
+        required=required_files,
+    log:
+        "logs/download.log",
+    localrule: True
+    script:
+        "../scripts/download.py"
+
+
 rule read:
     output:
         directory(series_folder("{study}", "{series}")),
@@ -9,6 +23,7 @@ rule read:
         # Hashes, not inputs: Snakemake would miss a swap for an older file, and would expand
         # <...> in a file's name.
         hashes=lambda w: series_of(w).hashes(),
+        pinned=pinned_hashes,
         code=READ_CODE,
     log:
         "logs/{study}/read_{series}.log",
@@ -45,14 +60,15 @@ rule compile:
 
 rule chapter:
     input:
-        notebook=lambda w: ROOT / "notebooks" / f"{w.chapter}.ipynb",
+        notebook=lambda w: ROOT / notebook_file(w.chapter),
         series=lambda w: [series_folder(w.study, n) for n in study_of(w).series_of(w.chapter)],
         quotes=quote_folders,
+        summarised=summarised_folders,
         compiled=rules.compile.output,
     output:
         directory(chapter_folder("{study}", "{chapter}")),
     params:
-        parameters=lambda w: study_of(w).chapters[w.chapter],
+        parameters=lambda w: study_of(w).notebooks[w.chapter],
         code=lambda w: CHAPTER_CODE | notebook_code(w.chapter),
     log:
         "logs/{study}/{chapter}.log",

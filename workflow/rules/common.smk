@@ -1,13 +1,15 @@
 """What the rules share: paths, and the source files that each step depends on."""
 
-from regimevol._layout import BUILD, PACKAGE, chapter_folder, quotes_folder, receipt_file, series_folder
+from regimevol._layout import BUILD, PACKAGE, notebook_file
+from regimevol._layout import chapter_folder, quotes_folder, receipt_file, series_folder
+from regimevol._workflow.download import read_manifest
 from regimevol._workflow.sources import sha256
 
 
 wildcard_constraints:
     study="[^/]+",
     series="[^/]+",
-    chapter=r"\d\d_\w+",
+    chapter=r"\d\d_\w+|scorecard|findings",
 
 
 def source(*patterns):
@@ -30,8 +32,23 @@ CHAPTER_CODE = step("chapter", "[!_]*/*.py", "_workflow/execute.py") | source("w
 PAGE_CODE = step("page", "_workflow/publish.py", "_workflow/render.py", "_workflow/templates/*")
 
 
-def notebook_code(*chapters):
-    return source(*(f"notebooks/{chapter}.ipynb" for chapter in chapters))
+def notebook_code(*names):
+    rules = ["workflow/scorecard/*"] if "scorecard" in names else []
+    return source(*(notebook_file(name).as_posix() for name in names), *rules)
+
+
+MANIFEST = ROOT / "config/manifest.csv"
+PINNED = {entry["file"]: entry["sha256"] for entry in read_manifest(MANIFEST)}
+
+
+def pinned_hashes(wildcards):
+    names = series_of(wildcards).hashes() if wildcards.study == "papers" else []
+    return {name: PINNED[name] for name in names if name in PINNED}
+
+
+def required_files(_):
+    """An optional series that lacks a file is not among a study's series."""
+    return [name for one in STUDIES["papers"].series.values() for name in (*one.missing, *one.hashes())]
 
 
 def study_files(names):
@@ -39,7 +56,7 @@ def study_files(names):
     files = []
     for name in names:
         files += [f"results/{name}/index.html", f"results/{name}/provenance.json"]
-        files += [str(receipt_file(name, chapter)) for chapter in STUDIES[name].chapters]
+        files += [str(receipt_file(name, chapter)) for chapter in STUDIES[name].notebooks]
     return files
 
 
@@ -64,13 +81,25 @@ def chapter_threads(wildcards):
 
 
 def quote_folders(wildcards):
-    quoted = study_of(wildcards).chapters[wildcards.chapter].get("quoted", [])
+    quoted = study_of(wildcards).notebooks[wildcards.chapter].get("quoted", [])
     return [quotes_folder(wildcards.study, name) for name in quoted]
+
+
+def summarised_folders(wildcards):
+    chapters = study_of(wildcards).summaries.get(wildcards.chapter, {}).get("chapters", [])
+    return [chapter_folder(wildcards.study, name) for name in chapters]
 
 
 def quote_hashes(wildcards):
     sources = study_of(wildcards).quotes.values()
     return {name: digest for source in sources for name, digest in source.hashes().items()}
+
+
+def page_frame(wildcards):
+    study = study_of(wildcards)
+    names = [*study.notebooks, ""]
+    following = names[names.index(wildcards.chapter) + 1]
+    return {"title": study.title, "note": study.note, "following": following}
 
 
 def study_config(wildcards):
@@ -83,4 +112,5 @@ def study_config(wildcards):
         "quotes": {name: source.settings for name, source in study.quotes.items()},
         "absent": study.absent,
         "chapters": study.chapters,
+        "summaries": list(study.summaries),
     }

@@ -9,7 +9,7 @@ rule page:
         update("results/{study}/{chapter}.ipynb"),
         receipt_file("{study}", "{chapter}"),
     params:
-        heading=lambda w: {"title": study_of(w).title, "note": study_of(w).note},
+        frame=page_frame,
         code=PAGE_CODE,
     log:
         "logs/{study}/{chapter}.page.log",
@@ -19,7 +19,7 @@ rule page:
 
 rule index:
     input:
-        receipts=lambda w: [receipt_file(w.study, c) for c in study_of(w).chapters],
+        receipts=lambda w: [receipt_file(w.study, c) for c in study_of(w).notebooks],
         series=lambda w: [series_folder(w.study, name) for name in study_of(w).series],
     output:
         update("results/{study}/index.html"),
@@ -27,7 +27,7 @@ rule index:
     params:
         config=study_config,
         quote_files=quote_hashes,
-        code=lambda w: READ_CODE | CHAPTER_CODE | PAGE_CODE | notebook_code(*study_of(w).chapters),
+        code=lambda w: READ_CODE | CHAPTER_CODE | PAGE_CODE | notebook_code(*study_of(w).notebooks),
     log:
         "logs/{study}/index.log",
     script:

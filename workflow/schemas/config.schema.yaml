@@ -6,6 +6,7 @@ required: [seed, data_dir, chapters, files, studies]
 properties:
   seed: {type: integer, minimum: 0}
   data_dir: {type: string, minLength: 1}
+  download_from: {type: string, pattern: "^https?://"}
   plain_names: {type: boolean}
   chapters: {$ref: "#/$defs/chapters"}
   files:
@@ -73,6 +74,7 @@ $defs:
       label: {$ref: "#/$defs/text"}
       note: {type: string}
       published_as: {$ref: "#/$defs/name"}
+      weekly_end: {$ref: "#/$defs/day"}
       quotes:
         type: [string, object]
         minLength: 1
@@ -139,6 +141,7 @@ $defs:
         minProperties: 1
         propertyNames: {$ref: "#/$defs/name"}
         additionalProperties: {$ref: "#/$defs/series"}
+      summaries: {type: array, uniqueItems: true, items: {enum: [scorecard, findings]}}
       chapters: {$ref: "#/$defs/chapters"}
 
   chapters:

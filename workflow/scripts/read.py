@@ -11,4 +11,5 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with one_message(snakemake.log[0]):
-    read_series(Series.from_plain(snakemake.params.series), Path(snakemake.output[0]))
+    params = snakemake.params
+    read_series(Series.from_plain(params.series), Path(snakemake.output[0]), params.pinned)

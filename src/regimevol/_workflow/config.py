@@ -38,9 +38,14 @@ class Study:
     quotes: dict[str, Series]  # the file of option quotes, for each series that has one
     absent: list[str]  # what each optional series that is missing needs
     chapters: dict[str, Settings]  # each notebook's parameters
+    summaries: dict[str, Settings]  # the same, for those that draw on the chapters' tables
 
-    def series_of(self, chapter: str) -> list[str]:
-        parameters = self.chapters[chapter]
+    @property
+    def notebooks(self) -> dict[str, Settings]:
+        return self.summaries | self.chapters
+
+    def series_of(self, notebook: str) -> list[str]:
+        parameters = self.notebooks[notebook]
         return list(dict.fromkeys(n for key in _SERIES_PARAMETERS for n in parameters.get(key, [])))
 
 
@@ -109,8 +114,10 @@ def _study(
         chosen |= {key: lists[key] for key in lists if key in chosen}
         chapters[chapter] = _parameters(chapter, chosen, implied, root)
     title, note = settings.get("title", name), settings.get("note", "")
-    on_request = settings.get("on_request", False)
-    return Study(title, note, on_request, series, quotes, list(absent.values()), chapters)
+    on_request, needs = settings.get("on_request", False), list(absent.values())
+    whole = {"study": name, "markets": list(series), "chapters": list(chapters)}
+    summaries = dict.fromkeys(settings.get("summaries", []), whole)
+    return Study(title, note, on_request, series, quotes, needs, chapters, summaries)
 
 
 def _folder_name(stem: str, config: Settings) -> str:

@@ -16,7 +16,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
 from regimevol._errors import DataError
-from regimevol._layout import STAGE_VARIABLE
+from regimevol._layout import STAGE_VARIABLE, notebook_file
 
 NOTEBOOK = "notebook.ipynb"
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
@@ -118,8 +118,8 @@ def run_notebook(
             if not ended_early:
                 shutil.copy(stage / NOTEBOOK, failed_copy)
                 raise DataError(
-                    f"notebooks/{source.name} failed in cell {error.exec_count} with "
-                    f"{error.ename}: {error.evalue}\nThe run is kept in {failed_copy}."
+                    f"{notebook_file(source.stem).as_posix()} failed in cell {error.exec_count} "
+                    f"with {error.ename}: {error.evalue}\nThe run is kept in {failed_copy}."
                 ) from None
         notebook = read_notebook(stage / NOTEBOOK)
         if ended_early:

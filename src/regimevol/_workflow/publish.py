@@ -39,11 +39,11 @@ def _json(content: object) -> bytes:
     return (json.dumps(content, indent=2, ensure_ascii=False) + "\n").encode()
 
 
-def publish_chapter(study: str, chapter: str, title: str, note: str) -> None:
+def publish_chapter(study: str, chapter: str, title: str, note: str, following: str) -> None:
     stage, results = chapter_folder(study, chapter), Path("results", study)
     page = build_page(read_notebook(stage / NOTEBOOK), study)
     html = TEMPLATES.get_template("chapter.html").render(
-        page=page, chapter=chapter, study_title=title, note=note, version=__version__
+        page=page, chapter=chapter, study_title=title, note=note, following=following
     )
     published: list[Path] = []
     for kind, folder in (("tables", results / "tables"), ("figures", Path("figures", study))):
@@ -55,6 +55,9 @@ def publish_chapter(study: str, chapter: str, title: str, note: str) -> None:
             if stale.suffix in (".csv", ".tex", ".png", ".pdf"):
                 stale.unlink()
         published += files
+    for source in sorted((stage / "attached").glob("*")):
+        published.append(results / source.name)
+        _write(published[-1], source.read_bytes())
     for suffix, content in (("ipynb", (stage / NOTEBOOK).read_bytes()), ("html", html.encode())):
         published.append(results / f"{chapter}.{suffix}")
         _write(published[-1], content)
@@ -81,10 +84,10 @@ def _index_page(root: Path, study: str, config: dict[str, Any], base: str) -> st
         study_title=config["title"],
         note=config["note"],
         base=base,
-        chapters=_receipts(root, study, config["chapters"]),
+        chapters=_receipts(root, study, [*config["summaries"], *config["chapters"]]),
         absent=config["absent"],
         series=[Markup(one.to_html()) for one in series],
-        version=__version__,
+        summarised=bool(config["summaries"]),
     )
 
 
@@ -93,7 +96,7 @@ def publish_index(
 ) -> None:
     """The index page and the provenance file. `code` and `quote_files` hold hashes by name."""
     series = {name: StoredSeries.load(series_folder(study, name)) for name in config["series"]}
-    receipts = _receipts(Path(), study, config["chapters"])
+    receipts = _receipts(Path(), study, [*config["chapters"], *config["summaries"]])
     provenance = {
         "format": _PROVENANCE_FORMAT,
         "study": study,
@@ -139,9 +142,7 @@ def publish_front_page(root: Path, studies: dict[str, Study], unread: list[str])
             for name, study in built.items()
         ]
         failed = unread + [study.title for name, study in studies.items() if name not in built]
-        html = TEMPLATES.get_template("front.html").render(
-            reports=reports, failed=failed, version=__version__
-        )
+        html = TEMPLATES.get_template("front.html").render(reports=reports, failed=failed)
     if built:
         _write(root / "index.html", html.encode())
     return bool(built)

@@ -68,13 +68,19 @@ def _volatility_index(source: Series, account: Account) -> pd.Series:
     return (levels["close"] / 100).rename(label)
 
 
-def read_series(series: Series, output: Path) -> None:
+def read_series(series: Series, output: Path, pinned: dict[str, str]) -> None:
+    """`pinned` has the SHA-256 that a file of that name is expected to have."""
     options = dict(series.settings)
     label, note, files = options.pop("label"), options.pop("note", ""), options.pop("files")
     published_as, rate = options.pop("published_as", None), options.pop("rate", None)
     options.pop("volatility_index", None)
+    weekly_end, weekly = options.pop("weekly_end", None), None
     with _reading(series) as hashes:
         prices, account = read_with_account(files, options, series.folder)
+        if weekly_end:
+            own = options | {"end": weekly_end, "resample": "weekly"}
+            weekly = read_with_account(files, own, series.folder)[0]
+            account.notes.append(f"The weekly sample ends on {format_stamp(weekly.index[-1])}.")
     companions = {}
     if "rate" in series.companions:
         companions["rate"] = _rates(series.companions["rate"], prices.index, account)
@@ -82,9 +88,13 @@ def read_series(series: Series, output: Path) -> None:
         companions["rate"] = pd.Series(float(rate), [prices.index[0].normalize()], name="rate")
     if source := series.companions.get("volatility_index"):
         companions["volatility_index"] = _volatility_index(source, account)
-    problems = find_problems(prices)
+    problems = find_problems(prices) + [
+        f"{name} is not the file that the manifest pins: its SHA-256 differs."
+        for name, digest in hashes.items()
+        if pinned.get(name, digest) != digest
+    ]
     about = About(label, note, published_as, hashes, account.notes, account.left_out + problems)
-    StoredSeries(about, prices, companions).save(output)
+    StoredSeries(about, prices, companions, weekly).save(output)
 
 
 def read_quotes(source: Series, series: Path, output: Path) -> None:

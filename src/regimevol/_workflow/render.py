@@ -15,6 +15,8 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
+from regimevol import __version__
+
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
@@ -22,7 +24,10 @@ TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+TEMPLATES.globals["version"] = __version__
 TEMPLATES.globals["code_style"] = Markup(HtmlFormatter().get_style_defs(".highlight"))  # type: ignore[no-untyped-call]
+# Notebooks link to each other, and so do their pages.
+_CHAPTER_LINK = re.compile(r'(<a class="chapter" href="\w+)\.ipynb"')
 
 
 @dataclass
@@ -81,9 +86,10 @@ def _output(page: Page, study: str, output: dict[str, Any]) -> str:
         page.left_out.append(facts["left_out"])
     if "image/png" in data:
         description = escape(data.get("text/plain", ""))
-        return f'<img alt="{description}" src="data:image/png;base64,{data["image/png"].strip()}">'
+        image = f'<img alt="{description}" src="data:image/png;base64,{data["image/png"].strip()}">'
+        return f'<div class="scroll picture">{image}</div>'
     if "text/html" in data:
-        return f"{data['text/html']}{_downloads(study, facts)}"
+        return _CHAPTER_LINK.sub(r'\1.html"', data["text/html"]) + _downloads(study, facts)
     return f"<pre>{escape(output.get('text') or data.get('text/plain', ''))}</pre>"
 
 

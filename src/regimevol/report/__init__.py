@@ -5,6 +5,7 @@ from regimevol.report import plots
 from regimevol.report._chapter import Chapter
 from regimevol.report._fit_table import fit_notes, fit_rows, show_fits
 from regimevol.report._samples import Panel, Sample, for_each
+from regimevol.report._summary import Summary
 from regimevol.report._tables import wide
 from regimevol.report._text import LAW_LABELS, fixed, listed, number, pvalue, stacked, stars, tally
 
@@ -13,6 +14,7 @@ __all__ = [
     "Chapter",
     "Panel",
     "Sample",
+    "Summary",
     "fit_notes",
     "fit_rows",
     "fixed",

@@ -8,9 +8,12 @@ from html import escape
 from pathlib import Path
 from typing import Literal, NoReturn
 
+import numpy as np
 import pandas as pd
 from IPython.display import publish_display_data
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from regimevol._errors import DataError
 from regimevol._layout import PUBLISHED, STAGE_VARIABLE, quotes_folder, series_folder
@@ -27,10 +30,20 @@ class ChapterLeftOut(Exception):
     """Ends a notebook early. The workflow publishes the page up to that point."""
 
 
-def _publish(html: str, text: str, **facts: object) -> None:
+def publish(html: str, text: str, **facts: object) -> None:
     """Show HTML in the notebook. The classes keep Jupyter from reading $ as mathematics."""
     wrapped = f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
     publish_display_data({"text/html": wrapped, "text/plain": text}, {"regimevol": facts})  # type: ignore[no-untyped-call]
+
+
+def _png(figure: Figure) -> bytes:
+    """With a palette of 256 colours, which looks the same and takes two fifths of the space."""
+    figure.set_dpi(_DPI)
+    canvas, file = FigureCanvasAgg(figure), io.BytesIO()
+    canvas.draw()  # type: ignore[no-untyped-call]
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
+    image.quantize(method=Image.Quantize.MAXCOVERAGE).save(file, "png", dpi=(_DPI, _DPI))
+    return file.getvalue()
 
 
 def _reasons(panels: Sequence[Panel]) -> str:
@@ -97,7 +110,7 @@ class Chapter:
     def describe(self, names: Iterable[str]) -> None:
         """Say what each series is, how it was read and what looks wrong in it."""
         for series in map(self._load, dict.fromkeys(names)):
-            _publish(series.to_html(), series.about.label)
+            publish(series.to_html(), series.about.label)
 
     def panels(
         self, names: Sequence[str], variable: str, frequencies: Sequence[str], *, minimum: int
@@ -143,6 +156,10 @@ class Chapter:
         """One of the tables of printed values, such as "kalovwe-2022"."""
         return pd.read_csv(PUBLISHED / f"{name}.csv", dtype={"table": str})
 
+    def _printed_names(self) -> dict[str, str]:
+        known = {one.about.label: one.about.published_as or "" for one in self._series.values()}
+        return {f"{a} and {b}": f"{known[a]}+{known[b]}" for a in known for b in known} | known
+
     def _join_printed(
         self, computed: pd.DataFrame, names: pd.Series, paper: str, how: Literal["inner", "left"]
     ) -> pd.DataFrame:
@@ -164,23 +181,23 @@ class Chapter:
 
         Two of them together are called "A and B", and printed as "a+b".
         """
-        known = {one.about.label: one.about.published_as or "" for one in self._series.values()}
-        known = {f"{a} and {b}": f"{known[a]}+{known[b]}" for a in known for b in known} | known
+        known = self._printed_names()
         names = computed["series"].map(lambda label: known.get(label, ""))
         return self._join_printed(computed, names, paper, "left")
 
     def leave_out(self, what: str, reason: str) -> None:
         text = f"Left out: {what}. {reason}."
-        _publish(f'<p class="left-out">{escape(text)}</p>', text, left_out=text)
+        publish(f'<p class="left-out">{escape(text)}</p>', text, left_out=text)
 
     def say(self, text: str, *, headline: bool = False, lead: bool = False) -> None:
         """State a result. A headline also appears on the study's index, and a lead at its top."""
-        _publish(f'<p class="finding">{escape(text)}</p>', text, headline=headline, lead=lead)
+        publish(f'<p class="finding">{escape(text)}</p>', text, headline=headline, lead=lead)
 
     def _caption(self, kind: str, name: str, caption: str) -> str:
         count = self._numbers[kind].setdefault(name, len(self._numbers[kind]) + 1)
         chapter = self._name.partition("_")[0].lstrip("0")
-        return f"<strong>{kind} {escape(chapter)}.{count}.</strong> {escape(caption)}"
+        label = f"{chapter}.{count}" if chapter.isdigit() else count
+        return f"<strong>{kind} {label}.</strong> {escape(caption)}"
 
     def _save(self, folder: str, file_name: str, content: bytes) -> None:
         if self._stage is not None:
@@ -209,19 +226,18 @@ class Chapter:
             html = f'<details><summary class="caption">{title}</summary>{body}</details>'
         else:
             html = f'<p class="caption">{title}</p>{body}'
-        _publish(html, caption, table=stem)
+        publish(html, caption, table=stem)
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         """Show a figure and save it as PNG and PDF."""
-        stem, png, pdf = f"{self._name}_{name}", io.BytesIO(), io.BytesIO()
-        figure.savefig(png, format="png", dpi=_DPI)
+        stem, png, pdf = f"{self._name}_{name}", _png(figure), io.BytesIO()
         if self._stage is not None:
             figure.set_layout_engine("none")  # laying out again would double the time
             figure.savefig(pdf, format="pdf", dpi=2 * _DPI, metadata={"CreationDate": None})
-        self._save("figures", f"{stem}.png", png.getvalue())
+        self._save("figures", f"{stem}.png", png)
         self._save("figures", f"{stem}.pdf", pdf.getvalue())
-        image = {"image/png": base64.b64encode(png.getvalue()).decode(), "text/plain": caption}
+        image = {"image/png": base64.b64encode(png).decode(), "text/plain": caption}
         publish_display_data(image)  # type: ignore[no-untyped-call]
-        _publish(
+        publish(
             f'<p class="caption">{self._caption("Figure", name, caption)}</p>', caption, figure=stem
         )

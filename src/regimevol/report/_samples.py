@@ -79,6 +79,8 @@ def make_sample(series: StoredSeries, variable: str, frequency: str, minimum: in
         hint = " (add monthly to `frequencies` in config)" if own == "monthly" else ""
         raise UnsupportedError(f"has only {own} prices{hint}")
     prices, about = resample_prices(series.prices, frequency), series.about
+    if frequency == "weekly" and series.weekly is not None:
+        prices = series.weekly
     returns = log_returns(prices)
     if variable == "volume" and "volume" not in prices:
         raise UnsupportedError("has no volume")

@@ -1,5 +1,6 @@
 """A table as CSV, HTML and LaTeX. Whatever text it holds stays text in each."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -11,6 +12,9 @@ import pandas as pd
 from regimevol.report._text import SUBSCRIPTS, number
 
 _MANY_COLUMNS = 10
+_PROSE = 40  # characters, beyond which a cell of words wraps
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_NUMBER = re.compile(r"-?\d*\.?\d+(e[-+]?\d+)?")
 _LATEX = str.maketrans(
     {
         **{char: f"\\{char}" for char in "&%$#_{}"},
@@ -25,6 +29,20 @@ _LATEX = str.maketrans(
         **{digit: f"$_{n}$" for n, digit in enumerate(SUBSCRIPTS)},
     }
 )
+
+
+class Link(str):
+    """A cell's text, which on a page leads to another notebook of the study."""
+
+    target: str
+
+    def __new__(cls, text: str, target: str) -> "Link":
+        link = super().__new__(cls, text)
+        link.target = target
+        return link
+
+    def to_html(self) -> str:
+        return f'<a class="chapter" href="{escape(self.target)}">{escape(self)}</a>'
 
 
 def wide(
@@ -52,18 +70,28 @@ def wide(
 
 def _inert(value: object) -> object:
     """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    risky = isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS)
     return f"'{value}" if risky else value
 
 
-def to_csv(data: pd.DataFrame) -> str:
+def restored(value: object) -> object:
+    """A cell of our own CSV file, as it was before `_inert`."""
+    return value[1:] if isinstance(value, str) and _inert(value[1:]) == value else value
+
+
+def to_csv(data: pd.DataFrame, *, numbers_in_text: bool = False) -> str:
+    def cell(value: object) -> object:
+        return value if numbers_in_text and _NUMBER.fullmatch(str(value)) else _inert(value)
+
     flat = data.reset_index(drop=not any(data.index.names))
-    text = {str(name): flat[name].map(_inert) for name in flat.select_dtypes(exclude="number")}
+    text = {str(name): flat[name].map(cell) for name in flat.select_dtypes(exclude="number")}
     safe = flat.assign(**text).rename(columns={name: _inert(name) for name in flat})
     return safe.to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
 
 def _text(value: object) -> str:
+    if isinstance(value, str):
+        return value
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, int | np.integer):
@@ -105,11 +133,16 @@ class _Grid:
 
 
 def to_html(shown: pd.DataFrame) -> str:
-    def cell(text: str) -> str:
+    def cell(text: str, prose: bool) -> str:
+        if isinstance(text, Link):
+            return f"<td>{text.to_html()}</td>"
+        if prose:
+            return f'<td class="prose">{escape(text)}</td>'
         main, _, aside = escape(text).partition("\n")
         return f"<td>{main}<br><small>{aside}</small></td>" if aside else f"<td>{main}</td>"
 
     grid, head, body = _Grid.of(shown), [], []
+    prose = [any(len(row[j]) > _PROSE for row in grid.cells) for j in range(shown.shape[1])]
     for level, header in enumerate(grid.headers):
         kind = "col" if level == len(grid.headers) - 1 else "colgroup"
         row = [f'<th class="stub">{escape(stub)}</th>' for stub in grid.stubs_at(level)]
@@ -118,7 +151,7 @@ def to_html(shown: pd.DataFrame) -> str:
     for labels, cells in zip(grid.labels, grid.cells, strict=True):
         row = [f'<th scope="row">{escape(label)}</th>' for label in labels]
         start = '<tr class="group">' if labels[0] and len(labels) > 1 else "<tr>"
-        body.append(f"{start}{''.join([*row, *map(cell, cells)])}</tr>")
+        body.append(f"{start}{''.join([*row, *map(cell, cells, prose)])}</tr>")
     start = '<table class="dense">' if shown.shape[1] > _MANY_COLUMNS else "<table>"
     return f"{start}<thead>{''.join(head)}</thead><tbody>{''.join(body)}</tbody></table>"
 
