@@ -38,7 +38,5 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: install
-	missed=0; for name in garch_vs_arch regime_switching rolling_and_paths surrogates latent_volatility; do \
-	  $(BIN)/python benchmarks/$$name.py || missed=1; \
-	done; exit $$missed
+benchmark: install ## docs/measurements.md has the other benchmarks
+	$(BIN)/python benchmarks/speed.py

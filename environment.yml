@@ -7,6 +7,7 @@ dependencies:
   - arviz-stats>=0.8
   - cycler>=0.12
   - filelock>=3.16
+  - fonttools>=4.50
   - ipykernel>=7.0
   - ipython>=8.30
   - jinja2>=3.1
@@ -30,7 +31,7 @@ dependencies:
   - pyyaml>=6.0
   - requests>=2.32
   - scipy>=1.16
-  - snakemake-minimal>=9.14
+  - snakemake-minimal>=9.27
   - statsmodels>=0.15
   - tqdm>=4.66
   - pip

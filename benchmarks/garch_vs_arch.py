@@ -1,20 +1,21 @@
-"""CPU time of a warm fit with standard errors, against the arch package on the same model.
+"""A warm GARCH fit with standard errors, against arch and, if it is installed, R's fGarch."""
 
-Exits with status 1 if the two disagree on an optimum, or if any ratio is below the target.
-"""
-
-from timing import median_milliseconds, sp500_returns  # isort: split
-
+import shutil
+import subprocess
+from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from arch import arch_model
+from timing import Row, faster, median_milliseconds, sp500_returns
 
 import regimevol as rv
 
 TARGET = 10.0
+LAWS = {"normal": "normal", "t": "t", "ged": "GED"}
 
 
 def ours(returns: pd.Series, variance: str, dist: str) -> float:
@@ -30,24 +31,28 @@ def theirs(returns: pd.Series, variance: Any, dist: Any) -> float:
     return float(fit.loglikelihood)
 
 
-def main() -> int:
-    returns = sp500_returns("arch")
-    print("| Model | Law | regimevol (ms) | arch (ms) | Ratio | Log L, ours less arch's |")
-    print("|---|---|---:|---:|---:|---:|")
-    met = True
+def fgarch(returns: pd.Series) -> Iterator[Row]:
+    if not shutil.which("Rscript"):
+        return
+    command, text = (
+        ["Rscript", str(Path(__file__).with_name("fgarch.R"))],
+        returns.to_csv(index=False, header=False),
+    )
+    done = subprocess.run(command, input=text, capture_output=True, text=True, check=False)
+    for dist, line in zip(("normal", "t"), done.stdout.splitlines(), strict=False):
+        (loglik, peer), job = map(float, line.split()), partial(ours, returns, "garch", dist)
+        times = [*median_milliseconds([job]), peer]
+        yield faster(f"GARCH, {dist}", "fGarch", times, abs(job() - loglik) < 0.05)
+
+
+def rows() -> Iterator[Row]:
+    returns = sp500_returns()
     for variance in ("garch", "egarch"):
-        for dist in ("normal", "t", "ged"):
+        for dist, label in LAWS.items():
             jobs = [partial(side, returns, variance, dist) for side in (ours, theirs)]
-            gap = jobs[0]() - jobs[1]()  # also warms both up
-            own, peer = median_milliseconds(jobs)
             # arch centres the EGARCH size term for normal errors whatever the law, and fixes its
             # start. Both touch only the first variance, and so the log-likelihood only slightly.
-            met &= abs(gap) < 0.05 and peer / own >= TARGET
-            cells = f"{own:.1f} | {peer:.0f} | {peer / own:.1f} | {gap:+.3f}"
-            print(f"| {variance.upper()} | {dist} | {cells} |")
-    print(f"\nThe same optimum, at least {TARGET:.0f} times faster: {'yes' if met else 'NO'}")
-    return int(not met)
-
-
-if __name__ == "__main__":
-    raise SystemExit(main())
+            agrees = abs(jobs[0]() - jobs[1]()) < 0.05
+            times = median_milliseconds(jobs)
+            yield faster(f"{variance.upper()}, {label}", "arch", times, agrees, TARGET)
+    yield from fgarch(returns)

@@ -1,33 +1,25 @@
-"""CPU time of the SV sampler and DCC in arch fits, and of Baum-Welch against hmmlearn.
+"""The SV sampler and DCC in arch fits, and Baum-Welch against hmmlearn."""
 
-Run with `make benchmark`. The exit status is 1 if a target is missed.
-"""
-
-import timing  # isort: skip
-
-import sys
+from collections.abc import Iterator
 from itertools import permutations
 
 import numpy as np
 import pandas as pd
-from arch import arch_model
 from arch.data import nasdaq
 from hmmlearn.hmm import GaussianHMM
+from timing import PEERS, Row, arch_fit, faster, in_arch_fits, median_milliseconds, sp500_returns
 
 import regimevol as rv
 
 STATES, TOLERANCE = 4, 1e-6
 
 
-def main() -> int:
-    returns = timing.sp500_returns("arch", "hmmlearn")
+def rows() -> Iterator[Row]:
+    returns = sp500_returns()
     other = 100 * rv.log_returns(nasdaq.load().loc["2001":"2017", "Close"])
     pair = pd.DataFrame({"sp500": returns, "nasdaq": other})
     rolling = (returns.rolling(30).std() * np.sqrt(252)).dropna()
     means = rolling.quantile(np.arange(0.5, STATES) / STATES).to_numpy()
-
-    def arch_fit() -> object:
-        return arch_model(returns).fit(disp="off").std_err
 
     def sample() -> rv.Posterior:
         return rv.StochasticVolatility().sample(returns, seed=1, threads=1)
@@ -47,27 +39,30 @@ def main() -> int:
         model.means_, model.covars_ = means[:, None].copy(), np.full((STATES, 1), 9.0)
         return float(model.fit(rolling.to_numpy()[:, None]).monitor_.history[-1])
 
-    if abs(gap := our_start() - their_start()) > 0.01:
-        print(f"The two HMM searches end {gap:+.3f} apart, so their times do not compare.")
-        return 1
-    effective = sample().table["ess"]["sigma"]
-    jobs = [arch_fit, lambda: rv.DCC().fit(pair), our_start, lambda: our_start(True), their_start]
-    for job in jobs:
-        job()
-    arch, dcc, ours, with_errors, theirs = timing.median_milliseconds(jobs)
-    unit, sampling = timing.median_milliseconds(
-        [lambda: [arch_fit() for _ in range(20)], sample], 5
+    peers = pd.read_csv(PEERS).groupby("peer")
+    table, stochvol = sample().table, peers.get_group("stochvol").set_index("quantity")["value"]
+    errors = [
+        (own["mean"] - stochvol[f"mean_{name}"]) / np.hypot(own["mcse"], stochvol[f"mcse_{name}"])
+        for name, own in table.iterrows()
+    ]
+    own, unit = median_milliseconds([sample, lambda: [arch_fit(returns) for _ in range(20)]], 5)
+    rate, sides = (
+        table["ess"]["sigma"] * unit / 20 / own,
+        (f"{own:,.0f} ms", f"arch, {unit / 20:.0f} ms"),
     )
-    rate = effective * (unit / 20) / sampling
-    print(f"An arch fit: {arch:.1f} ms")
-    print(f"SV, warm-up included: {effective:.0f} effective draws of sigma in {sampling:,.0f} ms,")
-    print(f"  {rate:.1f} an arch fit (target: at least 5)")
-    print(f"DCC: {dcc:.1f} ms, {dcc / arch:.2f} arch fits (target: at most 3)")
-    print(f"One start of {STATES} states: {ours:.0f} ms against hmmlearn's {theirs:.0f} ms,")
-    print(f"  {theirs / ours:.1f} times faster (target: at least 3);")
-    print(f"  {theirs / with_errors:.1f} with standard errors, which hmmlearn does not give")
-    return int(rate < 5 or dcc > 3 * arch or theirs < 3 * ours)
+    agrees = bool(np.abs(errors).max() < 4)
+    yield Row("10,000 SV draws", *sides, "effective draws of σ an arch fit", rate, agrees, least=5)
 
+    rmgarch = peers.get_group("rmgarch").query("distribution == 'mvnorm'").set_index("quantity")
+    gaps = (
+        rv.DCC().fit(pair).params[["a", "b"]]
+        - rmgarch["value"][["[Joint]dcca1", "[Joint]dccb1"]].to_numpy()
+    )
+    yield in_arch_fits("DCC of two assets", lambda: rv.DCC().fit(pair), gaps.abs().max() < 0.005, 3)
 
-if __name__ == "__main__":
-    sys.exit(main())
+    agrees = abs(our_start() - their_start()) < 0.01
+    plain, with_errors, peer = median_milliseconds(
+        [our_start, lambda: our_start(True), their_start]
+    )
+    yield faster(f"One start of a {STATES}-state HMM", "hmmlearn", [plain, peer], agrees, 3)
+    yield faster("The same with standard errors", "hmmlearn without", [with_errors, peer], agrees)

@@ -1,15 +1,12 @@
-"""CPU time of chapter 5's two loops, rolling fits and simulated prices, against arch.
+"""Chapter 5's two loops, rolling fits and simulated prices, against arch."""
 
-Exits with status 1 if a target is missed, or if the two packages disagree.
-"""
-
-from timing import median_milliseconds, sp500_returns  # isort: split
-
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from arch import arch_model
+from timing import Row, faster, median_milliseconds, sp500_returns
 
 import regimevol as rv
 
@@ -40,20 +37,20 @@ def arch_fits(returns: pd.Series, ends: pd.Index) -> list[float]:
     return [model.fit(disp="off").loglikelihood for model in models]
 
 
-def rolling(returns: pd.Series) -> bool:
+def rolling(returns: pd.Series) -> Row:
     ends = returns.index[::-MONTH][:WINDOWS][::-1]
     jobs = [partial(fits, returns, ends) for fits in (our_fits, arch_fits)]
     ours, theirs = (np.array(job()) for job in jobs)
     # arch takes its first variance from the first 75 returns, and we from the whole window.
     gaps = ours[: theirs.size] - theirs
     own, peer = median_milliseconds(jobs, rounds=5)
-    print(f"{ours.size} fits: {own:,.0f} ms. arch's {theirs.size} GARCH fits: {peer:,.0f} ms.")
-    print(f"Ratio {own / peer:.2f}; the target is at most {MOST_TIMES_ARCH:g}.")
-    print(f"GARCH log L, ours less arch's: {gaps.min():+.1f} to {gaps.max():+.1f}.\n")
-    return bool(np.isfinite(ours).all() and abs(gaps).max() < 10 and own / peer <= MOST_TIMES_ARCH)
+    agrees = bool(np.isfinite(ours).all() and abs(gaps).max() < 10)
+    sides = f"{own:,.0f} ms", f"arch's {theirs.size} GARCH fits, {peer:,.0f} ms"
+    job = f"{ours.size} rolling fits of six models"
+    return Row(job, *sides, "times as long", own / peer, agrees, most=MOST_TIMES_ARCH)
 
 
-def simulation(returns: pd.Series) -> bool:
+def simulation(returns: pd.Series) -> Row:
     """Against arch's vectorised simulation. Its `simulate` method is a far slower Python loop."""
     theirs = arch_model(returns, mean="zero", dist="t").fit(disp="off")
     fit = GARCH[1].fit(returns)
@@ -68,19 +65,10 @@ def simulation(returns: pd.Series) -> bool:
         return payoffs.mean(), payoffs.std() / np.sqrt(payoffs.size)
 
     (price, error), our_price = arch_put(), our_put()["price"].item()
-    own, peer = (1e6 * ms / (2 * PAIRS * DAYS) for ms in median_milliseconds([our_put, arch_put]))
-    print(f"GARCH-t, from draws to a price: {own:.0f} ns a path-step. arch: {peer:.0f} ns.")
-    print(f"Ratio {peer / own:.1f}; the target is at least {TIMES_FASTER:g}.")
-    print(f"A put: {our_price:.3f}, against arch's {price:.3f} with standard error {error:.3f}.")
-    return bool(abs(our_price - price) < 5 * error and peer / own >= TIMES_FASTER)
+    times, agrees = median_milliseconds([our_put, arch_put]), abs(our_price - price) < 5 * error
+    return faster("A GARCH-t put from 20,000 paths", "arch", times, agrees, TIMES_FASTER)
 
 
-def main() -> int:
-    returns = sp500_returns("arch")
-    met = all([rolling(returns), simulation(returns)])
-    print(f"\nEvery target met: {'yes' if met else 'NO'}")
-    return int(not met)
-
-
-if __name__ == "__main__":
-    raise SystemExit(main())
+def rows() -> Iterator[Row]:
+    yield rolling(sp500_returns())
+    yield simulation(sp500_returns())

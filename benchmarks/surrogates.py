@@ -1,17 +1,13 @@
-"""The search over ternary models, against vectorised NumPy and pandas, and on two threads.
+"""The search over ternary models, against vectorised NumPy and pandas, and on two threads."""
 
-Exits with status 1 if a target is missed, or if the two versions disagree.
-"""
-
-from timing import median_milliseconds  # isort: split
-
-import os
 import time
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from timing import Row, faster, median_milliseconds
 
 import regimevol as rv
 from regimevol import stats
@@ -39,31 +35,19 @@ def with_numpy(volatility: Floats) -> Floats:
     return np.array([moments(row <= low) + moments(row >= high) for row, (low, high) in rows])
 
 
-def main() -> int:
+def rows() -> Iterator[Row]:
     paths = [MODEL.simulate(RETURNS, DT, seed) for seed in range(SURROGATES)]
     volatility = np.array([path["volatility"] for path in paths])
     observed = stats.volatility_durations(paths[0]["returns"], DT, WINDOW, SHARE)
     ours, theirs = stats.surrogate_test(observed, model=MODEL).simulated, with_numpy(volatility)
     errors = (ours.mean() - theirs.mean(axis=0)) / (ours.std() * np.sqrt(2 / SURROGATES))
-    print(f"The mean statistics differ by at most {errors.abs().max():.1f} standard errors.")
+    agrees = bool(errors.abs().max() < 4)
 
     one, two = (partial(stats.search_ternary, observed, threads=n) for n in (1, 2))
-    count = SURROGATES * len(one().proximity)
-    own, peer = median_milliseconds([one, partial(with_numpy, volatility)], rounds=7)
-    own, peer = own / count, peer / SURROGATES
-    print(f"CPU time a surrogate: {own:.3f} ms, against {peer:.3f} ms with NumPy and pandas.")
-    print(f"Ratio {peer / own:.1f}; the target is at least {TIMES_NUMPY:g}.")
-    alone, paired = median_milliseconds([one, two], rounds=7, clock=time.perf_counter)
-    print(f"{count:,} surrogates: {alone:,.0f} ms on one thread, {paired:,.0f} ms on two.")
-    print(
-        f"Ratio {alone / paired:.2f} with {os.cpu_count()} cores; the target is {TIMES_ONE_THREAD}."
-    )
-    met = (
-        errors.abs().max() < 4 and peer / own >= TIMES_NUMPY and alone / paired >= TIMES_ONE_THREAD
-    )
-    print(f"\nEvery target met: {'yes' if met else 'NO'}")
-    return int(not met)
-
-
-if __name__ == "__main__":
-    raise SystemExit(main())
+    alone = one().proximity
+    own, peer = median_milliseconds([one, partial(with_numpy, volatility)], rounds=5)
+    times = [own / len(alone), peer]
+    yield faster(f"{SURROGATES} ternary surrogates", "NumPy", times, agrees, TIMES_NUMPY)
+    times = median_milliseconds([two, one], rounds=5, clock=time.perf_counter)
+    job, agrees = "The ternary search on two threads, elapsed", two().proximity.equals(alone)
+    yield faster(job, "One thread", times, agrees, TIMES_ONE_THREAD)

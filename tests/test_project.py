@@ -3,6 +3,7 @@
 import ast
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,8 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+
+import regimevol as rv
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -80,3 +83,21 @@ def test_the_kernel_cache_follows_the_sources_and_may_be_unwritable(tmp_path):
     (tmp_path / "file").touch()
     code = "from regimevol.kernels._densities import _digamma; print(round(_digamma(1.0), 4))"
     assert python(code, REGIMEVOL_CACHE=str(tmp_path / "file")) == "-0.5772"
+
+
+def test_importing_the_package_loads_no_layer_until_it_is_used():
+    code = (
+        "import sys, regimevol as rv; heavy = lambda: {'numba', 'pandas'} & set(sys.modules); "
+        "before = heavy(); rv.read_prices; print(before, heavy())"
+    )
+    assert python(code) == "set() {'pandas'}"
+    assert set(rv.__all__) <= set(dir(rv))
+    assert all(getattr(rv, name).__name__ == name for name in rv.__all__)
+    assert rv.pricing.price_options is rv.price_options
+    assert not hasattr(rv, "GARCH2")
+
+
+def test_the_docs_link_only_to_files_that_exist():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from projects import ROOT
 
 from regimevol import DataError
-from regimevol.report._scores import CAUSES, KEYS, STATUSES, score
+from regimevol.report._scores import CAUSES, KEYS, score
 
+STATUSES = ["reproduced", "close", "different", "no data"]
 TOLERANCES = yaml.safe_load((ROOT / "workflow/scorecard/tolerances.yaml").read_bytes())
 RULES = yaml.safe_load((ROOT / "workflow/scorecard/causes.yaml").read_bytes())
 

@@ -1,46 +1,51 @@
 """Regime-switching volatility: readers, models and statistics behind a reproducible report."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from regimevol._errors import DataError, DataWarning
-from regimevol.io import (
-    Timing,
-    infer_timing,
-    log_returns,
-    log_volume_changes,
-    read_prices,
-    read_quotes,
-    read_rates,
-    resample_prices,
-    simple_returns,
-)
-from regimevol.models import (
-    CCC,
-    DCC,
-    EWMA,
-    GARCH,
-    HMM,
-    MSGARCH,
-    CovarianceForecasts,
-    DiscreteFit,
-    DiscreteSV,
-    Fit,
-    JointFit,
-    JumpDiffusion,
-    Jumps,
-    Particles,
-    Posterior,
-    RegimeFit,
-    RegimeSwitching,
-    StochasticVolatility,
-    SVFit,
-    SVPriors,
-    SwitchingSV,
-    detect_jumps,
-    out_of_sample,
-    rolling_fits,
-    value_at_risk,
-    walk_forward,
-)
-from regimevol.pricing import price_options
+
+if TYPE_CHECKING:
+    from regimevol.io import (
+        Timing,
+        infer_timing,
+        log_returns,
+        log_volume_changes,
+        read_prices,
+        read_quotes,
+        read_rates,
+        resample_prices,
+        simple_returns,
+    )
+    from regimevol.models import (
+        CCC,
+        DCC,
+        EWMA,
+        GARCH,
+        HMM,
+        MSGARCH,
+        CovarianceForecasts,
+        DiscreteFit,
+        DiscreteSV,
+        Fit,
+        JointFit,
+        JumpDiffusion,
+        Jumps,
+        Particles,
+        Posterior,
+        RegimeFit,
+        RegimeSwitching,
+        StochasticVolatility,
+        SVFit,
+        SVPriors,
+        SwitchingSV,
+        detect_jumps,
+        out_of_sample,
+        rolling_fits,
+        value_at_risk,
+        walk_forward,
+    )
+    from regimevol.pricing import price_options
 
 __version__ = "0.1.0"
 
@@ -84,3 +89,19 @@ __all__ = [
     "value_at_risk",
     "walk_forward",
 ]
+
+_LAYERS = ("io", "models", "pricing")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """A layer loads on first use, so that a step that moves files does not wait for numba."""
+        if name in (*_LAYERS, "stats"):
+            return import_module(f"regimevol.{name}")
+        for layer in _LAYERS if name in __all__ else ():
+            if name in (module := import_module(f"regimevol.{layer}")).__all__:
+                return globals().setdefault(name, getattr(module, name))
+        raise AttributeError(f"module 'regimevol' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -10,25 +9,25 @@ import pandas as pd
 import regimevol as rv
 from regimevol._errors import DataError
 
-MODELS: dict[str, tuple[Callable[..., Any], dict[str, str], tuple[str, ...]]] = {
+MODELS: dict[str, tuple[str, dict[str, str], tuple[str, ...]]] = {
     # For each name: its class, what the name itself fixes, and the flags that it takes.
-    "garch": (rv.GARCH, {}, ("dist", "mean", "variance")),
-    "gjr": (rv.GARCH, {"variance": "gjr"}, ("dist", "mean")),
-    "egarch": (rv.GARCH, {"variance": "egarch"}, ("dist", "mean")),
-    "ms-garch": (rv.MSGARCH, {}, ("dist", "mean", "variance", "regimes", "form")),
-    "regime-switching": (rv.RegimeSwitching, {}, ("dist", "mean", "regimes")),
-    "discrete-sv": (rv.DiscreteSV, {}, ("states", "spacing")),
-    "sv": (rv.StochasticVolatility, {}, ("mean",)),
-    "ewma": (rv.EWMA, {}, ()),
+    "garch": ("GARCH", {}, ("dist", "mean", "variance")),
+    "gjr": ("GARCH", {"variance": "gjr"}, ("dist", "mean")),
+    "egarch": ("GARCH", {"variance": "egarch"}, ("dist", "mean")),
+    "ms-garch": ("MSGARCH", {}, ("dist", "mean", "variance", "regimes", "form")),
+    "regime-switching": ("RegimeSwitching", {}, ("dist", "mean", "regimes")),
+    "discrete-sv": ("DiscreteSV", {}, ("states", "spacing")),
+    "sv": ("StochasticVolatility", {}, ("mean",)),
+    "ewma": ("EWMA", {}, ()),
 }
 
 
-def fit_model(returns: pd.Series, name: str, flags: dict[str, Any]) -> rv.Fit:
+def fit_model(returns: pd.Series, name: str, flags: dict[str, Any]) -> "rv.Fit":
     kind, fixed, allowed = MODELS[name]
     if stray := [flag for flag in flags if flag not in allowed]:
         raise DataError(f"--{stray[0]} does not apply to --model {name}.")
     try:
-        fit: rv.Fit = kind(**fixed, **flags).fit(returns)
+        fit: rv.Fit = getattr(rv, kind)(**fixed, **flags).fit(returns)
     except ValueError as error:
         raise DataError(str(error)) from None
     return fit
@@ -43,7 +42,7 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def as_json(fit: rv.Fit, horizon: int) -> str:
+def as_json(fit: "rv.Fit", horizon: int) -> str:
     names = ("converged", "message", "nobs", "params", "stderr", "robust_stderr", "loglik", "aic")
     found = {"model": repr(fit.model)} | {
         n: getattr(fit, n) for n in (*names, "bic", "persistence")
@@ -56,7 +55,7 @@ def as_json(fit: rv.Fit, horizon: int) -> str:
     return json.dumps(_plain(found), indent=2)
 
 
-def as_text(fit: rv.Fit, horizon: int) -> str:
+def as_text(fit: "rv.Fit", horizon: int) -> str:
     text = f"{fit.summary()}\n\nReturns are decimal log returns."
     if not fit.converged:
         return text

@@ -9,6 +9,7 @@ PUBLISHED = PROJECT / "workflow/published"
 SCORECARD = PROJECT / "workflow/scorecard"
 # Beside Snakemake's records of what made each file, so that deleting those also deletes these.
 BUILD = Path(".snakemake/regimevol")
+NOTEBOOK = "notebook.ipynb"  # the executed one, in a chapter's folder
 STAGE_VARIABLE = "REGIMEVOL_STAGE"  # names the folder in which a running notebook saves files
 
 

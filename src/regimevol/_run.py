@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from snakemake.utils import update_config
 
 from regimevol._errors import DataError
 from regimevol._layout import BUILD, PROJECT
 from regimevol._workflow.config import Study, file_stem, load_studies
 from regimevol._workflow.control import PREFIX
-from regimevol._workflow.publish import publish_front_page
+from regimevol._workflow.index import publish_front_page
 from regimevol.io._options import Options
 from regimevol.io._prices import read_with_account
 from regimevol.io._quotes import read_quote_files
@@ -35,12 +36,11 @@ def _chapters(wanted: Sequence[str] | None) -> list[str]:
     return sorted({names[key] for key in wanted}) if wanted else known
 
 
-def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    both = (key for key in changes if isinstance(base.get(key), dict))
-    nested = {
-        key: _merged(base[key], changes[key]) for key in both if isinstance(changes[key], dict)
-    }
-    return base | changes | nested
+def _studies(changes: dict[str, Any]) -> dict[str, Study]:
+    """As Snakemake will see them, with these changes to the config."""
+    config = yaml.safe_load((PROJECT / "config/config.yaml").read_bytes())
+    update_config(config, changes)
+    return load_studies(config, PROJECT)
 
 
 def _own_config(path: str | None) -> dict[str, Any]:
@@ -76,6 +76,7 @@ def _build(out: Path, arguments: list[str], studies: dict[str, Study]) -> bool:
     command += ["--workflow-profile", str(PROJECT / "profiles/default"), *arguments]
     shown, log, told = (PREFIX, *(f"{name}/" for name in studies)), out / "logs/run.txt", False
     log.parent.mkdir(exist_ok=True)
+    compiling = False
     pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     environment = os.environ | {"PYTHONUTF8": "1"}
     with (
@@ -87,8 +88,9 @@ def _build(out: Path, arguments: list[str], studies: dict[str, Study]) -> bool:
             told = told or line.startswith(PREFIX)
             if line.startswith(shown) or _STEPS.match(line):
                 print(line, end="", file=sys.stderr, flush=True)
-            elif line.startswith(("localrule compile", "rule compile")):
+            elif not compiling and line.startswith(("localrule compile", "rule compile")):
                 print("Compiling, which takes a minute or two the first time", file=sys.stderr)
+                compiling = True
     if process.returncode and not told:
         print(f"{PREFIX}the build failed. Its log is {log}.", file=sys.stderr)
     return process.returncode == 0
@@ -116,12 +118,11 @@ def run(
     changes = _own_config(config) | ({} if seed is None else {"seed": seed})
     changes |= {"plain_names": True} if profile else {}
     changes["run"] = {"files": [], "chapters": _chapters(chapters), "together": together}
-    defaults = yaml.safe_load((PROJECT / "config/config.yaml").read_bytes())
-    load_studies(_merged(defaults, changes), PROJECT)
+    _studies(changes)
     good = _readable(files, options, changes)
     extra = {"quotes": os.path.abspath(quotes)} if quotes else {}
     changes["run"] |= {"files": list(map(os.path.abspath, good)), "options": options | extra}
-    studies = load_studies(_merged(defaults, changes), PROJECT)
+    studies = _studies(changes)
     try:
         (folder / BUILD).mkdir(parents=True, exist_ok=True)
         (folder / BUILD / "run.json").write_text(json.dumps(changes, default=str))

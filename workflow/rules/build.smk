@@ -27,6 +27,7 @@ rule read:
         code=READ_CODE,
     log:
         "logs/{study}/read_{series}.log",
+    priority: 20  # a bad file is named early
     script:
         "../scripts/read.py"
 
@@ -47,13 +48,16 @@ rule quotes:
 
 
 rule compile:
+    input:
+        # These groups share kernels, which the first then compiles for both.
+        lambda w: compiled({"switching": ["garch"], "hmm": ["latent"]}.get(w.group, [])),
     output:
-        touch(BUILD / "compiled"),
+        touch(BUILD / "kernels/{group}"),
     params:
         code=COMPILE_CODE,
     log:
-        "logs/compile.log",
-    priority: 1
+        "logs/compile_{group}.log",
+    priority: 10
     script:
         "../scripts/compile.py"
 
@@ -64,7 +68,7 @@ rule chapter:
         series=lambda w: [series_folder(w.study, n) for n in study_of(w).series_of(w.chapter)],
         quotes=quote_folders,
         summarised=summarised_folders,
-        compiled=rules.compile.output,
+        compiled=lambda w: compiled(KERNELS.get(w.chapter, [])),
     output:
         directory(chapter_folder("{study}", "{chapter}")),
     params:
@@ -73,5 +77,6 @@ rule chapter:
     log:
         "logs/{study}/{chapter}.log",
     threads: chapter_threads
+    priority: chapter_priority
     script:
         "../scripts/chapter.py"

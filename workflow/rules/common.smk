@@ -9,6 +9,7 @@ from regimevol._workflow.sources import sha256
 wildcard_constraints:
     study="[^/]+",
     series="[^/]+",
+    group="[a-z]+",
     chapter=r"\d\d_\w+|scorecard|findings",
 
 
@@ -29,7 +30,7 @@ READ_CODE = step("read", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
 QUOTES_CODE = step("quotes", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
 COMPILE_CODE = step("compile", "kernels/*.py", "models/*.py")
 CHAPTER_CODE = step("chapter", "[!_]*/*.py", "_workflow/execute.py") | source("workflow/published/*")
-PAGE_CODE = step("page", "_workflow/publish.py", "_workflow/render.py", "_workflow/templates/*")
+PAGE_CODE = step("page", "_workflow/publish.py", "_workflow/index.py", "_workflow/render.py", "_workflow/templates/*")
 
 
 def notebook_code(*names):
@@ -72,6 +73,28 @@ def series_of(wildcards):
 
 def quotes_of(wildcards):
     return study_of(wildcards).quotes[wildcards.series]
+
+
+# Each chapter's groups of kernels. The slowest come first, so that no core idles at the end.
+KERNELS = {
+    "07_hmm_sv": ["latent", "hmm"],
+    "08_discrete_sv": ["garch", "latent"],
+    "03_ms_garch": ["garch", "switching"],
+    "09_forecast_risk": ["garch", "switching", "latent"],
+    "06_ternary_jumps": ["jumps"],
+    "05_nikkei_monte_carlo": ["garch", "switching"],
+    "02_garch": ["garch"],
+    "04_rs_options": ["garch", "switching"],
+}
+
+
+def chapter_priority(wildcards):
+    ranks = {name: rank for rank, name in enumerate(reversed(KERNELS), 1)}
+    return ranks.get(wildcards.chapter, 0)
+
+
+def compiled(groups):
+    return [BUILD / "kernels" / group for group in groups]
 
 
 def chapter_threads(wildcards):

@@ -16,9 +16,8 @@ from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
 from regimevol._errors import DataError
-from regimevol._layout import STAGE_VARIABLE, notebook_file
+from regimevol._layout import NOTEBOOK, STAGE_VARIABLE, notebook_file
 
-NOTEBOOK = "notebook.ipynb"
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 # In a notebook, progress bars become lines for the terminal, and are kept off the page.
 _PROGRESS_SETTINGS = {
@@ -27,6 +26,8 @@ _PROGRESS_SETTINGS = {
     "TQDM_MAXINTERVAL": "3600",
     "TQDM_POSITION": "0",
 }
+# glibc would hand each large array back to the system, and fault its pages in again for the next.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 _PROGRESS = re.compile(r"\r(?:<(.*? of \w+)>)? *", re.S)
 
 
@@ -100,7 +101,7 @@ def run_notebook(
         stage.mkdir()
         environment = {f"{library}_NUM_THREADS": str(threads) for library in _THREAD_VARIABLES}
         environment |= {STAGE_VARIABLE: str(stage), "IPYTHONDIR": str(scratch / "ipython")}
-        environment |= _PROGRESS_SETTINGS
+        environment |= _PROGRESS_SETTINGS | _KEEP_MEMORY
         ended_early = False
         try:
             papermill.execute_notebook(
@@ -121,15 +122,10 @@ def run_notebook(
                     f"{notebook_file(source.stem).as_posix()} failed in cell {error.exec_count} "
                     f"with {error.ename}: {error.evalue}\nThe run is kept in {failed_copy}."
                 ) from None
-        notebook = read_notebook(stage / NOTEBOOK)
+        notebook = nbformat.read(stage / NOTEBOOK, 4)  # type: ignore[no-untyped-call]
         if ended_early:
             _end_early(notebook)
         _tidy(notebook)
         nbformat.write(notebook, stage / NOTEBOOK)  # type: ignore[no-untyped-call]
         shutil.rmtree(output, ignore_errors=True)
         shutil.move(stage, output)
-
-
-def read_notebook(path: Path) -> NotebookNode:
-    notebook: NotebookNode = nbformat.read(path, as_version=4)  # type: ignore[no-untyped-call]
-    return notebook

@@ -1,15 +1,14 @@
 """The decorator that compiles a kernel and caches the machine code."""
 
 import hashlib
-import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
+
+from regimevol._cache import cache_folder as writable_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,14 +26,20 @@ def cache_folder() -> Path | None:
     digest = hashlib.sha256(numba.__version__.encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
-    root = os.environ.get("REGIMEVOL_CACHE") or platformdirs.user_cache_dir("regimevol")
-    folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+    return writable_folder(f"kernels-{digest.hexdigest()[:16]}")
+
+
+def _lock_saving(store: Any, folder: Path) -> None:
+    """Two processes that save one kernel for different types could number their files alike."""
+    save = store.save_overload
+
+    def save_alone(*arguments: Any) -> None:
+        from filelock import FileLock  # noqa: PLC0415 - a warm process saves nothing
+
+        with FileLock(folder / "lock"):
+            save(*arguments)
+
+    store.save_overload = save_alone
 
 
 def kernel(function: Function) -> Function:
@@ -45,9 +50,12 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        return cast(Function, jit(function))
+        compiled = jit(function)
     finally:
         config.CACHE_DIR = theirs
+    if folder is not None and hasattr(compiled, "_cache"):
+        _lock_saving(compiled._cache, folder)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

@@ -99,13 +99,17 @@ def decode(transition: Floats, first: Floats, densities: Floats) -> Integers:
 @kernel
 def draw_regimes(transition: Floats, first: Floats, uniforms: Floats) -> Integers:
     """A path for each row of `uniforms`, whose first regime has the probabilities `first`."""
-    regimes = np.empty(uniforms.shape, np.int64)
+    size, regimes = first.size, np.empty(uniforms.shape, np.int64)
+    below = np.empty((size + 1, size))  # cumulative chances; the last row is for the first period
+    for i in range(size + 1):
+        total = 0.0
+        for k in range(size):
+            below[i, k] = total = total + (transition[i, k] if i < size else first[k])
     for path in range(uniforms.shape[0]):
-        previous = 0
+        previous = np.uint64(size)
         for t in range(uniforms.shape[1]):
-            regime, below = 0, 0.0
-            for k in range(first.size - 1):
-                below += transition[previous, k] if t else first[k]
-                regime += uniforms[path, t] >= below
+            regime = np.uint64(uniforms[path, t] >= below[previous, 0] and size > 1)
+            for k in range(1, size - 1):
+                regime += np.uint64(uniforms[path, t] >= below[previous, k])
             regimes[path, t] = previous = regime
     return regimes

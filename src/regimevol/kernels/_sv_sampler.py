@@ -94,7 +94,7 @@ def _draw_parameters(
 
 
 @kernel
-def sweep(
+def _sweep(
     series: Series,
     prior: Prior,
     scratch: Scratch,
@@ -123,3 +123,29 @@ def sweep(
         return False
     params[MU], params[PHI], params[SIGMA] = mu, phi, sigma
     return True
+
+
+@kernel
+def sweeps(
+    series: Series,
+    prior: Prior,
+    scratch: Scratch,
+    params: Floats,
+    strides: Floats,
+    exact: bool,
+    rng: Generator,
+    out: Floats,
+) -> int:
+    """A sweep for each row of `out`, which gets the parameters and the last h.
+
+    Gives the number of moves. If that is odd, `proposed` is the current path.
+    """
+    moves = 0
+    for i in range(len(out)):
+        if _sweep(series, prior, scratch, params, strides, exact, rng):
+            scratch = Scratch(scratch.proposed, scratch.current, scratch.linear, scratch.work)
+            moves += 1
+        for j in range(3):
+            out[i, j] = params[j]
+        out[i, 3] = scratch.current.h[-1]
+    return moves

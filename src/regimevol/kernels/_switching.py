@@ -1,4 +1,4 @@
-"""Hamilton's (1989) filter with a variance recursion in each regime, to filter or to simulate.
+"""Hamilton's (1989) filter with a variance recursion in each regime.
 
 In regime k,
 
@@ -21,7 +21,7 @@ each number is compiled apart, with its loops unrolled.
 import math
 from typing import NamedTuple
 
-from regimevol._types import Floats, Integers
+from regimevol._types import Floats
 from regimevol.kernels._densities import Density, log_density, log_density_at
 from regimevol.kernels._elementary import exp
 from regimevol.kernels._garch import LARGEST_SHOCK
@@ -114,14 +114,12 @@ def inherit(
 
 
 @kernel
-def step_through(form: Form, given: Floats, laws: Laws, work: Work, regimes: Integers) -> bool:
-    """Go on from the first period of the tape; False if a variance is not usable.
+def step_through(form: Form, given: Floats, laws: Laws, work: Work) -> bool:
+    """Filter on from the first period of the tape; False if a variance is not usable.
 
-    Given `regimes`, this simulates: `work.returns` comes in holding the shocks z, and `work.total`
-    goes out holding the standard deviations that they met. EGARCH comes here only to simulate,
-    and its shocks are cut off: an idle regime's small variance would make them enormous.
+    A fit of Haas's form comes here only for its news impact, where EGARCH shocks are cut off.
     """
-    size, returns, tape, simulating = len(laws), work.returns, work.tape, regimes.size > 0
+    size, returns, tape = len(laws), work.returns, work.tape
     table, weights = local_zeros(MOVES, 1, laws), local_zeros(1, 0, laws)
     now, following = local_zeros(BY_Z, 0, laws), local_zeros(PRECISION, 0, laws)
     copy_rows(given, table, MOVES + size, size)
@@ -135,26 +133,20 @@ def step_through(form: Form, given: Floats, laws: Laws, work: Work, regimes: Int
             tape[k, PRECISION, t] = now[PRECISION, k]
             if not 1e-50 < now[PRECISION, k] < 1e50:
                 return False
-        if simulating:
-            work.total[t] = 1.0 / tape[regimes[t], PRECISION, t]
-            returns[t] = given[MU, regimes[t]] + work.total[t] * returns[t]
         for k in range(size):
             now[SHOCK, k] = (returns[t] - table[MU, k]) * now[PRECISION, k]
 
-        if form.mixing != HAAS or not simulating:
-            peak = -math.inf
-            for k in range(size):
-                value, by_z, by_nu, by_xi = log_density_at(form.family, laws[k], now[SHOCK, k])
-                tape[k, BY_Z, t], tape[k, BY_NU, t], tape[k, BY_XI, t] = by_z, by_nu, by_xi
-                now[DENSITY, k] = value
-                peak = max(peak, value)
-            for k in range(size):
-                density = math.exp(now[DENSITY, k] - peak) * now[PRECISION, k]
-                now[DENSITY, k] = density if t >= form.first_scored else 1.0
-                tape[k, DENSITY, t], tape[k, SHOCK, t] = now[DENSITY, k], now[SHOCK, k]
-            total = _hamilton_step(size, table, now, following)
-            if not simulating:
-                work.peak[t], work.total[t] = peak, total
+        peak = -math.inf
+        for k in range(size):
+            value, by_z, by_nu, by_xi = log_density_at(form.family, laws[k], now[SHOCK, k])
+            tape[k, BY_Z, t], tape[k, BY_NU, t], tape[k, BY_XI, t] = by_z, by_nu, by_xi
+            now[DENSITY, k] = value
+            peak = max(peak, value)
+        for k in range(size):
+            density = math.exp(now[DENSITY, k] - peak) * now[PRECISION, k]
+            now[DENSITY, k] = density if t >= form.first_scored else 1.0
+            tape[k, DENSITY, t], tape[k, SHOCK, t] = now[DENSITY, k], now[SHOCK, k]
+        work.peak[t], work.total[t] = peak, _hamilton_step(size, table, now, following)
 
         for k in range(size):
             mean, inherited = inherit(form.mixing, size, table, now, k, weights)
@@ -242,16 +234,3 @@ def filter_in_stages(form: Form, given: Floats, laws: Laws, work: Work, same_sid
         for k in range(size):
             tape[k, PREDICTED, t + 1] = following[PREDICTED, k]
     return True
-
-
-@kernel
-def simulate_paths(
-    form: Form, table: Floats, laws: Laws, work: Work, regimes: Integers, shocks: Floats, sd: Floats
-) -> None:
-    """Fill `sd` along each row of `regimes` and `shocks`. It is infinite after an overflow."""
-    for path in range(len(shocks)):
-        for t in range(shocks.shape[1]):
-            work.returns[t], work.total[t] = shocks[path, t], math.inf
-        step_through(form, table, laws, work, regimes[path])
-        for t in range(shocks.shape[1]):
-            sd[path, t] = work.total[t]

@@ -101,7 +101,7 @@ def switching_pass(
     if form.mixing == HAAS:
         usable = filter_in_stages(form, table, laws, work, same_sides)
     else:
-        usable = step_through(form, table, laws, work, np.empty(0, np.int64))
+        usable = step_through(form, table, laws, work)
     value = _log_likelihood(form, work) if usable else -math.inf
     if value == -math.inf or not by_table.size:
         return value, 0.0

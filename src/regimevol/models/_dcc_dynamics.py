@@ -7,7 +7,7 @@ import numpy as np
 
 from regimevol._types import Floats
 from regimevol.kernels._dcc import correlate, garch_sds, recurse
-from regimevol.models._garch_dynamics import autoregress
+from regimevol.models._autoregress import autoregress
 
 
 def _scaled(matrices: Floats, variances: Floats) -> Floats:

@@ -9,6 +9,7 @@ from regimevol.models._garch_spec import NU_LIMITS
 COLLAPSED_SD = 0.01  # as a share of the usual one
 _MANY_ZEROS = 0.05
 _UNSTABLE = 1e4
+_NARROW, _PERIODS_IF_NARROW = 0.25, 20  # such a regime needs more periods for each parameter
 
 
 def shape_defect(family: int, nu: float, returns: Floats) -> str | None:
@@ -16,6 +17,14 @@ def shape_defect(family: int, nu: float, returns: Floats) -> str | None:
         return "the likelihood has no maximum, as the GED narrows to a spike"
     if family != NORMAL and nu < 1.01 * NU_LIMITS[family][0]:
         return "nu ran to its lower bound"
+    return None
+
+
+def narrow_defect(sds: Floats, periods: Floats, parameters: int) -> str | None:
+    """From each regime's usual sd and its number of periods."""
+    narrow = sds < _NARROW * np.average(sds, weights=periods)
+    if (narrow & (periods < _PERIODS_IF_NARROW * parameters)).any():
+        return "a narrow regime fits a few returns that happen to lie close together"
     return None
 
 

@@ -7,8 +7,8 @@ from scipy import special
 
 from regimevol._types import Floats
 from regimevol.kernels._redraws import SPEEDS, Asset, backward, forward
+from regimevol.models._autoregress import autoregress
 from regimevol.models._discrete_spec import STAYS, DiscreteSpec, binomial
-from regimevol.models._garch_dynamics import autoregress
 from regimevol.models._optimiser import scores_by_differences
 from regimevol.models._scale_densities import OneAsset, TwoAssets
 from regimevol.models._zeros import Observed

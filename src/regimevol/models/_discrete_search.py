@@ -122,9 +122,17 @@ def search(
         return climb([starts])
     usual = 3 if spec.assets > 1 else 4
     first = climb(islice(_starts(likelihood, rng), starts or usual))
-    theta, hops = first.best.theta, []
-    for step in _HOPS[spec.assets]:
-        parts = [_realigned(spec, own, step) for own in spec.split(theta)]
-        hops.append(np.concatenate([*parts, theta[spec.assets * len(spec.roles) :]]))
-    second = climb([theta, *hops])
+
+    def around(theta: Floats) -> Search:
+        hops, owns, rho = [], spec.split(theta), theta[spec.assets * len(spec.roles) :]
+        for step in _HOPS[spec.assets]:
+            hops.append(np.concatenate([*(_realigned(spec, own, step) for own in owns), rho]))
+        if spec.assets == 1:  # the same law, with its long tail on the other side
+            mirror = -2 * spec.asset(owns[0]).eta
+            hops += [np.array(_realigned(spec, owns[0], mirror + step)) for step in (-0.25, 0.25)]
+        return climb([theta, *hops])
+
+    second = around(first.best.theta)
+    if spec.assets == 1 and second.best.loglik > first.best.loglik + 0.01:
+        second = around(second.best.theta)
     return second._replace(degenerate=first.degenerate + second.degenerate)

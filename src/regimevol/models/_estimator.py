@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import lapack, null_space
 
 from regimevol._errors import DataError
 from regimevol._types import Floats
@@ -87,10 +87,12 @@ def _covariance(information: Floats, active_rows: Floats) -> Floats | None:
     reduced = free.T @ information @ free
     if not np.isfinite(reduced).all():
         return None
-    try:
-        half = np.linalg.solve(np.linalg.cholesky(reduced), free.T)
-    except np.linalg.LinAlgError:
+    if not reduced.size:
+        return np.zeros_like(information)
+    factor, failed = lapack.dpotrf(reduced, lower=1)
+    if failed:
         return None
+    half = lapack.dtrtrs(factor, free.T, lower=1)[0]
     return np.asarray(half.T @ half, dtype=float)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -106,6 +107,12 @@ class Estimates:
         return f"<Fit of {self.model!r}: loglik={self.loglik:.3f}, converged={self.converged}>"
 
 
+@lru_cache(maxsize=256)
+def _labels(names: tuple[str, ...]) -> pd.Index:
+    """Kept, since building an index of text takes a tenth of a GARCH fit's time."""
+    return pd.Index(names)
+
+
 class Outcome(NamedTuple):
     """Parameters in the units of the data, and how they came about."""
 
@@ -114,11 +121,12 @@ class Outcome(NamedTuple):
     converged: bool = True
     message: str = "Parameters were given, not estimated."
 
-    def fields(self, names: list[str] | pd.Index) -> dict[str, Any]:
+    def fields(self, names: Sequence[str]) -> dict[str, Any]:
         """As arguments for any kind of `Estimates`."""
         errors = np.full((2, len(names)), np.nan) if self.errors is None else self.errors
         rows = zip(("params", "stderr", "robust_stderr"), (self.params, *errors), strict=True)
-        series = {key: pd.Series(values, names, name=key) for key, values in rows}
+        labels = _labels(tuple(names)).copy()
+        series = {key: pd.Series(values, labels, name=key) for key, values in rows}
         return series | {"converged": self.converged, "message": self.message}
 
 

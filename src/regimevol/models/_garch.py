@@ -156,7 +156,7 @@ class GARCH:
         )
         return Fit(
             model=self,
-            **outcome.fields(spec.labels.copy()),
+            **outcome.fields(spec.names),
             loglik=loglik - nobs * math.log(scale),
             nobs=nobs,
             volatility=pd.Series(work.path[SD] * scale, index, name="volatility"),

@@ -31,6 +31,7 @@ from regimevol.kernels._garch import (
     recurse,
     simulate_paths,
 )
+from regimevol.models._autoregress import autoregress, carry_on
 from regimevol.models._fit import Paths
 from regimevol.models._garch_spec import Spec
 from regimevol.models._inputs import Data, as_future_exog
@@ -40,13 +41,6 @@ from regimevol.models._predictive import Mixture
 NOT_POSITIVE = (
     "The variance does not stay positive and finite with these parameters and regressors."
 )
-
-
-def autoregress(inputs: Floats, coefficients: Floats) -> Floats:
-    """y[t] = inputs[t] + sum_i coefficients[i] y[t-1-i], from a past of zeros."""
-    from scipy.signal import lfilter  # noqa: PLC0415 - slow to import, and only forecasts need it
-
-    return np.asarray(lfilter([1.0], np.append(1.0, -coefficients), inputs), dtype=float)
 
 
 class Coefficients:
@@ -121,20 +115,20 @@ class GarchDynamics:
         simulate_paths(self.at.spec.form, self.at.table, mean_abs, history, shocks, sd)
         return Paths(normals, shocks, sd)
 
-    def _returns(self, variance: Floats, residuals: Floats | float) -> Floats:
+    def _returns(self, sd: Floats, residuals: Floats) -> Floats:
         """Along the last axis, from the end of the sample."""
         mu, phi, premium = self.at.table[[MU, PHI, LAMBDA], 0]
-        risk = np.sqrt(variance) if self.at.spec.form.risk == RISK_SD else variance
-        inputs = np.insert(premium * risk + residuals, 0, self.last_return - mu, axis=-1)
-        return np.asarray(mu + autoregress(inputs, np.array([phi]))[..., 1:])
+        if premium:
+            residuals = residuals + premium * (sd if self.at.spec.form.risk == RISK_SD else sd**2)
+        return np.asarray(mu + carry_on(residuals, phi, self.last_return - mu))
 
     def draw_returns(self, pairs: int, steps: int, rng: np.random.Generator) -> Floats:
         _, shocks, sd = self.paths(pairs, steps, rng)
-        return self._returns(sd**2, sd * shocks)
+        return self._returns(sd, sd * shocks)
 
     def next_law(self) -> Mixture:
-        variance = self._variances(1, None)
-        return Mixture(np.ones(1), self._returns(variance, 0.0), np.sqrt(variance), self.laws)
+        sd = np.sqrt(self._variances(1, None))
+        return Mixture(np.ones(1), self._returns(sd, np.zeros(1)), sd, self.laws)
 
     def error_quantiles(self, probabilities: Floats) -> Floats:
         return self.law.quantile(probabilities)
@@ -154,7 +148,8 @@ class GarchDynamics:
 
     def forecast(self, horizon: int, exog: Data | None) -> pd.DataFrame:
         variance = self._variances(horizon, exog)
-        mean, index = self._returns(variance, 0.0), pd.RangeIndex(1, horizon + 1, name="horizon")
+        mean = self._returns(np.sqrt(variance), np.zeros(horizon))
+        index = pd.RangeIndex(1, horizon + 1, name="horizon")
         columns = {"mean": mean, "variance": variance, "volatility": np.sqrt(variance)}
         return pd.DataFrame(columns, index)
 

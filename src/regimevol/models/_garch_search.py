@@ -35,7 +35,9 @@ def _defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
     likelihood.visit(theta)
     nu = likelihood.spec.table(likelihood.spec.natural(theta)[0])[NU, 0]
     cause = shape_defect(form.family, nu, work.returns)
-    if not cause and work.path[SD].min() < COLLAPSED_SD * np.median(work.path[SD]):
+    sd = work.path[SD]
+    # The median is slow to find, and at most twice the mean.
+    if not cause and (least := sd.min() / COLLAPSED_SD) < 2 * sd.mean() and least < np.median(sd):
         cause = "the variance collapsed to zero in some periods"
     if not cause and form.in_logs:
         cause = filter_defect(np.abs(work.adjoint).max())

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from regimevol._types import Flags, Floats, Integers
 from regimevol.kernels._densities import GED, NORMAL, STUDENT
@@ -96,11 +95,6 @@ class Spec:
     @cached_property
     def names(self) -> list[str]:
         return [_NAMES[role] + (f"_{which + 1}" if which else "") for role, which in self.roles]
-
-    @cached_property
-    def labels(self) -> pd.Index:
-        """Kept, since building an index of text takes a tenth of a fit's time."""
-        return pd.Index(self.names)
 
     @cached_property
     def has_role(self) -> Flags:

@@ -13,7 +13,7 @@ from regimevol._types import Floats
 from regimevol.kernels._switching import MU, OMEGA
 from regimevol.models import _switching_run as run
 from regimevol.models._baum_welch import LEAST_VARIANCE, Chain, Pass, baum_welch, random_starts
-from regimevol.models._defects import with_zeros
+from regimevol.models._defects import narrow_defect, with_zeros
 from regimevol.models._estimator import NO_START, STILL_RISING, Estimate, finish
 from regimevol.models._fit import Outcome
 from regimevol.models._inputs import (
@@ -62,9 +62,10 @@ class _GivenFirst:
 def _defect(done: Pass) -> str | None:
     if done.chain.variances.min() < 4 * LEAST_VARIANCE:
         return "a state's variance collapsed to zero"
-    if (periods := done.expectations()[1][0].min()) < _FEWEST_PERIODS:
-        return f"a state holds too few periods to estimate it (about {periods:.0f})"
-    return None
+    periods = done.expectations()[1][0]
+    if periods.min() < _FEWEST_PERIODS:
+        return f"a state holds too few periods to estimate it (about {periods.min():.0f})"
+    return narrow_defect(np.sqrt(done.chain.variances), periods, parameters=2)
 
 
 @dataclass(frozen=True)

@@ -159,7 +159,10 @@ def as_params(params: Mapping[str, float] | pd.Series, names: Sequence[str]) -> 
     given = [str(name) for name in params.keys()]  # noqa: SIM118 - a Series iterates its values
     if sorted(given) != sorted(names):
         raise ValueError(f"params must be exactly {', '.join(names)}; got {', '.join(given)}.")
-    values = np.array([params[name] for name in names], dtype=float)
+    plain = (
+        dict(zip(given, params.tolist(), strict=True)) if isinstance(params, pd.Series) else params
+    )
+    values = np.array([plain[name] for name in names], dtype=float)
     if not np.isfinite(values).all():
         raise ValueError("params must all be finite.")
     return values

@@ -13,6 +13,8 @@ from regimevol.models._regime_fit import RegimeFit
 from regimevol.models._switching_likelihood import SwitchingLikelihood
 from regimevol.models._switching_spec import FORMS, MEANS, SHARING, SwitchingSpec
 
+_SHORT = 2000  # returns
+
 
 @dataclass(frozen=True)
 class MSGARCH:
@@ -63,10 +65,12 @@ class MSGARCH:
     ) -> RegimeFit:
         """Estimate by maximum likelihood, from 12 starts for each regime after the first.
 
-        `starts` is another number of them, or the parameters from which alone to climb.
+        A short series has more rival peaks, and gets 24. `starts` is another number of them, or the
+        parameters from which alone to climb.
         """
-        count = max(12 * (self.regimes - 1), 1) if starts is None else starts
-        return run.fit(self, *self._data(returns), count, seed)
+        data, index = self._data(returns)
+        each = 24 if len(index) < _SHORT else 12
+        return run.fit(self, data, index, starts, max(each * (self.regimes - 1), 1), seed)
 
     def filter(self, returns: Data, params: Params) -> RegimeFit:
         """Probabilities, volatility and forecasts at given parameters; nothing is estimated."""

@@ -15,6 +15,7 @@ from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from regimevol._types import Flags, Floats
+from regimevol.kernels._steps import newton_step, updated_curvature
 
 _TOLERANCE = 1e-6  # stop when the next step promises less log-likelihood than this
 _FAR = 20.0  # a step that promises more than this is too far out for BFGS to learn from
@@ -121,13 +122,10 @@ def outer_product(likelihood: Likelihood, theta: Floats) -> Floats:
 
 def best_step(point: Point, curvature: Floats, constraints: Constraints) -> Floats | None:
     """The feasible step that maximises the quadratic model; None if that is not concave."""
-    factor, free_step, failed = lapack.dposv(curvature, point.gradient)
-    if failed or not np.isfinite(free_step).all():
-        return None
-    step: Floats = free_step
-    slack = constraints.slack(point.theta + step)
-    if slack.min() >= 0.0:
-        return step
+    rows, limits = constraints.rows, constraints.limits
+    factor, step, slack, least = newton_step(curvature, point.gradient, point.theta, rows, limits)
+    if not least < 0.0:
+        return step if least >= 0.0 else None
     # Project onto the constraints: a least-distance problem (Lawson and Hanson 1974, ch. 23).
     normals = lapack.dtrtrs(factor, constraints.rows.T, trans=1)[0]
     system, target = np.empty((step.size + 1, slack.size)), np.zeros(step.size + 1)
@@ -160,23 +158,6 @@ def _line_search(likelihood: Likelihood, point: Point, step: Floats) -> Point | 
     return None
 
 
-def _updated(curvature: Floats, before: Point, after: Point) -> Floats:
-    """Powell's damped BFGS update, which stays positive definite."""
-    move, change = after.theta - before.theta, before.gradient - after.gradient
-    predicted = curvature @ move
-    expected, observed = float(move @ predicted), float(move @ change)
-    if expected <= 0.0:
-        return curvature
-    if observed < 0.2 * expected:
-        weight = 0.8 * expected / (expected - observed)
-        change, observed = weight * change + (1 - weight) * predicted, 0.2 * expected
-    return (
-        curvature
-        + change[:, None] * (change / observed)
-        - predicted[:, None] * (predicted / expected)
-    )
-
-
 def ascent(
     likelihood: Likelihood, point: Point, constraints: Constraints, known: Floats | None = None
 ) -> Iterator[tuple[Point, float, Floats]]:
@@ -203,7 +184,8 @@ def ascent(
         if fresh:
             curvature = outer_product(likelihood, higher.theta)
         else:
-            curvature = _updated(curvature, point, higher)
+            move, change = higher.theta - point.theta, point.gradient - higher.gradient
+            curvature = updated_curvature(curvature, move, change)
         point = higher
 
 

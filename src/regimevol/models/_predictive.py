@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from regimevol._types import Floats
 from regimevol.models._laws import Law
@@ -39,7 +39,8 @@ class Mixture:
         return float(self.weights @ self._each("cdf", x))
 
     def log_pdf(self, x: float) -> float:
-        return float(special.logsumexp(self._each("log_pdf", x), b=self.weights / self.sds))
+        logs = self._each("log_pdf", x) + np.log(np.maximum(self.weights, 1e-300) / self.sds)
+        return float(np.logaddexp.reduce(logs))
 
     def quantile(self, level: float) -> float:
         """It lies between the quantiles of the parts."""

@@ -81,7 +81,7 @@ class RegimeSwitching:
                     "coefficient cannot be estimated. The model has its own intercept."
                 )
         usual = max(9 * self.regimes - 15 + 3 * (exog is not None), 1)
-        return run.fit(self, data, index, usual if starts is None else starts, seed)
+        return run.fit(self, data, index, starts, usual, seed)
 
     def filter(self, returns: Data, params: Params, exog: Data | None = None) -> RegimeFit:
         """Probabilities, volatility and forecasts at given parameters; nothing is estimated."""

@@ -6,6 +6,7 @@ h[t] = mu + phi (h[t-1] - mu) + sigma w[t]          with regimes, mu is that of 
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 from regimevol._threads import map_seeded
 from regimevol._types import Floats
 from regimevol.kernels._markov import draw_regimes
+from regimevol.models._autoregress import carry_on
 from regimevol.models._estimator import finish
 from regimevol.models._fit import Fit, Outcome
 from regimevol.models._inputs import (
@@ -28,7 +30,7 @@ from regimevol.models._inputs import (
 )
 from regimevol.models._optimiser import climb, evaluate
 from regimevol.models._sv_chain import Record, Sampler, record
-from regimevol.models._sv_dynamics import Mean, SVDynamics, log_variances
+from regimevol.models._sv_dynamics import Mean, SVDynamics
 from regimevol.models._sv_grid import (
     CONSTRAINTS,
     MOST_PHI,
@@ -49,14 +51,22 @@ _MOST_PATHS, _MOST_KEPT = 1000, 20_000_000  # draws of the whole of h, and numbe
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SVFit(Fit):
-    """A `Fit` of `StochasticVolatility`.
+    """A `Fit` of `StochasticVolatility`."""
 
-    `smoothed_volatility` is each period's mean standard deviation given the whole sample. `trace`
-    has mu, phi, sigma and the log-likelihood at the start of EM and after each of its cycles.
-    """
+    _dynamics: SVDynamics
+    _data: Observed
+    _trace: Floats
 
-    smoothed_volatility: pd.Series
-    trace: pd.DataFrame
+    @cached_property
+    def smoothed_volatility(self) -> pd.Series:
+        """Each period's mean standard deviation given the whole sample."""
+        done = GridPass(self._data, self._dynamics.theta)
+        return pd.Series(done.smoothed()[0] @ done.sds, self.volatility.index, name="volatility")
+
+    @cached_property
+    def trace(self) -> pd.DataFrame:
+        """mu, phi, sigma and the log-likelihood at the start of EM and after each cycle."""
+        return pd.DataFrame(self._trace, columns=[*NAMES, "loglik"]).rename_axis("cycle")
 
 
 class _Prepared(NamedTuple):
@@ -149,7 +159,7 @@ class _Sampled:
             raise ValueError("The p_i_j of each regime i must be 0 or more, and sum to at most 1.")
         path = draw_regimes(transition, np.full(count, 1 / count), rng.random((1, steps)))
         before = rng.normal(levels[path[:, 0]], sigma / math.sqrt(1 - phi**2))
-        h = log_variances(before, rng.normal((1 - phi) * levels[path], sigma), phi)[0]
+        h = carry_on(rng.normal((1 - phi) * levels[path], sigma), phi, before)[0]
         sd = np.exp(h / 2)
         columns = {"returns": mean.returns(rng.normal(0.0, sd), mean.mean), "volatility": sd}
         table = pd.DataFrame(columns, pd.RangeIndex(1, steps + 1, name="step"))
@@ -250,6 +260,7 @@ class StochasticVolatility(_Sampled):
         (data, index, mean, last), theta = prepared, outcome.params[-3:]
         done = GridPass(data, theta)
         variance = done.predicted[:-1] @ done.sds**2
+        latest, following = done.filtered[-1].copy(), done.predicted[-1].copy()
         return SVFit(
             model=self,
             **outcome.fields([*_MEANS[self.mean], *NAMES]),
@@ -257,7 +268,7 @@ class StochasticVolatility(_Sampled):
             nobs=data.known,
             volatility=pd.Series(np.sqrt(variance), index, name="volatility"),
             residuals=pd.Series(data.values, index, name="residuals"),
-            smoothed_volatility=pd.Series(done.smoothed()[0] @ done.sds, index, name="volatility"),
-            trace=pd.DataFrame(trace, columns=[*NAMES, "loglik"]).rename_axis("cycle"),
-            _dynamics=SVDynamics(theta, done.points, done.filtered[-1].copy(), mean, last),
+            _data=data,
+            _trace=trace,
+            _dynamics=SVDynamics(theta, done.points, latest, mean, last, done.sds, following),
         )

@@ -1,6 +1,7 @@
 """One Markov chain of the stochastic volatility sampler: its start, warm-up and record."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from regimevol._types import Floats
 from regimevol.kernels._hidden import draw_backwards, forward, normal_densities
 from regimevol.kernels._sv_path import MEANS, Linear, Path, weigh
-from regimevol.kernels._sv_sampler import MU, PHI, Prior, Scratch, Series, sweep
+from regimevol.kernels._sv_sampler import MU, PHI, Prior, Scratch, Series, sweeps
 from regimevol.models._sv_priors import SVPriors
 from regimevol.models._zeros import Observed
 
@@ -53,12 +54,19 @@ class Sampler:
         self._series = Series(*data, vague, squares, np.log(np.maximum(squares, least)), least)
         weigh(squares, self._series.logs, self._scratch.current, 0, squares.size)
 
-    def step(self, exact: bool = True) -> bool:
-        """One sweep, and whether its proposal was accepted."""
-        scratch, rng = self._scratch, self.rng
-        moved = sweep(self._series, self._prior, scratch, self.params, self.strides, exact, rng)
-        if moved:
+    def run(self, count: int, exact: bool = True) -> tuple[Floats, int]:
+        """Sweeps with the regimes held. Gives mu, phi, sigma and the last h, and the moves."""
+        scratch, out, rng = self._scratch, np.empty((count, 4)), self.rng
+        moves = sweeps(
+            self._series, self._prior, scratch, self.params, self.strides, exact, rng, out
+        )
+        if moves % 2:
             self._scratch = Scratch(scratch.proposed, scratch.current, *scratch[2:])
+        return out, moves
+
+    def step(self, exact: bool = True) -> bool:
+        """One whole sweep, and whether its proposal was accepted."""
+        moved = bool(self.run(1, exact)[1])
         if self.offsets.size > 1:
             self._draw_regimes()
             self._draw_levels()
@@ -94,26 +102,28 @@ class Sampler:
         self.offsets = offsets
         self._scratch.linear.offsets[:] = offsets[self.path]
 
-    def _settle(self, sweeps: int) -> None:
+    def _settle(self, count: int) -> None:
         """Move the parameters while h stays at its start.
 
         Under a prior far from the data, their first values would drag h into a false mode.
         """
-        for _ in range(sweeps):
-            wide = np.eye(2) * 0.3
-            sweep(self._series, self._prior, self._scratch, self.params, wide, False, self.rng)
+        wide, out = np.eye(2) * 0.3, np.empty((1, 4))
+        for _ in range(count):
+            sweeps(
+                self._series, self._prior, self._scratch, self.params, wide, False, self.rng, out
+            )
 
-    def warm_up(self, sweeps: int) -> None:
+    def warm_up(self, count: int) -> None:
         """Fit the random walk's strides to the recent draws.
 
         Far from the posterior the Metropolis test could hold the chain back, so it starts halfway.
         """
-        self._settle(min(sweeps // 10, _SETTLING))
-        seen = np.empty((sweeps, 2))
-        for i in range(sweeps):
-            self.step(exact=2 * i >= sweeps)
+        self._settle(min(count // 10, _SETTLING))
+        seen = np.empty((count, 2))
+        for i in range(count):
+            self.step(exact=2 * i >= count)
             seen[i] = math.atanh(self.params[PHI]), math.log(self.params[-1])
-            if (i + 1) % max(sweeps // _TUNINGS, 50) == 0:
+            if (i + 1) % max(count // _TUNINGS, 50) == 0:
                 spread = np.cov(seen[i // 2 : i + 1].T) + 0.05 * self.strides @ self.strides.T
                 self.strides = _STRIDE * np.linalg.cholesky(spread).astype(float)
 
@@ -130,21 +140,24 @@ class Record(NamedTuple):
 
 def record(sampler: Sampler, draws: int, paths: int) -> Record:
     count, size = sampler.offsets.size, sampler.h.size
-    params, last = np.empty((draws, count + 2 + count**2)), np.zeros((draws, 2))
-    kept, visits, accepted, periods = [], np.zeros((size, count)), 0, np.arange(size)
+    params, last = np.ones((draws, count + 2 + count**2)), np.zeros((draws, 2))
+    kept, visits, accepted = [], np.zeros((size, count)), 0
     every = -(-draws // paths)
-    for i in range(draws):
-        accepted += sampler.step()
-        params[i, :3], last[i, 0] = sampler.params, sampler.h[-1]
+    # Without regimes nothing happens between sweeps, so one call runs to the next path kept.
+    ends = range(1, draws + 1) if count > 1 else sorted({*range(1, draws + 1, every), draws})
+    for start, end in pairwise([0, *ends]):
         if count > 1:
+            accepted += sampler.step()
             order = np.argsort(sampler.offsets)
             moves, ranks = sampler.transition[order][:, order].ravel(), np.argsort(order)
             levels = sampler.params[MU] + sampler.offsets[order]
-            params[i] = np.concatenate([levels, sampler.params[PHI:], moves])
-            last[i, 1] = ranks[sampler.path[-1]]
-        if i % every == 0:
+            params[start] = np.concatenate([levels, sampler.params[PHI:], moves])
+            last[start] = sampler.h[-1], ranks[sampler.path[-1]]
+        else:
+            out, moved = sampler.run(end - start)
+            params[start:end, :3], last[start:end, 0] = out[:, :3], out[:, 3]
+            accepted += moved
+        if (end - 1) % every == 0:
             kept.append(sampler.h.astype(np.float32))
-            visits[periods, np.argsort(np.argsort(sampler.offsets))[sampler.path]] += 1
-    if count == 1:
-        params[:, -1] = 1.0
+            visits += np.argsort(np.argsort(sampler.offsets))[sampler.path, None] == range(count)
     return Record(params, last, np.array(kept), visits, accepted)

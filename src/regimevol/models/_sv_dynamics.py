@@ -9,8 +9,8 @@ import pandas as pd
 
 from regimevol._types import Floats
 from regimevol.kernels._densities import NORMAL
+from regimevol.models._autoregress import carry_on
 from regimevol.models._fit import Paths
-from regimevol.models._garch_dynamics import autoregress
 from regimevol.models._inputs import Data, as_future_exog
 from regimevol.models._laws import Law, normal_pairs
 from regimevol.models._predictive import Mixture
@@ -38,13 +38,7 @@ class Mean(NamedTuple):
         return np.array([[of_mean, sd / math.sqrt(squares)], [of_mean, robust]])
 
     def returns(self, residuals: Floats, last: float) -> Floats:
-        inputs = np.insert(residuals, 0, last - self.mean, axis=-1)
-        return self.mean + autoregress(inputs, np.array([self.ar]))[..., 1:]
-
-
-def log_variances(before: Floats, inputs: Floats, phi: float) -> Floats:
-    """x[t] = phi x[t-1] + inputs[t] along each row, from x = `before`."""
-    return autoregress(np.column_stack([before, inputs]), np.array([phi]))[:, 1:]
+        return self.mean + carry_on(residuals, self.ar, last - self.mean)
 
 
 @dataclass(frozen=True)
@@ -54,6 +48,8 @@ class SVDynamics:
     latest: Floats  # their probabilities in the last period
     mean: Mean
     last_return: float
+    sds: Floats
+    following: Floats  # the probabilities of the points in the next period
 
     @property
     def laws(self) -> list[Law]:
@@ -79,7 +75,7 @@ class SVDynamics:
     def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> Paths:
         mu, phi, sigma = self.theta
         before = rng.choice(self.points, 2 * pairs, p=self.latest)
-        x = log_variances(before, sigma * normal_pairs(pairs, steps, rng), phi)
+        x = carry_on(sigma * normal_pairs(pairs, steps, rng), phi, before)
         normals = normal_pairs(pairs, steps, rng)
         return Paths(normals, normals, np.exp((mu + x) / 2))
 
@@ -90,23 +86,19 @@ class SVDynamics:
         index = pd.RangeIndex(1, steps + 1, name="step")
         return pd.DataFrame({"returns": returns, "volatility": sd[0]}, index)
 
-    def _grid(self) -> GridPass:
-        return GridPass(Observed(np.zeros(1), np.full(1, math.inf)), self.theta)
-
     def draw_returns(self, pairs: int, steps: int, rng: np.random.Generator) -> Floats:
         _, shocks, sd = self.paths(pairs, steps, rng)
         return self.mean.returns(sd * shocks, self.last_return)
 
     def next_law(self) -> Mixture:
-        grid, mean = self._grid(), self.mean.returns(np.zeros(1), self.last_return)
-        chances = self.latest @ grid.transition
-        return Mixture(chances / chances.sum(), np.tile(mean, chances.size), grid.sds, self.laws)
+        means = np.tile(self.mean.returns(np.zeros(1), self.last_return), self.sds.size)
+        return Mixture(self.following / self.following.sum(), means, self.sds, self.laws)
 
     def error_quantiles(self, probabilities: Floats) -> Floats:
         return self.next_law().standard_quantiles(probabilities)
 
     def news_impact(self, shocks: Floats) -> Floats:
         """From the long-run law of h."""
-        grid = self._grid()
+        grid = GridPass(Observed(np.zeros(1), np.full(1, math.inf)), self.theta)
         chances = grid.first * OneAsset(Observed(shocks, 0 * shocks), grid.sds).densities
         return self._variances(chances / chances.sum(axis=1, keepdims=True), 1)[:, 0]

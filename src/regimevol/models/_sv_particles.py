@@ -65,6 +65,12 @@ def _natural(cloud: Floats) -> Floats:
     return np.array([cloud[0], np.tanh(cloud[1]), np.exp(cloud[2])])
 
 
+def _quantiles(values: Floats, weights: Floats) -> Floats:
+    """Several times quicker than numpy's weighted quantiles."""
+    order = values.argsort()
+    return np.asarray(values[order[weights[order].cumsum().searchsorted(QUANTILES)]])
+
+
 def run_particles(
     model: object,
     data: Observed,
@@ -90,8 +96,9 @@ def run_particles(
             rng,
             out[span],
         )
-        found = np.quantile(cloud[:H], QUANTILES, axis=1, weights=weights, method="inverted_cdf")
-        snapshots.append(_natural(found.T).ravel())
+        snapshots.append(
+            _natural(np.array([_quantiles(own, weights) for own in cloud[:H]])).ravel()
+        )
     names = ["alpha" if intercept else "mu", "phi", "sigma"]
     columns = pd.MultiIndex.from_product([names, ["5%", "50%", "95%"]])
     chosen = rng.choice(weights.size, weights.size, p=weights)

@@ -6,11 +6,16 @@ import numpy as np
 
 from regimevol._types import Floats
 from regimevol.kernels._switching import DENSITY, NU
-from regimevol.models._defects import COLLAPSED_SD, filter_defect, shape_defect, with_zeros
+from regimevol.models._defects import (
+    COLLAPSED_SD,
+    filter_defect,
+    narrow_defect,
+    shape_defect,
+    with_zeros,
+)
 from regimevol.models._switching_likelihood import SwitchingLikelihood
 
 _PERIODS_A_PARAMETER = 2
-_NARROW, _PERIODS_IF_NARROW = 0.25, 20  # such a regime needs more periods for each parameter
 _BOUND_SD = 2e-4
 _EXPLODED_SD = 10.0  # as a multiple of the largest return
 _SPIKE = 3.0  # a density times the usual size; the normal law peaks at 0.27
@@ -39,10 +44,8 @@ def _regime_defect(likelihood: SwitchingLikelihood, smoothed: Floats) -> str | N
     own = sum(parameter.columns == (0,) for parameter in spec.parameters)
     if periods.min() < _PERIODS_A_PARAMETER * own:
         return f"a regime holds too few periods to estimate it (about {periods.min():.0f})"
-    volatility = likelihood.ruling_volatility(smoothed)
-    narrow = volatility < _NARROW * np.average(volatility, weights=periods)
-    if (narrow & (periods < _PERIODS_IF_NARROW * own)).any():
-        return "a narrow regime fits a few returns that happen to lie close together"
+    if cause := narrow_defect(likelihood.ruling_volatility(smoothed), periods, own):
+        return cause
     densities = likelihood.work.tape[:, DENSITY, :-1]
     if any((np.abs(a - b) <= _SAME_DENSITY * a).all() for a, b in combinations(densities, 2)):
         return "two regimes are the same, so fewer would do"

@@ -22,10 +22,9 @@ from regimevol.kernels._switching import (
     STATE,
     XI,
     Laws,
-    Work,
-    simulate_paths,
     step_through,
 )
+from regimevol.kernels._switching_paths import simulate_paths
 from regimevol.models._fit import Paths
 from regimevol.models._garch_dynamics import NOT_POSITIVE
 from regimevol.models._inputs import Data, as_future_exog
@@ -83,24 +82,16 @@ class SwitchingDynamics:
         """A row for each period and a column for each regime."""
         return np.asarray(self.table[MU] + exog.T @ self.table[self.spec.moves.stop :])
 
-    def _work(self, steps: int, probabilities: Floats, states: Floats) -> Work:
-        work = make_work(self.spec.regimes, np.empty(steps), np.empty((0, steps)))
-        work.tape[:, PREDICTED, 0], work.tape[:, STATE, 0] = probabilities, states
-        return work
-
     def _volatility(self, regimes: Integers, shocks: Floats) -> Floats:
         if not self.spec.recursive:
             return np.sqrt(self.states)[regimes]
-        work = self._work(shocks.shape[1], self.probabilities, self.states)
-        sd, form = np.empty(shocks.shape), self.spec.form._replace(first_scored=0)
-        simulate_paths(form, self.table, self._densities, work, regimes, shocks, sd)
-        return sd
+        first = np.array([self.states, self.probabilities])
+        return simulate_paths(self.spec.form, self.table, self._densities, first, regimes, shocks)
 
     def _regime_pairs(self, pairs: int, steps: int, rng: np.random.Generator) -> Integers:
-        uniforms = rng.random((pairs, steps))
-        return draw_regimes(
-            self.transition, self.probabilities, np.vstack([uniforms, 1 - uniforms])
-        )
+        uniforms = np.empty((2 * pairs, steps))
+        np.subtract(1.0, rng.random(out=uniforms[:pairs]), out=uniforms[pairs:])
+        return draw_regimes(self.transition, self.probabilities, uniforms)
 
     def _shocks(self, regimes: Integers, draw: Callable[[Law], Floats]) -> Floats:
         """Each from the law of the regime that rules."""
@@ -195,11 +186,12 @@ class SwitchingDynamics:
     def news_impact(self, shocks: Floats) -> Floats:
         """From the long-run probabilities, with each regime at its average variance."""
         shares, form = stationary(self.transition), self.spec.form._replace(first_scored=0)
-        work = self._work(1, shares, self.average_states)
+        work = make_work(self.spec.regimes, np.empty(1), np.empty((0, 1)))
+        work.tape[:, PREDICTED, 0], work.tape[:, STATE, 0] = shares, self.average_states
         following = np.empty((2, shocks.size, self.spec.regimes))
         for i, shock in enumerate(shocks):
             work.returns[0] = shares @ self.table[MU] + shock
-            step_through(form, self.table, self._densities, work, np.empty(0, np.int64))
+            step_through(form, self.table, self._densities, work)
             following[:, i] = work.tape[:, PREDICTED, 1], work.tape[:, STATE, 1]
         chances, states = following
         return mixture(chances, self.table[MU], np.exp(states) if form.in_logs else states)[1]

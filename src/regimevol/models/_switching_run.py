@@ -37,6 +37,8 @@ from regimevol.models._switching_likelihood import SwitchingLikelihood
 from regimevol.models._switching_spec import SwitchingSpec
 from regimevol.models._switching_starts import em_starts, garch_starts
 
+_RETRY = 3  # times the usual starts, if those find no sound optimum
+
 
 def _calmest_first(likelihood: SwitchingLikelihood, theta: Floats) -> Floats:
     """By the average volatility while a regime rules, then by the mean."""
@@ -160,15 +162,23 @@ def fit(
     model: object,
     data: SwitchingLikelihood,
     index: pd.Index,
-    starts: int | Params,
+    starts: int | Params | None,
+    usual: int,
     seed: int | None,
 ) -> RegimeFit:
-    """From a number of starts, or from given parameters alone."""
+    """From given parameters alone, from a number of starts, or else from the `usual` number."""
     if isinstance(starts, Mapping | pd.Series):
         return fit_from(model, data, index, lambda _: [_given_start(data, starts)])
-    check_count("starts", starts)
-    rng = np.random.default_rng(seed)
-    return fit_from(model, data, index, lambda scaled: islice(new_starts(scaled, rng), starts))
+
+    def search(count: int) -> RegimeFit:
+        check_count("starts", count)
+        rng = np.random.default_rng(seed)
+        return fit_from(model, data, index, lambda scaled: islice(new_starts(scaled, rng), count))
+
+    if starts is not None:
+        return search(starts)
+    first = search(usual)
+    return first if first.converged or data.spec.regimes == 1 else search(_RETRY * usual)
 
 
 def fit_from(

@@ -7,7 +7,18 @@ from regimevol.report._fit_table import fit_notes, fit_rows, show_fits
 from regimevol.report._samples import Panel, Sample, for_each
 from regimevol.report._summary import Summary
 from regimevol.report._tables import wide
-from regimevol.report._text import LAW_LABELS, fixed, listed, number, pvalue, stacked, stars, tally
+from regimevol.report._text import (
+    LAW_LABELS,
+    beside,
+    brackets,
+    fixed,
+    listed,
+    number,
+    pvalue,
+    stacked,
+    stars,
+    tally,
+)
 
 __all__ = [
     "LAW_LABELS",
@@ -15,6 +26,8 @@ __all__ = [
     "Panel",
     "Sample",
     "Summary",
+    "beside",
+    "brackets",
     "fit_notes",
     "fit_rows",
     "fixed",

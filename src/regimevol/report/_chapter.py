@@ -1,6 +1,7 @@
 """A notebook's link to the workflow: its series come in, and its results go out."""
 
 import base64
+import gc
 import io
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -64,6 +65,8 @@ class Chapter:
         self._series: dict[str, StoredSeries] = {}
         self._explained: set[str] = set()
         plots.use_style()
+        if stage:
+            gc.freeze()  # the collector then passes over all that the imports made
 
     def _built(self, folder: Path, name: str) -> Path:
         # A notebook opened by hand runs in its own folder, below the project's.
@@ -143,6 +146,12 @@ class Chapter:
         if not any(panel.samples for panel in panels):
             self.leave_out("this chapter", _reasons(panels) or "None of its series is present")
             self.stop()
+
+    def finest(self, names: Sequence[str], *, minimum: int) -> Panel:
+        """The daily returns, or else the weekly ones. With neither, the chapter ends here."""
+        panels = self.panels(names, "returns", ["daily", "weekly"], minimum=minimum)
+        self.require(panels)
+        return next(self.supported([next(panel for panel in panels if panel.samples)]))
 
     def stop(self) -> NoReturn:
         """End the chapter here. The page keeps everything up to this point."""

@@ -11,7 +11,6 @@ import pandas as pd
 from regimevol._errors import DataError
 
 KEYS = ["table", "series", "model", "case", "quantity"]
-STATUSES = ["reproduced", "close", "different", "no data"]
 CAUSES = ["another sample", "misprint", "local optimum in the paper", "method error", "unexplained"]
 _NO_RULE = {"cause": "unexplained", "reason": "No cause is recorded."}
 _SLACK = 1 + 1e-9  # so that a binary fraction does not decide a tie

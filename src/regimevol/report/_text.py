@@ -1,7 +1,7 @@
 """Numbers and lists as they read in a table or a sentence."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
@@ -44,6 +44,22 @@ def stars(value: float) -> str:
 def stacked(mains: pd.Series, asides: pd.Series) -> pd.Series:
     """Cells with a second line in brackets, for each row that has one."""
     return mains.where(asides == NOTHING, mains + "\n(" + asides + ")")
+
+
+def beside(table: pd.DataFrame, digits: Mapping[str, int], aside: str = "printed") -> pd.Series:
+    """Each `value` of a tidy table over its `aside`, with its `quantity`'s decimals or else 3."""
+
+    def cells(column: str) -> pd.Series:
+        parts = table.groupby("quantity")[column]
+        each = [fixed(own, digits.get(str(key), 3)) for key, own in parts]
+        return pd.concat(each).sort_index()
+
+    return stacked(cells("value"), cells(aside))
+
+
+def brackets(table: pd.DataFrame) -> str:
+    """The sentence that a table's note needs, if it has printed values."""
+    return " Printed values are in brackets." * bool(table["printed"].notna().any())
 
 
 def listed(items: Iterable[str]) -> str:

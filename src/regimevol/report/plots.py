@@ -11,11 +11,10 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.font_manager import fontManager
-from scipy import stats
-from statsmodels.tsa.stattools import acf
+from scipy.special import ndtri
 
 from regimevol._types import Floats
+from regimevol.report._fonts import families
 
 __all__ = [
     "PALETTE",
@@ -34,15 +33,7 @@ __all__ = [
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
 
-# For series named in scripts that matplotlib's own font lacks.
-_FALLBACK_FONTS = (
-    *("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "Malgun Gothic"),
-    *("WenQuanYi Zen Hei", "IPAGothic", "Arial Unicode MS", "Noto Sans Devanagari"),
-)
-
-
 def use_style() -> None:
-    installed = {font.name for font in fontManager.ttflist}
     # A letter that no font has shows as a box, which says enough.
     warnings.filterwarnings("ignore", message=r"Glyph \d+ .* missing from")
     mpl.rcParams.update(
@@ -55,7 +46,7 @@ def use_style() -> None:
             "axes.titlelocation": "left",
             "axes.titlesize": 10,
             "axes.titleweight": "bold",
-            "font.family": ["DejaVu Sans", *(f for f in _FALLBACK_FONTS if f in installed)],
+            "font.family": families(),
             "font.size": 9,
             "grid.color": "#e8e8e8",
             "legend.frameon": False,
@@ -127,6 +118,8 @@ def regimes(axes: Axes, series: pd.Series, label: str, probabilities: pd.DataFra
 
 def density(axes: Axes, series: pd.Series, label: str) -> None:
     """A kernel estimate against the normal density with the same mean and variance."""
+    from scipy import stats  # noqa: PLC0415 - slow to import
+
     values = series.to_numpy()
     mean, sd = values.mean(), values.std()
     points = np.linspace(max(values.min(), mean - 6 * sd), min(values.max(), mean + 6 * sd), 300)
@@ -141,7 +134,7 @@ def density(axes: Axes, series: pd.Series, label: str) -> None:
 def qq(
     axes: Axes,
     series: pd.Series,
-    quantiles: Callable[[Floats], Floats] = stats.norm.ppf,
+    quantiles: Callable[[Floats], Floats] = ndtri,
     law: str = "Normal",
 ) -> None:
     """The quantiles of a standardised series against those of a law."""
@@ -153,6 +146,8 @@ def qq(
 
 def autocorrelation(axes: Axes, series: pd.Series, lags: int, period: str, label: str) -> None:
     """With the band that holds 95% of the estimates for independent data."""
+    from statsmodels.tsa.stattools import acf  # noqa: PLC0415 - slow to import
+
     lags = min(lags, len(series) // 2)
     band = 1.96 / np.sqrt(len(series))
     axes.axhspan(-band, band, color="#999999", alpha=0.25, linewidth=0)

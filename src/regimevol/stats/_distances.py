@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from regimevol.models._inputs import Data, as_returns, check_count
 
@@ -19,6 +18,9 @@ def distribution_distances(returns: Data, other: Data, steps: int = 11_000) -> p
     gaps = (
         one.searchsorted(points, "right") / one.size - two.searchsorted(points, "right") / two.size
     )
-    largest = stats.ks_2samp(one, two, method="asymp").statistic
+    both = np.concatenate([one, two])
+    order = both.argsort(kind="stable")
+    steps_up = np.where(order < one.size, 1 / one.size, -1 / two.size)
+    largest = np.abs(steps_up.cumsum()[np.diff(both[order], append=np.inf) > 0]).max()
     scale = np.sqrt(one.size * two.size / (one.size + two.size))
     return pd.Series({"l2": np.sqrt(np.sum(gaps**2) * width), "scaled_ks": largest * scale})

@@ -1,0 +1,177 @@
+"""What a user waits for: whole builds on two cores, each in a new copy of the project.
+
+Name some of demo, one-file, fifty-files and races to run only those. The exit status is 1 if a
+target is missed.
+"""
+
+import contextlib
+import hashlib
+import json
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+from arch.data import nasdaq
+
+ROOT = Path(__file__).parents[1]
+PARTS = ("src", "config", "notebooks", "profiles", "workflow")
+MOST_MEGABYTES = 1000
+
+
+class Timed(NamedTuple):
+    seconds: float
+    spent: Counter[str]  # CPU milliseconds by kind of work
+    megabytes: float  # of the largest process
+
+
+class Copy:
+    """The project in a folder of its own, with a cache of kernels in the folder `cache`."""
+
+    def __init__(self, folder: Path, cache: Path) -> None:
+        self.folder, self.cache = folder, cache
+        for part in PARTS:
+            shutil.copytree(ROOT / part, folder / part)
+        shutil.copy(ROOT / "Snakefile", folder)
+        (folder / "data").mkdir()
+
+    def add_file(self, name: str, start: int, rows: int) -> None:
+        nasdaq.load()[start : start + rows].to_csv(self.folder / f"data/{name}.csv")
+
+    def leave_out_demo(self, chapters: dict[str, Any] | None = None) -> None:
+        """With `chapters`, build only those, with these parameters."""
+        path = self.folder / "config/config.yaml"
+        config = yaml.safe_load(path.read_bytes())
+        config["studies"]["demo"]["on_request"] = True
+        if chapters:
+            config["chapters"] = {
+                name: config["chapters"][name] | chapters[name] for name in chapters
+            }
+        path.write_text(yaml.safe_dump(config))
+
+    def start(self, cores: int, *targets: str, **environment: str) -> subprocess.Popen[bytes]:
+        command = [sys.executable, "-m", "snakemake", *targets, "--cores", str(cores)]
+        environment = os.environ | environment | {"REGIMEVOL_CACHE": str(self.cache)}
+        with (self.folder / "output.txt").open("wb") as log:
+            options: dict[str, Any] = {"stdout": log, "stderr": log, "start_new_session": True}
+            return subprocess.Popen(command, cwd=self.folder, env=environment, **options)
+
+    def build(self, cores: int = 2) -> Timed:
+        with tempfile.TemporaryDirectory() as samples:
+            probe = {"PYTHONPATH": str(ROOT / "benchmarks/probe"), "REGIMEVOL_PROBE": samples}
+            started = time.perf_counter()
+            if self.start(cores, **probe).wait():
+                sys.exit((self.folder / "output.txt").read_text()[-3000:])
+            seconds = time.perf_counter() - started
+            found = [json.loads(path.read_bytes() or "null") for path in Path(samples).iterdir()]
+        spent = sum((Counter(own["milliseconds"]) for own in found if own), Counter[str]())
+        return Timed(seconds, spent, max(own["megabytes"] for own in found if own))
+
+    def compile(self) -> None:
+        """Fill the cache if no earlier build has, and leave nothing else."""
+        groups = (f".snakemake/regimevol/kernels/{name}" for name in ("switching", "hmm", "jumps"))
+        self.start(2, *groups).wait()
+        shutil.rmtree(self.folder / ".snakemake")
+
+    def tables(self) -> dict[str, str]:
+        paths = self.folder.glob("results/*/tables/*.csv")
+        return {
+            path.parts[-3] + path.name: hashlib.sha256(path.read_bytes()).hexdigest()
+            for path in paths
+        }
+
+    def kernels(self) -> set[Path]:
+        return set(self.cache.rglob("*.nbc"))
+
+
+def report(name: str, timed: Timed, target: float | None) -> bool:
+    limit = f" (target {target:g})" if target else ""
+    print(f"{name}: {timed.seconds:.1f} s{limit}; largest process {timed.megabytes:.0f} MB")
+    kinds = ", ".join(f"{kind} {spent / 1000:.0f}" for kind, spent in timed.spent.most_common())
+    print(f"  CPU seconds: {kinds}", flush=True)
+    return timed.seconds <= (target or timed.seconds) and timed.megabytes <= MOST_MEGABYTES
+
+
+def demo(scratch: Path) -> bool:
+    cold = Copy(scratch / "demo", scratch / "cache")
+    met = report("First build of demo", cold.build(), 300)
+    compiled, tables = cold.kernels(), cold.tables()
+    for made in (".snakemake", "results", "figures"):
+        shutil.rmtree(cold.folder / made)
+    met &= report("Warm build of demo", cold.build(), 180)
+    same, fresh = cold.tables() == tables, len(cold.kernels() - compiled)
+    print(f"  The same tables: {same}. Kernels compiled: {fresh}")
+    return report("Nothing to do", cold.build(), 3) and met and same and not fresh
+
+
+def one_file(scratch: Path) -> bool:
+    copy = Copy(scratch / "one", scratch / "cache")
+    copy.leave_out_demo()
+    copy.add_file("mine", 0, 5000)
+    copy.compile()
+    return report("One file of 5,000 rows", copy.build(), 90)
+
+
+def fifty_files(scratch: Path) -> bool:
+    """Chapter 2 alone, so that the workflow's own cost shows."""
+    seconds = {}
+    for count in (5, 50):
+        copy = Copy(scratch / f"files-{count}", scratch / "cache")
+        copy.leave_out_demo({"02_garch": {}})
+        for number in range(count):
+            copy.add_file(f"file{number}", 50 * number, 1000)
+        copy.compile()
+        met = report(f"{count} files of 1,000 rows", timed := copy.build(), None)
+        seconds[count] = timed.seconds
+    print(f"  Ten times the files took {seconds[50] / seconds[5]:.1f} times as long")
+    return report("Nothing to do", copy.build(), None) and met and seconds[50] < 12 * seconds[5]
+
+
+def races(scratch: Path) -> bool:
+    """Ten builds of eight jobs at once, each with no kernels. Every second one is first killed."""
+    small = {
+        "02_garch": {"frequencies": ["daily"]},
+        "04_rs_options": {"pairs": 500},
+        "06_ternary_jumps": {"surrogates": 19, "replications": 5},
+    }
+    rng, results, seconds = random.Random(1), [], 0.0
+    for turn in range(10):
+        copy = Copy(scratch / f"race-{turn}", scratch / f"cache-{turn}")
+        copy.leave_out_demo(small)
+        copy.add_file("one", 0, 800)
+        copy.add_file("two", 1000, 800)
+        how = "whole"
+        if turn % 2:
+            process, delay = copy.start(8), rng.uniform(0.1, 0.95) * seconds
+            time.sleep(delay)
+            how = (
+                f"killed after {delay:.0f} s" if process.poll() is None else "ended before the kill"
+            )
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+        timed = copy.build(cores=8)
+        seconds = seconds or timed.seconds
+        results.append(copy.tables())
+        same = results[-1] == results[0]
+        print(f"Build {turn + 1}, {how}: {len(results[-1])} tables, the same: {same}", flush=True)
+    return all(tables == results[0] for tables in results)
+
+
+def main() -> int:
+    every = {"demo": demo, "one-file": one_file, "fifty-files": fifty_files, "races": races}
+    with tempfile.TemporaryDirectory() as scratch:
+        met = [every[name](Path(scratch)) for name in sys.argv[1:] or every]
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,81 @@
+"""Time and memory at ten times the usual length, which should be at most about ten times theirs."""
+
+import timing  # isort: skip
+
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import regimevol as rv
+from regimevol import stats
+
+USUAL, MOST_GROWTH = 4000, 15.0  # the margin is for caches, and for a search that takes more steps
+Job = Callable[[], object]
+
+
+def jobs(length: int, folder: Path) -> dict[str, Job]:
+    returns = timing.sp500_returns()
+    truth = rv.MSGARCH(dist="t").fit(returns)
+    r, other = (truth.simulate(length, seed)["returns"] for seed in (1, 2))
+    pair, path = pd.DataFrame({"a": r, "b": 0.6 * r + 0.8 * other}), folder / f"{length}.csv"
+    closes = {
+        "Date": pd.bdate_range("1850-01-01", periods=length),
+        "Close": np.exp(r.cumsum() / 1e3),
+    }
+    pd.DataFrame(closes).to_csv(path, index=False)
+    sv, dt = rv.StochasticVolatility(), 1 / 250
+
+    def surrogates() -> object:
+        durations = stats.volatility_durations(rv.detect_jumps(r / 100, dt).continuous, dt)
+        return stats.surrogate_test(durations)
+
+    return {
+        "read_prices": partial(rv.read_prices, path),
+        "EGARCH, t": partial(rv.GARCH("egarch", "t").fit, r),
+        "MSGARCH, t": partial(rv.MSGARCH(dist="t").fit, r),
+        "RegimeSwitching": partial(rv.RegimeSwitching().fit, r),
+        "HMM": partial(rv.HMM(2).fit, r),
+        "DiscreteSV": partial(rv.DiscreteSV().fit, r),
+        "SV by EM": partial(sv.fit, r),
+        "SV sampler": partial(sv.sample, r, 400, 1, chains=1, warmup=100, threads=1),
+        "Particle filter": partial(sv.particle_filter, r, 1000, 1),
+        "DCC": partial(rv.DCC().fit, pair),
+        "Jumps and surrogates": surrogates,
+    }
+
+
+def megabytes(job: Job) -> float:
+    """At the peak. This counts numpy's arrays and the kernels' alike."""
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def main() -> int:
+    timing.print_versions()
+    print(f"| Job | ms for {USUAL:,} | For {10 * USUAL:,} | Growth | MB | MB, long | Growth |")
+    print("|---|---:|---:|---:|---:|---:|---:|")
+    met = True
+    with tempfile.TemporaryDirectory() as folder:
+        short, long = (jobs(length, Path(folder)) for length in (USUAL, 10 * USUAL))
+        for name in short:
+            both = [short[name], long[name]]
+            short[name]()
+            times, sizes = timing.median_milliseconds(both, rounds=3), list(map(megabytes, both))
+            met &= max(times[1] / times[0], sizes[1] / sizes[0]) < MOST_GROWTH
+            cells = f"{times[0]:,.0f} | {times[1]:,.0f} | {times[1] / times[0]:.1f}"
+            cells += f" | {sizes[0]:.1f} | {sizes[1]:.0f} | {sizes[1] / sizes[0]:.1f}"
+            print(f"| {name} | {cells} |", flush=True)
+    return int(not met)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,35 @@
+"""Every speed target beside its peer, as ratios of CPU time from this one run.
+
+The exit status is 1 if a target is missed, or if the two sides do not reach the same answer.
+"""
+
+import timing  # isort: skip
+
+import sys
+
+import garch_vs_arch
+import latent_volatility
+import regime_switching
+import rolling_and_paths
+import surrogates
+
+
+def main() -> int:
+    timing.print_versions("arch", "statsmodels", "hmmlearn")
+    print("| Job | regimevol | Peer | Ratio | Target |\n|---|---:|---|---|---|")
+    met = True
+    for topic in (
+        garch_vs_arch,
+        regime_switching,
+        rolling_and_paths,
+        surrogates,
+        latent_volatility,
+    ):
+        for row in topic.rows():
+            print(row, flush=True)
+            met &= row.met
+    return int(not met)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
