@@ -118,6 +118,13 @@ def test_distances_between_two_normal_laws():
     np.testing.assert_allclose(found, [np.sqrt(gaps @ gaps / 1000), gaps.max() * 200], rtol=0.03)
 
 
+@given(*[st.lists(st.integers(-5, 5), min_size=1, max_size=30)] * 2)
+def test_the_ks_distance_is_scipys_with_ties(one, two):
+    scale = np.sqrt(len(one) * len(two) / (len(one) + len(two)))
+    expected = scale * laws.ks_2samp(one, two, method="asymp").statistic
+    assert stats.distribution_distances(one, two)["scaled_ks"] == pytest.approx(expected, abs=1e-12)
+
+
 def session(days, start="09:00", bars=(*range(12), *range(20, 32)), freq="B"):
     minutes = pd.Timedelta(f"{start}:00") + pd.to_timedelta(10 * np.array(bars), unit="min")
     return pd.DatetimeIndex(

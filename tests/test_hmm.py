@@ -76,3 +76,13 @@ def test_a_flat_stretch_is_no_fit():
     fit = rv.HMM(2).fit(values)
     assert not fit.converged
     assert "collapsed" in fit.message
+
+
+def test_a_narrow_state_on_a_few_close_values_is_no_fit():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=600)
+    values[::40] = rng.normal(0.3, 0.02, 15)
+    start = {"mu_1": 0.3, "sigma_1": 0.02, "mu_2": 0.0, "sigma_2": 1.0, "first_2": 0.5}
+    fit = rv.HMM(2).fit(values, starts=start | {"p_1_2": 0.9, "p_2_1": 0.03})
+    assert not fit.converged
+    assert "narrow" in fit.message

@@ -23,5 +23,5 @@ def test_a_notebooks_progress_goes_to_the_terminal_and_not_to_its_page(
         tmp_path / "09_loop.ipynb", {"study": "s"}, tmp_path / "out", tmp_path / "x", 1
     )
     assert "s/09_loop: <Slow> of one: 7 of 7\n" in capfd.readouterr().err
-    outputs = execute.read_notebook(tmp_path / "out" / execute.NOTEBOOK).cells[-1].outputs
+    outputs = nbformat.read(tmp_path / "out" / execute.NOTEBOOK, 4).cells[-1].outputs
     assert [output.text for output in outputs] == ["a warning\n"]

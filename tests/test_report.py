@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 
 import regimevol as rv
 from regimevol._series_store import About, StoredSeries
+from regimevol._workflow.read import read_series
+from regimevol._workflow.sources import find_sources
 from regimevol.report import _tables, fit_notes, fit_rows, number, show_fits, tally, wide
 from regimevol.report._samples import UnsupportedError, make_sample
 
@@ -114,3 +116,18 @@ def test_samples_use_the_span_with_volume_or_say_why_not(sp500_prices):
     ]:
         with pytest.raises(UnsupportedError, match=reason):
             sample(*arguments)
+
+
+def test_a_weekly_sample_can_have_an_end_of_its_own(tmp_path):
+    settings = {"label": "S&P", "bundled": "sp500", "start": "2001-01-02", "end": "2017-12-29"}
+    read_series(
+        find_sources(settings | {"weekly_end": "2018-08-10"}, tmp_path, "").prices, tmp_path, {}
+    )
+    series = StoredSeries.load(tmp_path)
+    daily, weekly = (
+        make_sample(series, "returns", own, 100).returns for own in ("daily", "weekly")
+    )
+    assert (len(daily), len(weekly)) == (4275, 918)
+    assert (weekly.std(), weekly.skew()) == pytest.approx(
+        (0.02379, -0.928), rel=0.005
+    )  # as printed

@@ -12,7 +12,7 @@ from scipy import integrate
 import regimevol as rv
 from regimevol.kernels import _elementary
 from regimevol.kernels._markov import stationary
-from regimevol.kernels._switching import BETA, NU, XI
+from regimevol.kernels._switching import BETA, MU, NU, XI
 from regimevol.models._laws import FAMILIES, LAW_NAMES, Law
 
 FORMS = [("egarch", "haas"), *itertools.product(("garch", "gjr"), ("haas", "gray", "klaassen"))]
@@ -144,6 +144,20 @@ def test_later_data_never_changes_an_earlier_value(variance, form):
     ahead = part.forecast(1).iloc[0]
     assert ahead["volatility"] == pytest.approx(whole.volatility[120])
     assert ahead["regime_2"] == pytest.approx(whole.predicted.loc[120, 2])
+
+
+@pytest.mark.parametrize("regimes", [2, 3])
+@pytest.mark.parametrize(("variance", "form"), FORMS)
+def test_simulated_paths_have_the_variances_that_the_filter_finds(variance, form, regimes):
+    rng = np.random.default_rng(1)
+    model = rv.MSGARCH(regimes, variance, "skew-t", form, "switching", initial="unconditional")
+    params, past = random_params(model._spec, rng), rng.normal(size=30)
+    dynamics = model.filter(past, params)._dynamics
+    (_, shocks, sd), ruling = dynamics._paths(100, 15, rng)
+    returns = dynamics.table[MU][ruling] + sd * shocks
+    for path in (0, 127, 128, 199):  # on both sides of a block's edge
+        found = model.filter(np.append(past, returns[path]), params).regime_volatility.to_numpy()
+        np.testing.assert_allclose(sd[path], found[np.arange(30, 45), ruling[path]], rtol=1e-9)
 
 
 def test_an_absorbing_regime_and_a_50_sigma_day():

@@ -4,12 +4,14 @@ from typing import TYPE_CHECKING
 
 import regimevol as rv
 from regimevol._workflow.control import one_message
+from regimevol.kernels._jit import cache_folder
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with one_message(snakemake.log[0]):
-    group, model = snakemake.wildcards.group, rv.GARCH(dist="t")
+
+def use(group: str) -> None:
+    model = rv.GARCH(dist="t")
     params = {"mu": 0.0, "omega": 0.1, "alpha": 0.1, "beta": 0.8, "nu": 8.0}
     returns = model.simulate(params, 500, seed=0)["returns"] / 100
     if group == "garch":
@@ -20,7 +22,7 @@ with one_message(snakemake.log[0]):
             fit = rv.MSGARCH(regimes, form="gray").fit(returns, starts=1)
             _ = fit.viterbi, fit.forecast(2)
     if group == "jumps":
-        from regimevol import stats  # slow to import
+        from regimevol import stats  # noqa: PLC0415 - slow to import
 
         merton = rv.JumpDiffusion(0.0, 0.2)
         jumps = rv.detect_jumps(merton.simulate(5000, 0.001, seed=0)["returns"], 0.001)
@@ -36,3 +38,11 @@ with one_message(snakemake.log[0]):
         rv.StochasticVolatility().sample(returns, 10, 0, chains=1, warmup=0)
         rv.DiscreteSV(3).fit(returns, starts=1).simulate(1, 0)
         rv.CCC().fit(returns)
+
+
+with one_message(snakemake.log[0]):
+    # The cache outlives a project's folder, and loading a group just to find it there is slow.
+    folder, name = cache_folder(), snakemake.wildcards.group
+    if folder is not None and not (folder / name).exists():
+        use(name)
+        (folder / name).touch()

@@ -8,7 +8,9 @@ from regimevol.models._garch_spec import NU_LIMITS
 
 COLLAPSED_SD = 0.01  # as a share of the usual one
 _MANY_ZEROS = 0.05
-_UNSTABLE = 1e4
+# At regular EGARCH peaks the sensitivity is under about 60. Far above, the likelihood is so jagged
+# that the end of a search depends on rounding.
+_UNSTABLE, _ALWAYS_UNSTABLE = 100.0, 1e4
 _NARROW, _PERIODS_IF_NARROW = 0.25, 20  # such a regime needs more periods for each parameter
 
 
@@ -28,9 +30,12 @@ def narrow_defect(sds: Floats, periods: Floats, parameters: int) -> str | None:
     return None
 
 
-def filter_defect(sensitivity: float) -> str | None:
-    """`sensitivity` is the largest derivative of the log-likelihood in one log variance."""
-    if sensitivity > _UNSTABLE:
+def filter_defect(sensitivity: float, largest_shock: float) -> str | None:
+    """`sensitivity` is the largest derivative of the log-likelihood in one log variance.
+
+    An outlier raises it by up to its squared shock, however stable the filter.
+    """
+    if sensitivity > min(_UNSTABLE + largest_shock**2, _ALWAYS_UNSTABLE):
         return "the filter is unstable, so an error in one variance grows instead of fading"
     return None
 

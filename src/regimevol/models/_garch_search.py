@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from regimevol._types import Floats
-from regimevol.kernels._garch import DELTA, NU, SD
+from regimevol.kernels._garch import DELTA, NU, SD, SHOCK
 from regimevol.models._defects import COLLAPSED_SD, filter_defect, shape_defect, with_zeros
 from regimevol.models._estimator import Estimate, estimate
 from regimevol.models._garch_dynamics import Coefficients
@@ -40,7 +40,7 @@ def _defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
     if not cause and (least := sd.min() / COLLAPSED_SD) < 2 * sd.mean() and least < np.median(sd):
         cause = "the variance collapsed to zero in some periods"
     if not cause and form.in_logs:
-        cause = filter_defect(np.abs(work.adjoint).max())
+        cause = filter_defect(np.abs(work.adjoint).max(), np.abs(work.path[SHOCK]).max())
     return with_zeros(cause, work.returns)
 
 

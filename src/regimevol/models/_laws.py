@@ -104,6 +104,8 @@ class Law:
         return self._standardise(size, left)
 
     def cdf(self, z: Floats) -> Floats:
+        if self.is_normal:
+            return np.asarray(special.ndtr(z))
         y, left_mass = self.density.stretch * z + self.density.shift, 1 / (1 + self.xi**2)
         size = np.abs(y) * np.where(y < 0, self.xi, 1 / self.xi)
         if self.family == NORMAL:

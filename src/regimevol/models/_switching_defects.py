@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from regimevol._types import Floats
-from regimevol.kernels._switching import DENSITY, NU
+from regimevol.kernels._switching import DENSITY, NU, SHOCK
 from regimevol.models._defects import (
     COLLAPSED_SD,
     filter_defect,
@@ -60,6 +60,6 @@ def defect(likelihood: SwitchingLikelihood, theta: Floats) -> str | None:
         _variance_defect(likelihood, smoothed)
         or _regime_defect(likelihood, smoothed)
         or shape_defect(likelihood.spec.form.family, likelihood.table[NU].min(), returns)
-        or filter_defect(likelihood.instability)
+        or filter_defect(likelihood.instability, np.abs(likelihood.row(SHOCK)).min(axis=1).max())
     )
     return with_zeros(cause, returns)

@@ -52,7 +52,7 @@ def beside(table: pd.DataFrame, digits: Mapping[str, int], aside: str = "printed
     def cells(column: str) -> pd.Series:
         parts = table.groupby("quantity")[column]
         each = [fixed(own, digits.get(str(key), 3)) for key, own in parts]
-        return pd.concat(each).sort_index()
+        return pd.Series(pd.concat(each).sort_index())
 
     return stacked(cells("value"), cells(aside))
 
