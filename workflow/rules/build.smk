@@ -43,6 +43,7 @@ rule quotes:
         code=QUOTES_CODE,
     log:
         "logs/{study}/quotes_{series}.log",
+    priority: 20
     script:
         "../scripts/quotes.py"
 

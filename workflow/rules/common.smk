@@ -89,6 +89,8 @@ KERNELS = {
 
 
 def chapter_priority(wildcards):
+    if wildcards.chapter == "05_nikkei_monte_carlo" and quote_folders(wildcards):
+        return len(KERNELS) + 1  # each quote date needs its own fits
     ranks = {name: rank for rank, name in enumerate(reversed(KERNELS), 1)}
     return ranks.get(wildcards.chapter, 0)
 
