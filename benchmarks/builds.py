@@ -75,9 +75,9 @@ class Copy:
         spent = sum((Counter(own["milliseconds"]) for own in found if own), Counter[str]())
         return Timed(seconds, spent, max(own["megabytes"] for own in found if own))
 
-    def compile(self) -> None:
-        """Fill the cache if no earlier build has, and leave nothing else."""
-        groups = (f".snakemake/regimevol/kernels/{name}" for name in ("switching", "hmm", "jumps"))
+    def compile(self, *names: str) -> None:
+        """Fill the cache with these groups of kernels, and leave nothing else."""
+        groups = (f".snakemake/regimevol/kernels/{name}" for name in names)
         self.start(2, *groups).wait()
         shutil.rmtree(self.folder / ".snakemake")
 
@@ -116,7 +116,7 @@ def one_file(scratch: Path) -> bool:
     copy = Copy(scratch / "one", scratch / "cache")
     copy.leave_out_demo()
     copy.add_file("mine", 0, 5000)
-    copy.compile()
+    copy.compile("switching", "hmm", "jumps")
     return report("One file of 5,000 rows", copy.build(), 90)
 
 
@@ -128,7 +128,7 @@ def fifty_files(scratch: Path) -> bool:
         copy.leave_out_demo({"02_garch": {}})
         for number in range(count):
             copy.add_file(f"file{number}", 50 * number, 1000)
-        copy.compile()
+        copy.compile("garch")
         met = report(f"{count} files of 1,000 rows", timed := copy.build(), None)
         seconds[count] = timed.seconds
     print(f"  Ten times the files took {seconds[50] / seconds[5]:.1f} times as long")
@@ -139,7 +139,6 @@ def races(scratch: Path) -> bool:
     """Ten builds of eight jobs at once, each with no kernels. Every second one is first killed."""
     small = {
         "02_garch": {"frequencies": ["daily"]},
-        "04_rs_options": {"pairs": 500},
         "06_ternary_jumps": {"surrogates": 19, "replications": 5},
     }
     rng, results, seconds = random.Random(1), [], 0.0

@@ -1,6 +1,7 @@
 """The decorator that compiles a kernel and caches the machine code."""
 
 import hashlib
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -21,10 +22,12 @@ def cache_folder() -> Path | None:
     """A writable folder named after the kernel sources, or None if there is none.
 
     numba notices a change to a function's own file only, so it would keep stale code when a
-    callee in another file changes.
+    callee in another file changes. The name also covers what numba does notice, so that a full
+    folder is one that it will use.
     """
-    digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
+    for source in sorted(Path(__file__).resolve().parent.glob("*.py")):
+        digest.update(f"{source} {source.stat().st_mtime}".encode(errors="replace"))
         digest.update(source.read_bytes())
     return writable_folder(f"kernels-{digest.hexdigest()[:16]}")
 
