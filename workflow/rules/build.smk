@@ -23,7 +23,7 @@ rule read:
         # Hashes, not inputs: Snakemake would miss a swap for an older file, and would expand
         # <...> in a file's name.
         hashes=lambda w: series_of(w).hashes(),
-        pinned=pinned_hashes,
+        pinned=lambda w: PINNED if w.study == "papers" else {},
         code=READ_CODE,
     log:
         "logs/{study}/read_{series}.log",

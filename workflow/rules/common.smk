@@ -42,11 +42,6 @@ MANIFEST = ROOT / "config/manifest.csv"
 PINNED = {entry["file"]: entry["sha256"] for entry in read_manifest(MANIFEST)}
 
 
-def pinned_hashes(wildcards):
-    names = series_of(wildcards).hashes() if wildcards.study == "papers" else []
-    return {name: PINNED[name] for name in names if name in PINNED}
-
-
 def required_files(_):
     """An optional series that lacks a file is not among a study's series."""
     return [name for one in STUDIES["papers"].series.values() for name in (*one.missing, *one.hashes())]
