@@ -20,6 +20,7 @@ dependencies:
   - nbformat>=5.10
   - numba>=0.62
   - numpy>=2.2
+  - openpyxl>=3.1
   - pandas>=3.1
   - papermill>=2.6
   - pillow>=11.0
@@ -27,12 +28,13 @@ dependencies:
   - pooch>=1.8
   - pyarrow>=18.0
   - pygments>=2.19
-  - python-calamine>=0.4
+  - python-calamine>=0.11
   - pyyaml>=6.0
   - requests>=2.32
   - scipy>=1.16
   - snakemake-minimal>=9.27
   - statsmodels>=0.15
   - tqdm>=4.66
+  - xlrd>=2.0
   - pip
   - pip: ["--editable ."]

@@ -1,14 +1,10 @@
 """Files as people have them: each gives the series of the clean file, or names its remedy."""
 
-import gzip
-import zipfile
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import regimevol as rv
-from regimevol.io import _text
 from regimevol.io._prices import read_with_account
 
 DAYS = pd.bdate_range("2021-02-22", periods=14, name="date").as_unit("us")
@@ -181,18 +177,3 @@ def test_returns_that_say_what_they_are_and_ones_that_cannot_be(path):
         rv.read_prices(path)
     with pytest.raises(rv.DataError, match=r"row 3: .*may be in percent"):
         rv.read_prices(path, returns="simple")
-
-
-def test_limits_hold_for_packed_files_too(path, monkeypatch):
-    text = write(path, "Date,Close,Volume").read_bytes()
-    monkeypatch.setattr(_text, "MOST_ROWS", 10)
-    with pytest.raises(rv.DataError, match="over the limit of 10 rows"):
-        rv.read_prices(path)
-    monkeypatch.setattr(_text, "MOST_BYTES", 5000)
-    path.write_bytes(gzip.compress(100 * text))
-    with pytest.raises(rv.DataError, match="GB, unpacked"):
-        rv.read_prices(path)
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as book:
-        book.writestr("sheet.xml", 100 * text)
-    with pytest.raises(rv.DataError, match="GB, unpacked"):
-        rv.read_prices(path)

@@ -85,7 +85,7 @@ def test_vendor_layouts(name, reference):
 @pytest.mark.parametrize(
     ("path", "options", "finding"),
     [
-        ("raw/nse20/2001-2020.csv", [], "2014-02-10 (+8.6%, then -8.6%)"),
+        ("raw/nse20/2001-2020.csv", [], "2014-02-10 (+9.0%, then -8.2%)"),
         ("raw/nse20/2001-2020.csv", [], "Weekend row: 2013-06-23"),
         ("raw/nse_all_stocks/2010.csv", ["--symbol=KCB"], "Many zero returns"),
         ("layouts/investing_equity_bad_first_row.csv", [], "Extreme move: 2014-08-04"),

@@ -6,4 +6,4 @@ class DataError(ValueError):
 
 
 class DataWarning(UserWarning):
-    """The input was read, but some rows were left out."""
+    """The input was read, but some rows were left out, or it looks like a mistake."""

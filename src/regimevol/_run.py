@@ -6,23 +6,23 @@ import re
 import subprocess
 import sys
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import yaml
 from snakemake.utils import update_config
 
+from regimevol._check_command import tell
 from regimevol._errors import DataError
+from regimevol._flags import beside_prices, check_unused
 from regimevol._layout import BUILD, PROJECT
 from regimevol._workflow.config import Study, file_stem, load_studies
 from regimevol._workflow.control import PREFIX
-from regimevol._workflow.index import publish_front_page
-from regimevol.io._options import Options
-from regimevol.io._prices import read_with_account
+from regimevol._workflow.index import publish_front_page, shortfalls
+from regimevol.io._options import Options, QuoteOptions
+from regimevol.io._prices import calendar_of, check_dated, read_with_account
 from regimevol.io._quotes import read_quote_files
 
-_READING = {field.name for field in fields(Options)}
 _STEPS = re.compile(r"\d+ of \d+ steps \(.*\) done")
 
 
@@ -53,18 +53,33 @@ def _own_config(path: str | None) -> dict[str, Any]:
     return found or {}
 
 
-def _readable(files: Sequence[str], options: dict[str, Any], config: dict[str, Any]) -> list[str]:
+def _read(name: str, options: dict[str, Any], quotes: dict[str, Any] | None) -> None:
+    prices = read_with_account(name, options)[0]
+    check_dated(prices, name)
+    if quotes is not None:
+        own = QuoteOptions(**{key: value for key, value in quotes.items() if key != "path"})
+        with beside_prices():
+            read_quote_files(
+                Path(), [quotes["path"]], own, prices["close"], calendar_of(prices, options)
+            )
+
+
+def _readable(
+    files: Sequence[str],
+    options: dict[str, Any],
+    quotes: dict[str, Any] | None,
+    config: dict[str, Any],
+) -> list[str]:
     """A bad file is named at once, and costs only its own report."""
-    good, faults = [], []
+    good, faults, reading = [], [], Options.keys()
     for name in files:
         own = config.get("files", {}).get(file_stem(Path(name)), {})
         try:
-            read_with_account(name, {k: v for k, v in own.items() if k in _READING} | options)
+            _read(name, {k: v for k, v in own.items() if k in reading} | options, quotes)
             good.append(name)
         except DataError as error:
             faults.append(str(error))
-    for fault in faults if good else faults[:-1]:
-        print(f"{PREFIX}{fault}", file=sys.stderr)
+    tell(faults if good else faults[:-1])
     if not good:
         raise DataError(faults[-1])
     return good
@@ -99,6 +114,7 @@ def _build(out: Path, arguments: list[str], studies: dict[str, Study]) -> bool:
 def run(
     files: Sequence[str],
     options: dict[str, Any],
+    of_quotes: dict[str, Any],
     *,
     out: str,
     chapters: Sequence[str] | None,
@@ -111,16 +127,16 @@ def run(
 ) -> int:
     """The exit status: 1 if any file has no whole report."""
     files, folder = list(dict.fromkeys(files)), Path(out).expanduser().resolve()
-    if quotes is not None:
-        if len(files) > 1:
-            raise DataError("--quotes belongs to one price file. Run the files one at a time.")
-        read_quote_files(Path(), [quotes], Options(), None)
+    if quotes is None:
+        check_unused(of_quotes, "is for the file that --quotes names")
+    elif len(files) > 1:
+        raise DataError("--quotes belongs to one price file. Run the files one at a time.")
     changes = _own_config(config) | ({} if seed is None else {"seed": seed})
     changes |= {"plain_names": True} if profile else {}
     changes["run"] = {"files": [], "chapters": _chapters(chapters), "together": together}
     _studies(changes)
-    good = _readable(files, options, changes)
-    extra = {"quotes": os.path.abspath(quotes)} if quotes else {}
+    good = _readable(files, options, of_quotes | {"path": quotes} if quotes else None, changes)
+    extra = {"quotes": of_quotes | {"path": os.path.abspath(quotes)}} if quotes else {}
     changes["run"] |= {"files": list(map(os.path.abspath, good)), "options": options | extra}
     studies = _studies(changes)
     try:
@@ -134,6 +150,7 @@ def run(
         arguments += ["--profile", str(shipped if shipped.is_dir() else Path(profile).resolve())]
     whole = _build(folder, arguments, studies) and len(good) == len(files)
     unread = [Path(name).name for name in files if name not in good]
-    if publish_front_page(folder, studies, unread):
+    if built := publish_front_page(folder, studies, unread):
+        tell(text for name in built for text in shortfalls(folder, name, studies[name].chapters))
         print(f"Open {folder / 'index.html'}")
     return int(not whole)

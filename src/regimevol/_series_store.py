@@ -3,11 +3,15 @@
 import json
 import re
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from regimevol._calendar import Calendar
+from regimevol.io._prices import calendar_of
 from regimevol.io._series import extent
 
 
@@ -24,6 +28,7 @@ class About:
     files: dict[str, str]  # SHA-256 by name
     reading: list[str]
     problems: list[str]
+    overrides: dict[str, Any] = field(default_factory=dict)  # of the calendar
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,10 @@ class StoredSeries:
     prices: pd.DataFrame
     companions: dict[str, pd.Series] = field(default_factory=dict)  # rate, volatility_index
     weekly: pd.DataFrame | None = None  # if the weekly sample has an end of its own
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return calendar_of(self.prices, self.about.overrides)
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -61,7 +70,8 @@ class StoredSeries:
         problems = f'<ul class="problems">{items(about.problems)}</ul>' if about.problems else ""
         return (
             f'<div class="series"><p><strong>{escape(about.label)}</strong>: {extent(self.prices)} '
-            f"{escape(about.note)}</p>{problems}<details><summary>How it was read</summary>"
+            f"{self.calendar} {escape(about.note)}</p>"
+            f"{problems}<details><summary>How it was read</summary>"
             f"<ul>{items(about.reading)}</ul></details></div>"
         )
 
@@ -70,13 +80,16 @@ class StoredSeries:
 class StoredQuotes:
     quotes: pd.DataFrame
     left_out: list[str]
+    reading: list[str]
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.quotes.to_csv(folder / "quotes.csv", index=False)
         (folder / "left_out.json").write_text(json.dumps(self.left_out))
+        (folder / "reading.json").write_text(json.dumps(self.reading))
 
     @classmethod
     def load(cls, folder: Path) -> "StoredQuotes":
         quotes = pd.read_csv(folder / "quotes.csv", parse_dates=["quote_date", "expiry"])
-        return cls(quotes, json.loads((folder / "left_out.json").read_text()))
+        paths = folder / "left_out.json", folder / "reading.json"
+        return cls(quotes, *(json.loads(p.read_text()) if p.is_file() else [] for p in paths))

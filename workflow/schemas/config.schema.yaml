@@ -44,24 +44,31 @@ $defs:
     properties:
       path: {$ref: "#/$defs/text"}
       <<: &file_options
-        columns: {type: array, minItems: 2, items: {type: string}}
-        date_column: {$ref: "#/$defs/text"}
-        price_column: {$ref: "#/$defs/text"}
-        volume_column: {$ref: "#/$defs/text"}
-        symbol_column: {$ref: "#/$defs/text"}
-        symbol: {$ref: "#/$defs/text"}
-        date_order: {enum: [dmy, mdy, ymd]}
-        decimal: {enum: [".", ","]}
-        encoding: {$ref: "#/$defs/text"}
-        sheet: {$ref: "#/$defs/text"}
+        <<: &any_file_options
+          <<: &text_options
+            member: {$ref: "#/$defs/text"}
+            sheet: {$ref: "#/$defs/text"}
+            encoding: {$ref: "#/$defs/text"}
+            header_row: {type: integer, minimum: 1}
+            columns: {type: array, minItems: 1, items: {type: string}}
+            date_column: {$ref: "#/$defs/text"}
+            date_order: {enum: [dmy, mdy, ymd]}
+            date_format: {$ref: "#/$defs/text"}
+            era: {enum: [western, taiwan, thailand]}
+            epoch: {enum: [1900, 1904]}
+            decimal: {enum: [".", ","]}
+            missing: {type: array, items: {type: [string, number]}}
+          price_column: {$ref: "#/$defs/text"}
+          volume_column: {$ref: "#/$defs/text"}
+          symbol_column: {$ref: "#/$defs/text"}
+          symbol: {$ref: "#/$defs/text"}
+          timezone: {$ref: "#/$defs/text"}
+          scale: {type: number, exclusiveMinimum: 0}
         returns: {enum: [simple, log, simple-percent, log-percent]}
-        timezone: {$ref: "#/$defs/text"}
-        epoch: {enum: [1900, 1904]}
         start: {$ref: "#/$defs/day"}
         end: {$ref: "#/$defs/day"}
         exclude: {type: array, items: {$ref: "#/$defs/day"}}
         nonpositive: {enum: [error, drop]}
-        scale: {type: number, exclusiveMinimum: 0}
         volume: {type: boolean}
 
   user_file:
@@ -71,6 +78,9 @@ $defs:
       <<: *file_options
       duplicates: {enum: [error, first, last]}
       resample: {type: string, pattern: "^(daily|weekly|monthly|[1-9][0-9]{0,4}(s|min|h))$"}
+      ohlc: {type: boolean}
+      trading_week: {$ref: "#/$defs/text"}
+      periods_a_year: {type: number, exclusiveMinimum: 0}
       label: {$ref: "#/$defs/text"}
       note: {type: string}
       published_as: {$ref: "#/$defs/name"}
@@ -82,11 +92,21 @@ $defs:
         required: [path]
         properties:
           path: {type: [string, array], minLength: 1, minItems: 1, items: {$ref: "#/$defs/text"}}
-          symbol: {$ref: "#/$defs/text"}
-          <<: &text_options
-            date_order: {enum: [dmy, mdy, ymd]}
-            decimal: {enum: [".", ","]}
-            encoding: {$ref: "#/$defs/text"}
+          <<: *any_file_options
+          duplicates: {enum: [error, first, last]}
+          trading_week: {$ref: "#/$defs/text"}
+          quote_date: {$ref: "#/$defs/day"}
+          expiry: {$ref: "#/$defs/day"}
+          kind: {enum: [call, put]}
+          price: {enum: [mid, last]}
+          price_unit: {enum: [currency, coin]}
+          strike_scale: {type: number, exclusiveMinimum: 0}
+          expiry_column: {$ref: "#/$defs/text"}
+          type_column: {$ref: "#/$defs/text"}
+          strike_column: {$ref: "#/$defs/text"}
+          bid_column: {$ref: "#/$defs/text"}
+          ask_column: {$ref: "#/$defs/text"}
+          underlying_column: {$ref: "#/$defs/text"}
       rate:
         type: [number, object]
         exclusiveMinimum: -1
@@ -98,8 +118,6 @@ $defs:
           path: {$ref: "#/$defs/text"}
           unit: {enum: [percent, decimal]}
           rate_column: {$ref: "#/$defs/text"}
-          date_column: {$ref: "#/$defs/text"}
-          columns: {type: array, minItems: 2, items: {type: string}}
           exclude: {type: array, items: {$ref: "#/$defs/day"}}
           duplicates: {enum: [error, first, last]}
       volatility_index:

@@ -21,7 +21,16 @@ from regimevol._workflow.sources import Series, Settings, Sources, find_sources
 
 USER_FOLDER = Path("data")
 _SERIES_PARAMETERS = ("markets", "volume_markets", "option_markets", "assets")
-_OTHER_SUFFIXES = (".tsv", ".csv.gz", ".xlsx", ".xls", ".ods", ".parquet")
+_PACKED = (".gz", ".bz2", ".xz", ".zip")
+_OTHER_SUFFIXES = (
+    ".tsv",
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".parquet",
+    ".dta",
+    *(f".csv{s}" for s in _PACKED),
+)
 _USER_SERIES = "prices"
 # What Snakemake expands in a path, and what Windows forbids in one.
 _UNSAFE_IN_FOLDERS = re.compile(r'[{}<>:"\\|?*\x00-\x1f]|^ | $')
@@ -134,7 +143,7 @@ def check_for_cluster(studies: Iterable[str]) -> None:
 
 
 def file_stem(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
+    return Path(path.stem if path.suffix in _PACKED else path.name).stem
 
 
 def _user_files() -> list[Path]:
@@ -150,6 +159,11 @@ def _user_files() -> list[Path]:
     return plain + [path for path in others if file_stem(path).casefold() not in taken]
 
 
+def _beside(prices: Path, other: str) -> str:
+    """Relative to the price file, so that a report shows none of the user's folders."""
+    return os.path.relpath(prices.parent / other, prices.parent)
+
+
 def _run_studies(config: Settings, root: Path) -> dict[str, Study]:
     """For `regimevol run`: a study for each of its files, or one for them all."""
     run, found, labels = config["run"], {}, set()
@@ -159,8 +173,11 @@ def _run_studies(config: Settings, root: Path) -> dict[str, Study]:
             label = f"{file_stem(path)} ({next(copies)})"
         labels.add(name.casefold())
         own = {"label": label, **config["files"].get(file_stem(path), {}), **run.get("options", {})}
-        if isinstance(own.get("quotes"), str):
-            own["quotes"] = os.path.relpath(path.parent / own["quotes"], path.parent)
+        quotes = own.get("quotes")
+        if isinstance(quotes, str):
+            own["quotes"] = _beside(path, quotes)
+        elif quotes and isinstance(quotes["path"], str):
+            own["quotes"] = quotes | {"path": _beside(path, quotes["path"])}
         found[name] = find_sources(own | {"files": [path.name]}, path.parent, "")
     chapters: Settings = {"chapters": {chapter: {} for chapter in run["chapters"]}}
     groups = {name: {_USER_SERIES: sources} for name, sources in found.items()}

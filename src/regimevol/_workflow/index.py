@@ -2,6 +2,7 @@
 
 import json
 import platform
+import sys
 from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
@@ -26,7 +27,22 @@ _LIBRARIES = (
 
 def _receipts(root: Path, study: str, chapters: Iterable[str]) -> dict[str, dict[str, Any]]:
     paths = {chapter: root / receipt_file(study, chapter) for chapter in chapters}
-    return {key: {"leads": []} | json.loads(path.read_bytes()) for key, path in paths.items()}
+    return {
+        key: {"leads": [], "cautions": []} | json.loads(path.read_bytes())
+        for key, path in paths.items()
+    }
+
+
+def shortfalls(root: Path, study: str, chapters: Iterable[str]) -> list[str]:
+    """For the terminal: which chapters have no result for the study's series, and why."""
+    receipts = _receipts(root, study, chapters)
+    empty = {name: own["left_out"][-1] for name, own in receipts.items() if own.get("empty")}
+    if receipts and len(empty) == len(receipts):
+        reason = next(iter(empty.values())).partition(". ")[2]
+        return [f"{study}: no chapter could use the data, so the report holds no result. {reason}"]
+    return [
+        f"{study}: {name} has no result. {text.partition('. ')[2]}" for name, text in empty.items()
+    ]
 
 
 def _index_page(root: Path, study: str, config: dict[str, Any], base: str) -> str:
@@ -64,10 +80,12 @@ def publish_index(
     html = _index_page(Path(), study, config, base="")
     write(Path("results", study, "provenance.json"), as_json(provenance))
     write(Path("results", study, "index.html"), html.encode())
+    for text in shortfalls(Path(), study, config["chapters"]):
+        print(text, file=sys.stderr)
 
 
-def publish_front_page(root: Path, studies: dict[str, Study], unread: list[str]) -> bool:
-    """The page that opens a folder of reports: one study's index, or a list. False if none is."""
+def publish_front_page(root: Path, studies: dict[str, Study], unread: list[str]) -> list[str]:
+    """The page that opens a folder of reports: one study's index, or a list. Gives those built."""
     built = {}
     for name, study in studies.items():
         files = [
@@ -97,4 +115,4 @@ def publish_front_page(root: Path, studies: dict[str, Study], unread: list[str])
         html = TEMPLATES.get_template("front.html").render(reports=reports, failed=failed)
     if built:
         write(root / "index.html", html.encode())
-    return bool(built)
+    return list(built)

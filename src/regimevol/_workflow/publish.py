@@ -51,6 +51,8 @@ def publish_chapter(study: str, chapter: str, title: str, note: str, following: 
         "headlines": page.headlines,
         "leads": page.leads,
         "left_out": page.left_out,
+        "cautions": page.cautions,
+        "empty": bool(page.left_out) and not (page.headlines or page.leads),
         "files": {path.as_posix(): sha256(path) for path in published},
     }
     write(receipt_file(study, chapter), as_json(receipt))

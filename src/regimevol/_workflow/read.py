@@ -9,13 +9,13 @@ import pandas as pd
 from regimevol._errors import DataError
 from regimevol._series_store import About, StoredQuotes, StoredSeries
 from regimevol._workflow.sources import Series
-from regimevol.io._options import Options
-from regimevol.io._price_file import Account
-from regimevol.io._prices import read_with_account
+from regimevol.io._options import QuoteOptions
+from regimevol.io._prices import calendar_of, check_dated, read_with_account
 from regimevol.io._quality import find_problems
 from regimevol.io._quotes import read_quote_files
 from regimevol.io._rates import read_rate_file
-from regimevol.io._series import format_stamp, spacing
+from regimevol.io._series import format_stamp
+from regimevol.io._stages import Account
 
 _STALE = pd.Timedelta(days=92)
 
@@ -53,9 +53,9 @@ def _rates(source: Series, dates: pd.Index, account: Account) -> pd.Series:
             )
     if dates[-1] - rates.index[-1] > _STALE:
         last = format_stamp(rates.index[-1])
-        own.left_out.append(f"{name}: the last rate, of {last}, is used for all later prices.")
+        own.warnings.append(f"{name}: the last rate, of {last}, is used for all later prices.")
     account.notes += own.notes
-    account.left_out += own.left_out
+    account.warnings += own.warnings
     return rates
 
 
@@ -64,7 +64,8 @@ def _volatility_index(source: Series, account: Account) -> pd.Series:
     label, files = options.pop("label", "volatility index"), options.pop("files")
     with _reading(source):
         levels, own = read_with_account(files, options | {"volume": False}, source.folder)
-    account.notes += own.notes + own.left_out  # a day without the index is no fault in the prices
+        check_dated(levels, source.names[0])
+    account.notes += own.notes + own.warnings  # a day without the index is no fault in the prices
     return (levels["close"] / 100).rename(label)
 
 
@@ -77,6 +78,7 @@ def read_series(series: Series, output: Path, pinned: dict[str, str]) -> None:
     weekly_end, weekly = options.pop("weekly_end", None), None
     with _reading(series) as hashes:
         prices, account = read_with_account(files, options, series.folder)
+        check_dated(prices, series.names[0])
         if weekly_end:
             own = options | {"end": weekly_end, "resample": "weekly"}
             weekly = read_with_account(files, own, series.folder)[0]
@@ -88,20 +90,24 @@ def read_series(series: Series, output: Path, pinned: dict[str, str]) -> None:
         companions["rate"] = pd.Series(float(rate), [prices.index[0].normalize()], name="rate")
     if source := series.companions.get("volatility_index"):
         companions["volatility_index"] = _volatility_index(source, account)
-    problems = find_problems(prices) + [
+    problems = find_problems(prices, calendar_of(prices, options)) + [
         f"{name} is not the file that the manifest pins: its SHA-256 differs."
         for name, digest in hashes.items()
         if pinned.get(name, digest) != digest
     ]
-    about = About(label, note, published_as, hashes, account.notes, account.left_out + problems)
+    overrides = {k: v for k, v in options.items() if k in ("trading_week", "periods_a_year")}
+    about = About(
+        label, note, published_as, hashes, account.notes, account.warnings + problems, overrides
+    )
     StoredSeries(about, prices, companions, weekly).save(output)
 
 
 def read_quotes(source: Series, series: Path, output: Path) -> None:
     """The dates of the `series` already read say which days were trading days."""
-    options, prices = dict(source.settings), StoredSeries.load(series).prices
-    names = options.pop("files")
-    calendar = prices.index if spacing(prices) in ("intraday", "daily") else None
+    options, stored = dict(source.settings), StoredSeries.load(series)
+    names, closes = options.pop("files"), stored.prices["close"]
     with _reading(source):
-        quotes, left_out = read_quote_files(source.folder, names, Options(**options), calendar)
-    StoredQuotes(quotes, left_out).save(output)
+        quotes, account = read_quote_files(
+            source.folder, names, QuoteOptions(**options), closes, stored.calendar
+        )
+    StoredQuotes(quotes, account.warnings, account.notes).save(output)

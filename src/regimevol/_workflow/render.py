@@ -38,6 +38,7 @@ class Page:
     headlines: list[str] = field(default_factory=list)
     leads: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
 
 class _Prose(mistune.HTMLRenderer):
@@ -84,6 +85,8 @@ def _output(page: Page, study: str, output: dict[str, Any]) -> str:
         page.leads.append(data["text/plain"])
     if "left_out" in facts and facts["left_out"] not in page.left_out:
         page.left_out.append(facts["left_out"])
+    if "caution" in facts:
+        page.cautions.append(facts["caution"])
     if "image/png" in data:
         description = escape(data.get("text/plain", ""))
         image = f'<img alt="{description}" src="data:image/png;base64,{data["image/png"].strip()}">'

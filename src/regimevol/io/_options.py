@@ -1,27 +1,40 @@
-"""The settings that say how to read a price file. Config keys and flags have the same names."""
+"""The settings that say how to read a file. Config keys and flags have the same names."""
 
 import datetime
 import math
 import zoneinfo
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import pandas as pd
 
+from regimevol._calendar import parse_week
 from regimevol._errors import DataError
 
 CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": (".", ","),
     "duplicates": ("error", "first", "last"),
+    "era": ("western", "taiwan", "thailand"),
+    "kind": ("call", "put"),
     "nonpositive": ("error", "drop"),
+    "price": ("mid", "last"),
+    "price_unit": ("currency", "coin"),
     "returns": ("simple", "log", "simple-percent", "log-percent"),
 }
+_POSITIVE = ("scale", "strike_scale", "header_row", "periods_a_year")
 Day = str | datetime.date
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class FileOptions:
+    """For a file of any kind."""
+
+    member: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    header_row: int | None = None
     columns: Sequence[str] | None = None
     date_column: str | None = None
     price_column: str | None = None
@@ -29,35 +42,83 @@ class Options:
     symbol_column: str | None = None
     symbol: str | None = None
     date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    returns: str | None = None
+    date_format: str | None = None
+    era: str | None = None
     timezone: str | None = None
     epoch: int | None = None
-    start: Day | None = None
-    end: Day | None = None
-    exclude: Sequence[Day] = ()
+    decimal: str | None = None
+    missing: Sequence[str | float] = ()
     duplicates: str = "error"
-    nonpositive: str = "error"
     scale: float = 1.0
-    volume: bool = True
-    resample: str | None = None
 
     def __post_init__(self) -> None:
-        for key, choices in CHOICES.items():
-            value = getattr(self, key)
-            if value is not None and value not in choices:
-                raise DataError(f"{key} must be {' or '.join(map(repr, choices))}; got {value!r}.")
-        for key in ("columns", "exclude"):
-            if isinstance(getattr(self, key), str):
-                raise DataError(f"{key} must be a list, not one piece of text.")
+        for key, value in vars(self).items():
+            if value is None:
+                continue
+            if key in CHOICES and value not in CHOICES[key]:
+                choices = " or ".join(map(repr, CHOICES[key]))
+                raise DataError(f"{key} must be {choices}; got {value!r}.")
+            if key in ("columns", "exclude", "missing") and isinstance(value, str | int | float):
+                raise DataError(f"{key} must be a list, not one piece of text or one number.")
+            if key in _POSITIVE and not 0 < value < math.inf:
+                raise DataError(f"{key} must be positive; got {value!r}.")
+            if key == "trading_week":
+                parse_week(value)
+            if key in ("quote_date", "expiry"):
+                as_day(key, value)
         if self.epoch not in (None, 1900, 1904):
             raise DataError(f"epoch must be 1900 or 1904; got {self.epoch!r}.")
         if self.timezone is not None and self.timezone not in zoneinfo.available_timezones():
             raise DataError(f"timezone must be a name such as Asia/Tokyo; got {self.timezone!r}.")
-        if not 0 < self.scale < math.inf:
-            raise DataError(f"scale must be positive; got {self.scale!r}.")
+
+    @classmethod
+    def keys(cls) -> list[str]:
+        return [field.name for field in fields(cls)]
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any]) -> Self:
+        known = cls.keys()
+        for key in settings:
+            if key not in known:
+                raise TypeError(
+                    f"{key!r} is not a reading option. The options: {', '.join(known)}."
+                )
+        return cls(**settings)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(FileOptions):
+    """For prices or returns."""
+
+    returns: str | None = None
+    start: Day | None = None
+    end: Day | None = None
+    exclude: Sequence[Day] = ()
+    nonpositive: str = "error"
+    volume: bool = True
+    ohlc: bool = False
+    resample: str | None = None
+    trading_week: str | None = None
+    periods_a_year: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuoteOptions(FileOptions):
+    """For an option chain."""
+
+    quote_date: Day | None = None
+    expiry: Day | None = None
+    kind: str | None = None
+    price: str | None = None
+    price_unit: str | None = None
+    strike_scale: float | None = None
+    expiry_column: str | None = None
+    type_column: str | None = None
+    strike_column: str | None = None
+    bid_column: str | None = None
+    ask_column: str | None = None
+    underlying_column: str | None = None
+    trading_week: str | None = None
 
 
 def as_day(key: str, value: Day) -> pd.Timestamp:

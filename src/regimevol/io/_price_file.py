@@ -1,57 +1,64 @@
-"""One file of prices or rates as rows of date, value and volume, with how it was read."""
+"""One file of prices, returns or rates through the stages, to rows of a date and its values."""
 
-import re
-from dataclasses import dataclass, field
-from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from regimevol._errors import DataError
-from regimevol._types import Flags, Floats
-from regimevol.io._counted_dates import count_kind, parse_counts
-from regimevol.io._dates import is_date, parse_zoned
-from regimevol.io._layout import Layout, find_layout, listing
-from regimevol.io._numbers import decimal_mark, parse_numbers
+from regimevol._types import Flags
+from regimevol.io._cells import read_sheet, without_collection
+from regimevol.io._dates import in_zone, parse_parts, parse_times, with_clocks
+from regimevol.io._kinds import BLANK, DATE, NUMBER, TEXT, kind_of
+from regimevol.io._layout import Layout, find_layout
 from regimevol.io._options import Options, as_day, remedy
-from regimevol.io._returns_file import kind_of_returns, returns_remedy
-from regimevol.io._sheet import Sheet, read_sheet, without_collection
-from regimevol.io._vocabulary import ADJUSTED, RETURNS, loose_key
+from regimevol.io._price_values import read_values
+from regimevol.io._stacks import choose_table
+from regimevol.io._stages import Account, listing, stage
+from regimevol.io._table import Table, find_tables
+from regimevol.io._vocabulary import ADJUSTED, loose_key
 
 
-@dataclass
-class Account:
-    """Sentences on how the data was read, and on the rows that were left out."""
+def _trim(table: Table, layout: Layout) -> None:
+    """Rows at either end with neither a date nor a price belong to other columns."""
+    own = [*layout.when.values(), layout.values["close"]]
 
-    notes: list[str] = field(default_factory=list)
-    left_out: list[str] = field(default_factory=list)
+    def is_used(i: int) -> bool:
+        return any(
+            kind_of(table.rows[i][j]) in (DATE, NUMBER) for j in own if j < len(table.rows[i])
+        )
 
-
-class _Rows:
-    """The data rows still in play."""
-
-    def __init__(self, sheet: Sheet, layout: Layout) -> None:
-        self.cells, self.lines = sheet.rows[layout.body], sheet.lines[layout.body]
-
-    def column(self, j: int) -> list[str]:
-        return [row[j].strip() if j < len(row) else "" for row in self.cells]
-
-    def keep(self, kept: Flags) -> None:
-        self.cells, self.lines = list(compress(self.cells, kept)), list(compress(self.lines, kept))
+    places = range(len(table.rows))
+    used = slice(next(filter(is_used, places), 0), next(filter(is_used, reversed(places)), 0) + 1)
+    if layout.when:
+        table.rows, table.lines = table.rows[used], table.lines[used]
+    # Files joined end to end repeat their header.
+    if table.header is not None and (header := table.sheet.rows[table.header]) in table.rows:
+        table.keep(np.array([row != header for row in table.rows]))
 
 
-def _check_widths(sheet: Sheet, layout: Layout, rows: _Rows, account: Account) -> None:
-    width, short = len(layout.names), []
-    for row, line in zip(rows.cells, rows.lines, strict=True):
+def _check_widths(table: Table, layout: Layout, account: Account) -> None:
+    sheet, width, short = table.sheet, len(layout.names), []
+    # In a workbook, no cell can slip into another's column.
+    for row, line in zip(table.rows, table.lines, strict=True) if sheet.separator else ():
         if len(row) > width and "".join(row[width:]).strip():
             raise sheet.error(
                 line,
-                f"has {len(row)} cells where {width} are expected. A number or a date with "
-                f"{sheet.separator!r} in it must be in quotation marks.",
+                f"has {len(row)} cells where {width} are expected: {listing(row)}. A number or a "
+                f"date with {sheet.separator!r} in it must be in quotation marks.",
             )
         if len(row) < width:
             short.append(line)
+            if (
+                sheet.separator == " "
+                and len(row) > len(layout.when)
+                and table.kind(len(row)) not in (TEXT, BLANK)
+            ):
+                raise sheet.error(
+                    line,
+                    f"has {len(row)} cells where {width} are expected: {listing(row)}. Between "
+                    "spaces, it is not plain which is missing. Write NA in its place.",
+                )
     if short:
         account.notes.append(
             f"{sheet.name}: {len(short):,} row(s) have fewer cells than the header, first row "
@@ -59,96 +66,80 @@ def _check_widths(sheet: Sheet, layout: Layout, rows: _Rows, account: Account) -
         )
 
 
-def _wanted(sheet: Sheet, layout: Layout, rows: _Rows, options: Options) -> Flags:
-    """The rows of the chosen symbol."""
-    if layout.symbol is None or layout.tickers_above:
-        return np.ones(len(rows.lines), dtype=bool)
-    symbols = rows.column(layout.symbol)
-    if options.symbol is not None:
-        return np.array([symbol == options.symbol for symbol in symbols])
-    other = next((i for i, symbol in enumerate(symbols) if symbol != symbols[0]), None)
-    if other is not None:
+def _of_symbol(table: Table, layout: Layout, symbol: str | None) -> Flags:
+    if layout.symbol is None:
+        return np.ones(len(table.rows), dtype=bool)
+    symbols = table.column(layout.symbol)
+    wanted = np.array([own == (symbols[0] if symbol is None else symbol) for own in symbols])
+    if symbol is None and not wanted.all():
         cause = f"the file holds several symbols: {listing(sorted(set(symbols)))}. "
-        raise sheet.error(rows.lines[other], cause + remedy("symbol", "NAME"))
-    return np.ones(len(symbols), dtype=bool)
+        raise table.sheet.error(table.lines[int(wanted.argmin())], cause + remedy("symbol", "NAME"))
+    if not wanted.any():
+        present = listing(sorted(set(symbols)))
+        raise DataError(f"{table.sheet.name}: no row has the symbol {symbol!r}. It has {present}.")
+    return wanted
 
 
-def _in_window(stamps: pd.DatetimeIndex, options: Options) -> Flags:
-    inside, days = np.ones(len(stamps), dtype=bool), stamps.normalize()
+def _stamps(
+    table: Table, layout: Layout, options: Options, account: Account
+) -> tuple[pd.Index, str]:
+    """Each row's time, and words for where they came from. Every symbol's rows are evidence."""
+    sheet, lines = table.sheet, table.lines
+    if not layout.when:
+        if options.start or options.end or options.exclude:
+            raise DataError(
+                f"{sheet.name}: has no dates, so `start`, `end` and `exclude` cannot apply."
+            )
+        return pd.RangeIndex(
+            1, len(lines) + 1, name="period"
+        ), "no dates, so the rows are counted, and taken as oldest first"
+    cells = {part: table.column(j) for part, j in layout.when.items()}
+    clocks = cells.pop("time", None)
+    if "date" in cells:
+        times = parse_times(sheet, cells["date"], lines, options, layout.names)
+    else:
+        times = parse_parts(sheet, cells, lines, options)
+    times = with_clocks(sheet, times, clocks, lines) if clocks else times
+    stamps, ahead, words = in_zone(sheet, times, lines, options.timezone)
+    # Midnight east of Greenwich is the evening before in UTC.
+    if (ahead == 0).all() and set(stamps.day_of_week) == {6, 0, 1, 2, 3} and stamps.hour.min() > 10:
+        account.warnings.append(
+            f"{sheet.name}: in UTC the dates run from Sunday to Thursday, and may be a day early. "
+            + remedy("timezone", "Asia/Tokyo")
+        )
+    source = ", ".join(
+        repr(layout.names[j]) if layout.names[j] else f"column {j + 1}"
+        for j in layout.when.values()
+    )
+    return stamps.rename("date"), f"dates from {source}" + f" ({', '.join(words)})" * bool(words)
+
+
+def _in_window(stamps: pd.Index, options: Options) -> tuple[Flags, Flags]:
+    """The rows between `start` and `end`, and those that `exclude` names."""
+    inside = np.ones(len(stamps), dtype=bool)
+    if not isinstance(stamps, pd.DatetimeIndex):
+        return inside, ~inside
+    days = stamps.normalize()
     if options.start is not None:
         inside &= days >= as_day("start", options.start)
     if options.end is not None:
         inside &= days <= as_day("end", options.end)
-    return inside
+    return inside, days.isin([as_day("exclude", day) for day in options.exclude])
 
 
-def _stamps(
-    sheet: Sheet, layout: Layout, rows: _Rows, options: Options, account: Account
-) -> tuple[pd.DatetimeIndex, str | None]:
-    """Every symbol's rows count as evidence on the order of day and month."""
-    cells = rows.column(layout.date)
-    times = rows.column(layout.time) if layout.time is not None else []
-    order: str | None
-    if cells and count_kind(cells[0]):
-        stamps, order = parse_counts(sheet, cells, rows.lines, options.epoch)
-        cells = list(stamps.strftime("%Y-%m-%d")) if times else []
-        ahead = np.full(len(stamps), 0.0 if "UTC" in str(order) else np.nan)
-    if times:
-        clocks = (re.sub(r"^(\d?\d)(\d\d)(\d\d)$", r"\1:\2:\3", time) for time in times)
-        cells = [f"{day} {time}" for day, time in zip(cells, clocks, strict=True)]
-    if cells or not rows.lines:
-        stamps, order, ahead = parse_zoned(sheet, cells, rows.lines, options.date_order)
-    if options.timezone is not None:
-        if np.isnan(ahead).any():
-            cause = "the time has no offset from UTC, so `timezone` cannot convert it."
-            raise sheet.error(rows.lines[int(np.isnan(ahead).argmax())], cause)
-        universal = (stamps - pd.to_timedelta(ahead, "s")).tz_localize("UTC")
-        local = universal.tz_convert(options.timezone).tz_localize(None).as_unit("us")
-        return local.rename("date"), f"converted to {options.timezone}"
-    # Midnight east of Greenwich is the evening before in UTC.
-    if (ahead == 0).all() and set(stamps.day_of_week) == {6, 0, 1, 2, 3} and stamps.hour.min() > 10:
-        account.left_out.append(
-            f"{sheet.name}: in UTC the dates run from Sunday to Thursday, and may be a day early. "
-            + remedy("timezone", "Asia/Tokyo")
-        )
-    return stamps, order
-
-
-def _log_returns(sheet: Sheet, lines: list[int], values: Floats, kind: str) -> Floats:
-    values = values / 100 if kind.endswith("percent") else values
-    if kind.startswith("log"):
-        return values
-    if (values <= -1).any():
-        cause = "a simple return of -100% or less leaves no price. It may be in percent. "
-        raise sheet.error(lines[int((values <= -1).argmax())], cause + returns_remedy())
-    return np.log1p(values)
-
-
-def _values(
-    sheet: Sheet, layout: Layout, rows: _Rows, options: Options, percent: bool
-) -> tuple[Floats, Floats]:
-    numeric = {j: rows.column(j) for j in (layout.price, layout.volume) if j is not None}
-    if percent:
-        numeric[layout.price] = [cell.removesuffix("%") for cell in numeric[layout.price]]
-    evidence = chain.from_iterable(zip(rows.lines, own, strict=True) for own in numeric.values())
-    decimal = options.decimal or decimal_mark(sheet, evidence)
-    advice = ", or leave its day out. " + remedy("exclude", "[YYYY-MM-DD]")
-    close, *volume = (
-        parse_numbers(sheet, cells, rows.lines, decimal, layout.names[j], advice)
-        for j, cells in numeric.items()
-    )
-    return close, volume[0] if volume else np.full(close.size, np.nan)
-
-
-def _describe(layout: Layout, order: str | None, options: Options, noun: str) -> str:
-    names = layout.names
-    parts = [f"dates from {names[layout.date]!r}" + (f" ({order})" if order else "")]
-    parts.append(f"{noun}s from {names[layout.price]!r}")
-    adjusted = [name for name in names if loose_key(name) in ADJUSTED]
-    if adjusted and options.price_column is None and adjusted[0] != names[layout.price]:
+def _describe(layout: Layout, dates: str, options: Options, noun: str) -> str:
+    names = {role: layout.names[j] for role, j in layout.values.items()}
+    parts = [dates, f"{noun}s from {names['close']!r}"]
+    adjusted = [name for name in layout.names if loose_key(name) in ADJUSTED]
+    if adjusted and options.price_column is None and adjusted[0] != names["close"]:
         parts[-1] += f" (set price_column to use {adjusted[0]!r})"
-    if layout.volume is not None:
-        parts.append(f"volume from {names[layout.volume]!r}")
+    parts += [
+        f"{role} from {name!r}"
+        for role, name in names.items()
+        if role not in ("close", "unadjusted")
+    ]
+    if "unadjusted" in names:
+        parts[-1] += f" (those three times {names['close']!r} over {names['unadjusted']!r})"
     if options.symbol is not None:
         parts.append(f"symbol {options.symbol!r}")
     if options.scale != 1:
@@ -160,62 +151,37 @@ def _describe(layout: Layout, order: str | None, options: Options, noun: str) ->
 def read_dated_rows(
     path: Path, name: str, options: Options, account: Account, noun: str = "price"
 ) -> pd.DataFrame:
-    """The usable rows in file order, with the columns close, volume, file, line and is_return.
+    """The usable rows in file order: close, volume, any range, file, line and `holds`.
 
-    `noun` is "price", or "rate" for values that may be zero or negative. In a file of returns,
-    `close` is the log return.
+    `noun` is "price", or "rate" for values that may be zero or negative. `holds` is that noun;
+    or "return", where `close` is the log return; or "percent", for rates with that sign.
     """
     sheet = read_sheet(path, name, options)
-    layout = find_layout(sheet, options, noun)
-    rows = _Rows(sheet, layout)
-    # Files joined end to end repeat their header.
-    title = layout.names[layout.date]
-    rows.keep(np.array([cell != title or is_date(cell) for cell in rows.column(layout.date)]))
-    _check_widths(sheet, layout, rows, account)
-    wanted = _wanted(sheet, layout, rows, options)
-    if not wanted.any() and layout.symbol is not None:
-        symbols = listing(sorted(set(rows.column(layout.symbol))))
-        raise DataError(f"{name}: no row has the symbol {options.symbol!r}. It has {symbols}.")
-
-    header, kind = layout.names[layout.price], None
-    # A column that the user names holds prices unless they say otherwise, whatever it is called.
-    named = options.price_column is not None or options.symbol == header
-    if noun == "price" and (options.returns or (loose_key(header) in RETURNS and not named)):
-        kind, noun = kind_of_returns(header, rows.column(layout.price), options.returns), "return"
-        if kind is None:
-            cause = f"{header!r} holds returns, which may be simple or log, decimal or percent. "
-            raise sheet.error(rows.lines[0], cause + returns_remedy())
-        account.notes.append(f"{name}: the returns ({kind}) make an index that starts at 100.")
-    stamps, order = _stamps(sheet, layout, rows, options, account)
-    account.notes.append(f"{name}: {_describe(layout, order, options, noun)}")
-    account.notes += [f"{name}: {note}" for note in (*sheet.notes, *layout.notes)]
-
-    def report(dropped: Flags, why: str) -> None:
-        if dropped.any():
-            first = rows.lines[int(dropped.argmax())]
-            account.left_out.append(f"{name}: {dropped.sum():,} row(s) {why}, first row {first}.")
-
-    wanted &= _in_window(stamps, options)
-    excluded = wanted & stamps.normalize().isin([as_day("exclude", day) for day in options.exclude])
-    report(excluded, "left out by `exclude`")
-    rows.keep(wanted & ~excluded)
-    close, volume = _values(sheet, layout, rows, options, percent="percent" in (kind or ""))
-    close = _log_returns(sheet, rows.lines, close, kind) if kind else close
-    nonpositive = (close <= 0) & (noun == "price")
-    if nonpositive.any() and options.nonpositive == "error":
-        i = int(nonpositive.argmax())
-        raise sheet.error(
-            rows.lines[i],
-            f"the price {close[i]:g} is not positive, so it has no log return. If the column "
-            f"{layout.names[layout.price]!r} does hold prices, such rows can be left out. "
-            + remedy("nonpositive", "drop")
-            + (f" If it holds returns: {returns_remedy()}" if (close < 0).any() else ""),
+    with stage(name, "finding the table"):
+        table = choose_table(find_tables(sheet, options), options, account)
+    with stage(name, "naming the columns"):
+        layout = find_layout(table, options, noun)
+        _trim(table, layout)
+        _check_widths(table, layout, account)
+        wanted = _of_symbol(table, layout, options.symbol)
+    passed = len(sheet.rows) - len(table.rows) - (table.header is not None)
+    span = f"Rows {table.lines[0]} to {table.lines[-1]} were read, and {passed:,} passed over."
+    with stage(name, "reading the dates"):
+        stamps, dates = _stamps(table, layout, options, account)
+        inside, excluded = _in_window(stamps, options)
+    if (excluded := excluded & wanted & inside).any():
+        first = table.lines[int(excluded.argmax())]
+        account.warnings.append(
+            f"{name}: {excluded.sum():,} row(s) left out by `exclude`, first row {first}."
         )
-    if (volume < 0).any():
-        cause = "the volume is negative. Correct it, or ignore volumes. "
-        raise sheet.error(rows.lines[int((volume < 0).argmax())], cause + remedy("volume", "false"))
-    report(np.isnan(close), f"have no {noun} and were left out")
-    report(nonpositive, "left out by `nonpositive: drop`")
-    columns = {"close": close if kind else close * options.scale, "volume": volume, "file": name}
-    columns |= {"line": rows.lines, "is_return": bool(kind)}
-    return pd.DataFrame(columns, stamps[wanted & ~excluded])[~np.isnan(close) & ~nonpositive]
+    table.keep(wanted := wanted & inside & ~excluded)
+    place = len(account.notes)
+    with stage(name, "reading the numbers"):
+        rows, holds = read_values(table, layout, stamps[wanted], options, account, noun)
+    notes = [
+        _describe(layout, dates, options, "return" if holds == "return" else noun),
+        *sheet.notes,
+        *layout.notes,
+    ]
+    account.notes[place:place] = [f"{name}: {note}" for note in notes + [span] * bool(passed)]
+    return rows.assign(file=name, holds=holds)

@@ -3,29 +3,23 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from regimevol._calendar import Calendar, infer_calendar
 from regimevol._errors import DataError, DataWarning
+from regimevol.io._layout import RANGE
 from regimevol.io._options import Options, remedy
-from regimevol.io._price_file import Account, read_dated_rows
-from regimevol.io._returns_file import as_index
+from regimevol.io._price_file import read_dated_rows
+from regimevol.io._returns import as_index
 from regimevol.io._series import format_stamp, resample_prices
+from regimevol.io._stages import Account, stage
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
-_WHOLE_SERIES = ("duplicates", "resample")
-
-
-def _options(settings: Mapping[str, Any]) -> Options:
-    known = [field.name for field in fields(Options)]
-    for key in settings:
-        if key not in known:
-            raise TypeError(f"{key!r} is not a reading option. The options: {', '.join(known)}.")
-    return Options(**settings)
+_WHOLE_SERIES = ("duplicates", "resample", "ohlc", "trading_week", "periods_a_year")
 
 
 def without_duplicates(
@@ -51,7 +45,7 @@ def without_duplicates(
         dates = ", ".join(map(format_stamp, conflicts[:5])) + (
             ", ..." if len(conflicts) > 5 else ""
         )
-        account.left_out.append(
+        account.warnings.append(
             f"{len(conflicts):,} date(s) have conflicting rows; the {keep} was kept: {dates}."
         )
     if copies := len(kinds) - len(conflicts):
@@ -61,47 +55,79 @@ def without_duplicates(
     return kept.assign(volume=kept["volume"].fillna(agreed))
 
 
+def _series(
+    parts: list[pd.DataFrame], files: str, options: Options, account: Account
+) -> pd.DataFrame:
+    if not parts:
+        window = " between `start` and `end`" if options.start or options.end else ""
+        raise DataError(f"{files}: there are no prices{window}.")
+    if len(parts) > 1 and not all(isinstance(part.index, pd.DatetimeIndex) for part in parts):
+        raise DataError(f"{files}: a file without dates cannot be joined to another.")
+    rows = without_duplicates(pd.concat(parts), options.duplicates, account).sort_index()
+    if rows["holds"].nunique() > 1:
+        raise DataError(f"{files}: files of prices and of returns cannot be joined.")
+    rows = as_index(rows, options) if rows["holds"].iloc[0] == "return" else rows
+    prices = rows[
+        [*RANGE * options.ohlc, "close", *["volume"] * bool(rows["volume"].notna().any())]
+    ]
+    index = prices.index
+    if isinstance(index, pd.DatetimeIndex) and not index.normalize().has_duplicates:
+        prices = prices.set_axis(index.normalize())  # daily closes stamped with a time of day
+    if options.resample is not None:
+        count = len(prices)
+        prices = resample_prices(prices, options.resample, trading_week=options.trading_week)
+        account.notes.append(f"{count:,} rows make {len(prices):,} bars ({options.resample}).")
+    return prices
+
+
 def read_with_account(
     sources: Source | Sequence[Source], settings: Mapping[str, Any], folder: Path = Path()
 ) -> tuple[pd.DataFrame, Account]:
     """The prices and how they were read. Paths are taken, and reported, relative to `folder`."""
-    options, account, parts, names = _options(settings), Account(), [], []
+    options, account, parts, names = Options.of(settings), Account(), [], []
     for source in [sources] if isinstance(sources, str | os.PathLike | Mapping) else sources:
         own = dict(source) if isinstance(source, Mapping) else {"path": source}
         if "path" not in own or any(key in own for key in _WHOLE_SERIES):
             raise TypeError(
-                "A file's own options need a `path`, and no `duplicates` or `resample`."
+                f"A file's own options need a `path`, and none of {', '.join(_WHOLE_SERIES)}."
             )
         names.append(os.fspath(own.pop("path")))
         path = folder / os.path.expanduser(names[-1])
-        parts.append(read_dated_rows(path, names[-1], _options({**settings, **own}), account))
-    if not any(len(part) for part in parts):
-        window = " between `start` and `end`" if options.start or options.end else ""
-        raise DataError(f"{', '.join(names) or 'No file was given'}: there are no prices{window}.")
-    rows = without_duplicates(pd.concat(parts), options.duplicates, account).sort_index()
-    if rows["is_return"].nunique() > 1:
-        raise DataError(f"{', '.join(names)}: files of prices and of returns cannot be joined.")
-    rows = as_index(rows) if rows["is_return"].all() else rows
-    prices = rows[["close", "volume"] if rows["volume"].notna().any() else ["close"]]
-    index = pd.DatetimeIndex(prices.index)
-    if not index.normalize().has_duplicates:
-        prices = prices.set_axis(index.normalize())  # daily closes stamped with a time of day
-    if options.resample is not None:
-        count, prices = len(prices), resample_prices(prices, options.resample)
-        account.notes.append(f"{count:,} rows make {len(prices):,} bars ({options.resample}).")
-    return prices, account
+        parts.append(read_dated_rows(path, names[-1], Options.of({**settings, **own}), account))
+    files = ", ".join(names) or "No file was given"
+    with stage(files, "making the series"):
+        return _series([part for part in parts if len(part)], files, options, account), account
+
+
+def calendar_of(prices: pd.DataFrame, settings: Mapping[str, Any]) -> Calendar:
+    """From the dates, unless the reading options override it."""
+    return infer_calendar(
+        prices.index, settings.get("trading_week"), settings.get("periods_a_year")
+    )
+
+
+def check_dated(prices: pd.DataFrame, name: str) -> None:
+    if not isinstance(prices.index, pd.DatetimeIndex):
+        raise DataError(
+            f"{name}: has no dates, which a report needs. Add a column `date` with days such as "
+            "2020-12-31, or use `regimevol fit`, which counts the rows."
+        )
 
 
 def read_prices(path: Source | Sequence[Source], **options: Any) -> pd.DataFrame:
     """Read a series of closing prices: `close`, and `volume` if there is any, oldest first.
 
+    `ohlc=True` adds `open`, `high` and `low`. One column without dates is indexed by a counter.
+
     `path` is a file or a list of files. A list entry may be a mapping with `path` and options for
     that file alone. docs/data-files.md lists the options.
 
     Raises DataError, naming the file, the row and the cause, rather than guess. Rows that are left
-    out bring a DataWarning.
+    out, and a reading that is in doubt, bring a DataWarning.
     """
+    if "periods_a_year" in options:
+        raise TypeError("A table of prices holds no `periods_a_year`. Pass it to infer_timing.")
     prices, account = read_with_account(path, options)
-    if account.left_out:
-        warnings.warn(" ".join(account.left_out), DataWarning, stacklevel=2)
+    if account.warnings:
+        warnings.warn(" ".join(account.warnings), DataWarning, stacklevel=2)
     return prices

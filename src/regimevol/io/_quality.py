@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from regimevol.io._series import format_stamp, log_returns, spacing
+from regimevol._calendar import RARE, WEEKDAYS, Calendar
+from regimevol.io._series import format_stamp, log_returns
 
 _TICK_SIZE = 8.0  # typical moves, for a spike that the next bar undoes
 _TICK_FLOOR = 0.03
@@ -23,6 +24,12 @@ def _finding(kind: str, cases: list[str], advice: str = "") -> Iterator[str]:
         yield f"{kind}: {'; '.join(cases[:_EXAMPLES])}{more}. {advice}".strip()
 
 
+def _move(log_return: float) -> str:
+    """As the change in the price, over the price before."""
+    change = np.expm1(log_return)
+    return f"{change:+,.0%}" if change >= 1 else f"{change:+.{1 if change > -0.999 else 3}%}"
+
+
 def _jumps(returns: pd.Series) -> Iterator[str]:
     size = returns.abs()
     typical = 1.48 * size[size > 0].rolling(61, center=True, min_periods=5).median()
@@ -30,7 +37,7 @@ def _jumps(returns: pd.Series) -> Iterator[str]:
     after = returns.shift(-1)
     spike = (size > limit) & ((returns + after).abs() < 0.25 * size)
     ticks = [
-        f"{format_stamp(returns.index[i])} ({returns.iloc[i]:+.1%}, then {after.iloc[i]:+.1%})"
+        f"{format_stamp(returns.index[i])} ({_move(returns.iloc[i])}, then {_move(after.iloc[i])})"
         for i in np.flatnonzero(spike).tolist()
     ]
     yield from _finding("Suspected bad tick", ticks, "The option `exclude` leaves a day out.")
@@ -44,23 +51,35 @@ def _jumps(returns: pd.Series) -> Iterator[str]:
             verb = "divided" if change < 0 else "multiplied"
             splits.append(f"{day} (price {verb} by about {_SPLIT_RATIOS[misses.argmin()]:g})")
         else:
-            moves.append(f"{day} ({np.expm1(change):+.0%})")
+            moves.append(f"{day} ({_move(change)})")
     yield from _finding("Suspected split", splits, "Use prices adjusted for splits.")
     yield from _finding("Extreme move", moves, "Check it against another source.")
 
 
-def _calendar(index: pd.DatetimeIndex, step: str) -> Iterator[str]:
+def _calendar(index: pd.DatetimeIndex, calendar: Calendar) -> Iterator[str]:
     days = np.asarray((index[1:] - index[:-1]).days)
-    wide = np.flatnonzero(days > _GAP_DAYS.get(step, np.inf))
+    wide = np.flatnonzero(days > _GAP_DAYS.get(calendar.spacing, np.inf))
     gaps = [
         f"{days[i]} days to {format_stamp(index[i + 1])}"
         for i in wide[np.argsort(-days[wide], kind="stable")]
     ]
     yield from _finding("Gap", gaps, "The return across a gap counts as one period.")
-    # Some markets open on Saturdays or Sundays; only a stray weekend row is odd.
-    weekend = index[index.day_of_week >= 5].normalize().unique()
-    if step in ("intraday", "daily") and len(weekend) < 0.02 * index.normalize().nunique():
-        yield from _finding("Weekend row", [format_stamp(day) for day in weekend])
+    # A market may have had another weekend before; only a stray row is odd.
+    dates = index.normalize().unique()
+    closed = dates[~dates.day_of_week.isin(calendar.week)]
+    if calendar.has_days and (calendar.week_given or len(closed) < RARE * len(dates)):
+        advice = "" if calendar.week == WEEKDAYS else f"This market trades {calendar.week_text}."
+        yield from _finding("Weekend row", [format_stamp(day) for day in closed], advice)
+
+
+def _bars(prices: pd.DataFrame) -> Iterator[str]:
+    ends = prices[["open", "close"]]
+    outside = (prices["high"] < ends.max(axis=1) * (1 - 1e-6)) | (
+        prices["low"] > ends.min(axis=1) * (1 + 1e-6)
+    )
+    yield from _finding(
+        "Open or close outside the high and low", list(map(format_stamp, prices.index[outside]))
+    )
 
 
 def _zeros(returns: pd.Series) -> Iterator[str]:
@@ -76,12 +95,16 @@ def _zeros(returns: pd.Series) -> Iterator[str]:
         )
 
 
-def find_problems(prices: pd.DataFrame) -> list[str]:
+def find_problems(prices: pd.DataFrame, calendar: Calendar) -> list[str]:
     if len(prices) < 2:
         return []
-    returns = log_returns(prices)
-    index = pd.DatetimeIndex(prices.index)
-    findings = [*_jumps(returns), *_calendar(index, spacing(prices)), *_zeros(returns)]
+    returns, index = log_returns(prices), prices.index
+    findings = list(_jumps(returns))
+    if isinstance(index, pd.DatetimeIndex):
+        findings += _calendar(index, calendar)
+    else:
+        findings.append("No dates: the rows are taken to be oldest first, and one period apart.")
+    findings += [*_zeros(returns), *(_bars(prices) if "high" in prices else ())]
     if "volume" in prices and (unknown := ~(prices["volume"] > 0)).any():
         first = format_stamp(index[unknown.to_numpy()][0])
         detail = (

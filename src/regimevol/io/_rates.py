@@ -10,8 +10,9 @@ import pandas as pd
 
 from regimevol._errors import DataError, DataWarning
 from regimevol.io._options import Options
-from regimevol.io._price_file import Account, read_dated_rows
+from regimevol.io._price_file import read_dated_rows
 from regimevol.io._prices import without_duplicates
+from regimevol.io._stages import Account
 
 UNITS = {"percent": 0.01, "decimal": 1.0}
 
@@ -25,6 +26,11 @@ def read_rate_file(path: Path, name: str, settings: Mapping[str, Any]) -> tuple[
     rows = read_dated_rows(path, name, options, account, "rate")
     if rows.empty:
         raise DataError(f"{name}: there are no rates.")
+    if not isinstance(rows.index, pd.DatetimeIndex):
+        raise DataError(f"{name}: has no dates. Give each rate the date from which it applies.")
+    if rows["holds"].iloc[0] == "percent" and unit != "percent":
+        account.notes.append(f"{name}: the cells are shown with a % sign, and were read as shown.")
+        unit = "percent"
     if (huge := rows[rows["close"].abs() * UNITS[unit] >= 1]).size:
         raise DataError(
             f"{name}, row {huge['line'].iloc[0]}: read as a {unit}, {huge['close'].iloc[0]:g} is a "
@@ -47,15 +53,17 @@ def read_rates(
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
 ) -> pd.Series:
     """Annual rates as decimals, each dated by the day from which it applies.
 
     `unit` is the file's: "percent" or "decimal". If every date is the first of a month, the rates
     are taken as monthly averages, and each applies from the next month.
     """
-    settings = {"date_order": date_order, "decimal": decimal, "encoding": encoding}
-    settings |= {"unit": unit, "rate_column": rate_column}
+    settings: dict[str, Any] = {"date_order": date_order, "decimal": decimal, "encoding": encoding}
+    settings |= {"unit": unit, "rate_column": rate_column, "sheet": sheet, "header_row": header_row}
     rates, account = read_rate_file(Path(path), str(path), settings)
-    if account.left_out:
-        warnings.warn(" ".join(account.left_out), DataWarning, stacklevel=2)
+    if account.warnings:
+        warnings.warn(" ".join(account.warnings), DataWarning, stacklevel=2)
     return rates

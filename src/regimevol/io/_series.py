@@ -5,14 +5,16 @@ import re
 import numpy as np
 import pandas as pd
 
+from regimevol._calendar import DAY_NAMES, infer_calendar
 from regimevol._errors import DataError
-from regimevol._types import Integers
 
-_CALENDAR = {"daily": "D", "weekly": "W-SUN", "monthly": "M"}
+_PERIODS = {"daily": "D", "weekly": "W-", "monthly": "M"}
+_RANGE = {"open": "first", "high": "max", "low": "min"}
 
 
-def format_stamp(stamp: pd.Timestamp) -> str:
-    return str(stamp).removesuffix(" 00:00:00")
+def format_stamp(stamp: object) -> str:
+    """A date, a time, or the counter of a series without dates."""
+    return str(stamp).removesuffix(" 00:00:00") if isinstance(stamp, pd.Timestamp) else f"#{stamp}"
 
 
 def _ratios(prices: pd.DataFrame | pd.Series) -> pd.Series:
@@ -50,51 +52,41 @@ def log_volume_changes(prices: pd.DataFrame) -> pd.Series:
     return volume.transform(np.log).diff().iloc[1:].rename("log_volume_change")
 
 
-def resample_prices(prices: pd.DataFrame, rule: str) -> pd.DataFrame:
-    """The last close and the total volume of each bar. No bar is made up for an empty period.
+def resample_prices(
+    prices: pd.DataFrame, rule: str, *, trading_week: str | None = None
+) -> pd.DataFrame:
+    """The last close and the total volume of each bar, and any open, high and low.
 
-    `rule` is "daily", "weekly" (Monday to Sunday) or "monthly", which date a bar by its last
-    trading day; or a length such as "30s", "5min" or "1h", which stamps a bar with its end.
+    `rule` is "daily", "weekly" or "monthly", which date a bar by its last trading day; or a length
+    such as "30s", "5min" or "1h", which stamps a bar with its end. A week ends on Sunday, unless
+    that would cut the trading week in two. No bar is made up for an empty period.
     """
+    if pd.api.types.is_numeric_dtype(prices.index):
+        raise DataError("The prices have no dates, so they cannot be resampled.")
     index = pd.DatetimeIndex(prices.index)
-    if rule in _CALENDAR:
-        days = pd.Series(index.normalize())
-        periods = index.tz_localize(None).to_period(_CALENDAR[rule])
+    if rule in _PERIODS:
+        period, days = _PERIODS[rule], pd.Series(index.normalize())
+        if rule == "weekly":
+            period += DAY_NAMES[infer_calendar(index, trading_week).week_end][:3].upper()
+        periods = index.tz_localize(None).to_period(period)
         ends = pd.DatetimeIndex(days.groupby(periods).transform("max"))
     elif re.fullmatch(r"[1-9]\d{0,4}(s|min|h)", rule):
         ends = index.ceil(rule)
     else:
         raise DataError(f"resample must be daily, weekly, monthly or such as 5min; got {rule!r}.")
     groups = prices.groupby(ends.rename("date"))
-    bars = groups[["close"]].last()
-    return bars.assign(volume=groups["volume"].sum(skipna=False)) if "volume" in prices else bars
-
-
-def trading_days(calendar: pd.Index, after: pd.Series, until: pd.Series) -> Integers:
-    """The days of `calendar` in each span. Beyond its two ends, every weekday counts."""
-    days = np.unique(
-        pd.DatetimeIndex(calendar).tz_localize(None).to_numpy().astype("datetime64[D]")
-    )
-    starts, ends = (dates.to_numpy().astype("datetime64[D]") + 1 for dates in (after, until))
-    counts: Integers = np.busday_count(starts, ends)
-    if days.size:
-        starts, ends = (np.clip(dates, days[0], days[-1] + 1) for dates in (starts, ends))
-        counts += (
-            days.searchsorted(ends) - days.searchsorted(starts) - np.busday_count(starts, ends)
-        )
-    return counts
-
-
-def spacing(prices: pd.DataFrame) -> str:
-    """How far apart the rows mostly are: intraday, daily, weekly, monthly or sparse."""
-    steps = np.diff(prices.index.to_numpy()) / np.timedelta64(1, "D")
-    days = np.median(steps) if steps.size else 1.0
-    limits = {"intraday": 0.9, "daily": 4.0, "weekly": 10.0, "monthly": 45.0}
-    return next((name for name, limit in limits.items() if days <= limit), "sparse")
+    bars = {n: groups[n].agg(how, skipna=False) for n, how in _RANGE.items() if n in prices}
+    bars["close"] = groups["close"].last()
+    if "volume" in prices:
+        bars["volume"] = groups["volume"].sum(skipna=False)
+    return pd.DataFrame(bars)
 
 
 def extent(prices: pd.DataFrame) -> str:
     """One sentence on how many closes there are, and of when."""
+    if not isinstance(prices.index, pd.DatetimeIndex):
+        return f"{len(prices):,} closes without dates."
     first, last = map(format_stamp, prices.index[[0, -1]])
     volume = "with volume" if "volume" in prices else "no volume"
-    return f"{len(prices):,} {spacing(prices)} closes from {first} to {last}, {volume}."
+    spacing = infer_calendar(prices.index).spacing
+    return f"{len(prices):,} {spacing} closes from {first} to {last}, {volume}."

@@ -1,16 +1,13 @@
-"""A file's bytes within the size limit, and those bytes as text."""
+"""Bytes as text, in the encoding that they show."""
 
 import codecs
-import gzip
 import re
-import zlib
-from pathlib import Path
 
 from regimevol._errors import DataError
+from regimevol.io._limits import check_limit, check_lines
 from regimevol.io._options import remedy
 from regimevol.io._vocabulary import KNOWN, SPELLINGS, loose_key
 
-MOST_BYTES, MOST_ROWS = 1_000_000_000, 10_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,29 +17,8 @@ _MARKS = (
 )
 _CODE_PAGES = (
     *("cp1252", "cp932", "gb18030", "cp1251", "cp1250", "cp949", "cp950", "cp1254", "euc_jp"),
-    *("cp1256", "mac_roman", "cp850", "latin-1"),
+    *("cp1256", "cp874", "mac_roman", "cp850", "latin-1"),
 )
-
-
-def check_size(name: str, size: int = 0, rows: int = 0) -> None:
-    if size > MOST_BYTES or rows > MOST_ROWS:
-        limit = f"{MOST_ROWS:,} rows" if rows > MOST_ROWS else f"{MOST_BYTES / 1e9:g} GB, unpacked"
-        raise DataError(f"{name}: is over the limit of {limit}. Export fewer rows or columns.")
-
-
-def read_bytes(path: Path, name: str) -> bytes:
-    try:
-        check_size(name, path.stat().st_size)
-        with path.open("rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            chunks = []
-            while chunk := stream.read(1 << 24):
-                chunks.append(chunk)
-                check_size(name, sum(map(len, chunks)))
-    except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise DataError(f"{name}: cannot be read: {cause}.") from None
-    return b"".join(chunks)
 
 
 def _unmarked(data: bytes) -> str:
@@ -75,7 +51,8 @@ def _unmarked(data: bytes) -> str:
 def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str | None]:
     """The text, and its encoding if that had to be inferred."""
     given = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
-    check_size(name, rows=max(data.count(b"\n"), data.count(b"\r")))
+    check_lines(name, data)
+    check_limit(name, "rows", max(data.count(b"\n"), data.count(b"\r")))
     codec = given or _unmarked(data)
     try:
         text = data.decode(codec)

@@ -1,22 +1,21 @@
-"""The time step of a series, and its breaks in trading, as its timestamps show them."""
+"""A series' calendar and time step, and its breaks in trading, as its timestamps show them."""
 
 from dataclasses import dataclass
 
 import pandas as pd
 
+from regimevol._calendar import DAYS_A_YEAR, WEEKDAYS, Week, infer_calendar
 from regimevol._errors import DataError
-from regimevol.io._series import spacing
 
 _BREAK, _BREAK_STEPS = pd.Timedelta(minutes=30), 3
-_WEEKENDS = 0.2  # the share of days, above which a market trades all week
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Timing:
     """`step` is the usual time between rows, and `dt` what one row counts for, in years.
 
-    `after_break` marks the returns that span a break in intraday trading, and `overnight` those
-    among them that also span midnight.
+    `week` has the trading days in order, where Monday is 0. `after_break` marks the returns that
+    span a break in intraday trading, and `overnight` those among them that also span midnight.
     """
 
     step: pd.Timedelta
@@ -24,34 +23,50 @@ class Timing:
     bars_a_day: float
     after_break: pd.Series
     overnight: pd.Series
+    week: Week = WEEKDAYS
 
     @property
     def intraday(self) -> bool:
         return self.bars_a_day > 1
 
+    @property
+    def periods_a_year(self) -> float:
+        return float(f"{1 / self.dt:.12g}")
 
-def infer_timing(prices: pd.DataFrame | pd.Series, days_a_year: float = 252) -> Timing:
-    """An intraday row counts for its share of the median day's rows.
 
-    A break is a gap of over 30 minutes and over three steps. A market that trades all week has 365
-    days a year.
+def infer_timing(
+    prices: pd.DataFrame | pd.Series,
+    days_a_year: float = DAYS_A_YEAR,
+    *,
+    trading_week: str | None = None,
+    periods_a_year: float | None = None,
+) -> Timing:
+    """The calendar of a dated series. docs/calendar.md has the rules.
+
+    days_a_year: the trading days in a year, unless the market trades all week.
+    trading_week, periods_a_year: override what the dates show, as "sun-thu" and 250 do.
+
+    An intraday row counts for its share of the median day's rows. A break is a gap of over 30
+    minutes and over three steps.
     """
     index = prices.index
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
         raise DataError("prices must have at least two rows, with their times as the index.")
     if not (index.is_monotonic_increasing and index.is_unique):
         raise DataError("prices must be in time order, oldest first, with no time repeated.")
+    calendar = infer_calendar(index, trading_week, periods_a_year)
+    periods = calendar.periods_a_year
+    own_year = days_a_year != DAYS_A_YEAR and periods_a_year is None
+    if own_year and calendar.has_days and len(calendar.week) < 7:
+        periods = days_a_year * calendar.bars_a_day
     gaps, days = pd.Series(index[1:] - index[:-1], index[1:]), index.normalize()
-    step, kind = pd.Timedelta(gaps.median()), spacing(pd.DataFrame(index=index))
-    if (days.unique().day_of_week >= 5).mean() > _WEEKENDS:
-        days_a_year = 365
-    bars = float(days.value_counts().median()) if kind == "intraday" else 1.0
-    periods = {"intraday": days_a_year * bars, "daily": days_a_year, "weekly": 52, "monthly": 12}
-    after_break = (gaps > max(_BREAK, _BREAK_STEPS * step)) & (kind == "intraday")
+    step = pd.Timedelta(gaps.median())
+    after_break = (gaps > max(_BREAK, _BREAK_STEPS * step)) & (calendar.spacing == "intraday")
     return Timing(
         step=step,
-        dt=1 / periods[kind] if kind in periods else step / pd.Timedelta(days=365.25),
-        bars_a_day=bars,
+        dt=1 / periods,
+        bars_a_day=calendar.bars_a_day,
         after_break=after_break.rename("after_break"),
         overnight=(after_break & (days[1:] != days[:-1])).rename("overnight"),
+        week=calendar.week,
     )

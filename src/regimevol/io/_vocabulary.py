@@ -15,6 +15,7 @@ def loose_key(name: str) -> str:
     if re.match(r"\s*vol\s*[(\[]", name, re.I):  # "Vol (30d)" is a volatility
         return header_key(name)
     text = re.sub(r"^\s*\d+[a-z]?\.\s|[(\[].*[)\]]", "", unicodedata.normalize("NFKC", name))
+    text = text if text.strip() else name  # all of it is in brackets
     return header_key(re.sub(r"(?:\s+in)?[\s_]+(?:USD|EUR|GB[Pp]|JPY|CHF|INR|KES)\s*$", "", text))
 
 
@@ -30,38 +31,98 @@ ADJUSTED = _keys("""
     adjclose adjustedclose adjusted closeadj ber.schluss clôtureajustée cierreajustado
     fechamentoajustado 調整後終値 終値調整値
 """)
-# In order of preference.
+# The close, in languages that are mostly written with a decimal comma.
+COMMA_WORDS = _keys("""
+    schlusskurs schluss zuletzt letzter kurs clôture fermer dernier cours cierre último precio
+    fechamento preço chiusura prezzo slotkoers laatste koers stängningskurs senaste
+    zamknięcie ostatnio kapanış şimdi terakhir lầncuối закрытие ценазакрытия цена
+""")
+# Each in order of preference.
 HEADERS = {
     "date": _keys("""
         date datetime timestamp tradedate observationdate day dates tradingdate
         datum fecha data dato tarih tanggal ngày päivämäärä дата 日付 日付け データ日付 年月日
-        日期 交易日期 날짜 일자 تاريخ التاريخ
+        日期 交易日期 날짜 일자 تاريخ التاريخ วันที่ dlycaldt mthcaldt caldt datadate
+        yyyymmdd yyyymm opentime
     """),
     "time": _keys("time uhrzeit zeit heure hora ora czas время 時刻 时间 時間"),
-    "price": _keys("""
-        close closelast closeprice closingprice price dayprice last lastprice pxlast
-        schlusskurs schluss zuletzt letzter kurs clôture fermer dernier cours cierre último precio
-        fechamento preço chiusura prezzo slotkoers laatste koers stängningskurs senaste
-        zamknięcie ostatnio kapanış şimdi terakhir lầncuối закрытие ценазакрытия цена
-        終値 收盘 收盘价 收盤 收盤價 收市 종가 آخرسعر
+    "price": _keys("close closelast closeprice closingprice price dayprice last lastprice pxlast")
+    + COMMA_WORDS
+    + _keys("""
+        終値 收盘 收盘价 收盤 收盤價 收盤指數 收市 종가 آخرسعر ราคาปิด ปิด ล่าสุด
+        prc dlyprc mthprc prccd
     """)
     + ADJUSTED,
+    "return": _keys("""
+        return returns ret logreturn logreturns logret simplereturn simplereturns dailyreturn
+        dailyreturns pctchange rendite rendement rendimiento retorno доходность 收益率 収益率
+        rtn dlyret mthret
+    """),
     "rate": _keys("rate yield close price"),
     "volume": _keys("""
         volume vol totalvolume sharestraded volumen stück volumi volym wolumen hacim
-        объем объём 出来高 成交量 交易量 成交股數 거래량
+        объем объём 出来高 成交量 交易量 成交股數 거래량 ปริมาณ pxvolume dlyvol mthvol
     """),
-    "symbol": _keys("symbol ticker code símbolo тикер コード 代码"),
+    "symbol": _keys("permno symbol ticker code símbolo тикер コード 代码"),
+    "open": _keys("""
+        open openprice openingprice pxopen openprc eröffnung erster ouverture apertura abertura
+        otwarcie откр открытие 始値 开盘 开盘价 開盤價 시가 ราคาเปิด
+    """),
+    "high": _keys("""
+        high highprice dayhigh pxhigh askhi hoch haut plushaut máximo máxima massimo najwyższy
+        макс максимум 高値 最高 最高价 最高價 고가 ราคาสูงสุด
+    """),
+    "low": _keys("""
+        low lowprice daylow pxlow bidlo tief bas plusbas mínimo mínima najniższy
+        мин минимум 安値 最低 最低价 最低價 저가 ราคาต่ำสุด
+    """),
+    "year": _keys("year yr yyyy yy jahr année año ano anno rok год 年 년 ปี"),
+    "month": _keys("month mon mo mth mm monat mois mes mese месяц 月 월 เดือน"),
+    "day": _keys("day dd dy da date tag jour día giorno день 日 일 วัน"),
+    "hour": _keys("hour hr hh stunde"),
+    "minute": _keys("minute min"),
+    "second": _keys("second sec"),
 }
-RETURNS = _keys("""
-    return returns ret logreturn logreturns logret simplereturn simplereturns dailyreturn
-    dailyreturns pctchange rendite rendement rendimiento retorno доходность 收益率 収益率
-""")
-NOT_CLOSES = RETURNS + _keys("""
-    open high low change eröffnung hoch tief ouverture haut bas apertura máximo mínimo abertura
-    始値 高値 安値 开盘 最高 最低
-""")
-KNOWN = {key for keys in HEADERS.values() for key in keys} | set(NOT_CLOSES)
+QUOTE_HEADERS = {
+    "date": _keys("""
+        quotedate date tradedate datadate quotedatetime quotetime asofdate asof timestamp datetime
+    """),
+    "expiry": _keys("""
+        expiry expiration expirydate expirationdate maturity exdate expdate expiredate expirydt
+        expirationtimestamp
+    """),
+    "trading_days": _keys("tradingdays"),
+    "type": _keys("type kind optiontype callput putcall cpflag right cp optiontyp"),
+    "strike": _keys("strike strikeprice strikepr exerciseprice"),
+    "price": _keys("price"),
+    "mid": _keys("mid midpoint midprice mark markprice"),
+    "last": _keys("close last lastprice lastsale ltp latest closeprice settle settleprice"),
+    "bid": _keys("bid bestbid bidprice bestbidprice bideod bid1545"),
+    "ask": _keys("ask bestoffer bestask offer askprice bestaskprice askeod ask1545"),
+    "underlying": _keys("""
+        underlying spot underlyingprice underlyingvalue underlyinglast spotprice stockprice
+        indexprice
+    """),
+    "volume": _keys("volume tradevolume"),
+    "contracts": _keys("noofcontracts"),  # NSE India's volume
+    "symbol": _keys("series symbol ticker root underlyingsymbol secid"),
+}
+KINDS = dict.fromkeys(_keys("call calls c ce"), "call") | dict.fromkeys(
+    _keys("put puts p pe"), "put"
+)
+NOT_CLOSES = {key for role in ("return", "open", "high", "low", "volume") for key in HEADERS[role]}
+NOT_CLOSES |= {"change"}
+KNOWN = {key for keys in (*HEADERS.values(), *QUOTE_HEADERS.values()) for key in keys} | NOT_CLOSES
+VALUES = {*HEADERS["price"], *HEADERS["return"], *QUOTE_HEADERS["strike"], *QUOTE_HEADERS["bid"]}
+# How a row begins that describes the table or sums it up.
+LABELS = set(
+    _keys("""
+        total sum average mean median highest lowest high low min max minimum maximum count rows
+        records observations stdev std sd difference change decimals unit units unitmultiplier
+        multiplier scale currency frequency source seriesid id name description lastupdate
+        lastupdated publicationdate startdate enddate timeformatcode category comment
+    """)
+)
 
 _MONTHS = """
     january januar jänner janvier enero janeiro gennaio januari январь января
@@ -90,3 +151,14 @@ def _month_numbers() -> dict[str, int]:
 
 
 MONTHS = _month_numbers()
+# Short and long. Their vowels are marks, which `header_key` would drop.
+THAI_MONTHS = dict(
+    zip(
+        """
+        ม.ค. ก.พ. มี.ค. เม.ย. พ.ค. มิ.ย. ก.ค. ส.ค. ก.ย. ต.ค. พ.ย. ธ.ค. มกราคม กุมภาพันธ์ มีนาคม เมษายน
+        พฤษภาคม มิถุนายน กรกฎาคม สิงหาคม กันยายน ตุลาคม พฤศจิกายน ธันวาคม
+        """.split(),  # noqa: SIM905
+        [line.split()[0] for line in _MONTHS.strip().splitlines()] * 2,
+        strict=True,
+    )
+)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -74,10 +74,11 @@ class HMM:
 
     Unlike `RegimeSwitching`, the law of the first state is estimated too, as `first_2` and so on.
     States are ordered by their means if the series is never negative, as a rolling volatility is,
-    and otherwise by their variances.
+    and otherwise by their variances. Such a series of levels brings a warning unless `levels`.
     """
 
     states: int = 2
+    levels: bool = field(default=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_count("states", self.states, lowest=2)
@@ -110,7 +111,7 @@ class HMM:
         The default is 6 starts for each state beyond the first. Standard errors cost about as much
         as one start, and `stderr=False` leaves them out.
         """
-        values, index = as_returns(series, levels_allowed=True)
+        values, index = as_returns(series, levels="allow" if self.levels else "warn")
         check_estimable(values, len(self._names))
         centre, scale = float(values.mean()), float(values.std())
         scaled = (values - centre) / scale
@@ -168,7 +169,7 @@ class HMM:
 
     def filter(self, series: Data, params: Params) -> RegimeFit:
         """Probabilities and forecasts at given parameters; nothing is estimated."""
-        values, index = as_returns(series, levels_allowed=True)
+        values, index = as_returns(series, levels="allow" if self.levels else "warn")
         return self._result(values, index, Outcome(as_params(params, self._names)), None)
 
     def _dynamics(self, chain: Chain, probabilities: Floats) -> SwitchingDynamics:

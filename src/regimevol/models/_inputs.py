@@ -1,6 +1,8 @@
 """Checks that turn a caller's returns and regressors into arrays, or refuse them."""
 
+import inspect
 import math
+import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -8,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from regimevol._errors import DataError
+from regimevol._errors import DataError, DataWarning
 from regimevol._types import Floats
 
 MIN_RETURNS = 50
@@ -32,6 +34,30 @@ def check_between(name: str, value: float, low: float, high: float = math.inf) -
         raise ValueError(f"{name} must be {span}; got {value!r}.")
 
 
+def check_level(name: str, level: float) -> None:
+    """Of Value at Risk, wherever one is taken."""
+    if not 0.0 < level < 0.5:
+        raise ValueError(
+            f"{name} must be above 0 and below 0.5; got {level!r}. It is the chance of a larger "
+            "loss, so 0.01 for a confidence of 99%."
+        )
+
+
+def warn(message: str) -> None:
+    """At the caller's own line, however deep in the package this is."""
+    depth, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("regimevol."):
+        depth, frame = depth + 1, frame.f_back
+    warnings.warn(message, DataWarning, stacklevel=depth)
+
+
+def _looks_like_levels(series: Floats) -> bool:
+    """A random walk's first autocorrelation exceeds 1 - 20 / n in about 99 samples of 100."""
+    centred = series - series.mean()
+    least = min(1 - 20 / series.size, 0.9)
+    return bool(centred[1:] @ centred[:-1] > least * (centred @ centred) and np.ptp(series) > 0)
+
+
 def _columns(data: Data, name: str) -> Floats:
     """The data with a row for each variable, all finite."""
     try:
@@ -51,8 +77,12 @@ def _columns(data: Data, name: str) -> Floats:
     return np.ascontiguousarray(values.T)
 
 
-def as_returns(returns: Data, *, levels_allowed: bool = False) -> tuple[Floats, pd.Index]:
-    """One series of returns and its index. Any length will do for filtering."""
+def as_returns(returns: Data, *, levels: str = "refuse") -> tuple[Floats, pd.Index]:
+    """One series of returns and its index. Any length will do for filtering.
+
+    A series that looks like `levels` brings a warning unless they are "allow"ed. If it is also
+    positive throughout, the default is to "refuse" it, where a model with an intercept may "warn".
+    """
     values = _columns(returns, "returns")
     if len(values) != 1:
         raise DataError(
@@ -65,11 +95,20 @@ def as_returns(returns: Data, *, levels_allowed: bool = False) -> tuple[Floats, 
     if isinstance(index, pd.DatetimeIndex) and not index.is_monotonic_increasing:
         raise DataError("returns must be in date order, oldest first. Use .sort_index().")
     series: Floats = values[0]
-    positive = series.min() > 0.0 and np.ptp(series) > 1e-12 * series.max()
-    if positive and series.size >= MIN_RETURNS and not levels_allowed:
+    if series.size < MIN_RETURNS or levels == "allow":
+        return series, index
+    if levels == "refuse" and series.min() > 0.0 and np.ptp(series) > 1e-12 * series.max():
         raise DataError(
             f"All {series.size:,} values are positive, so they look like prices or gross returns. "
             "Pass returns instead, for example rv.log_returns(prices)."
+        )
+    if _looks_like_levels(series):
+        warn(
+            "Each value is close to the one before (an autocorrelation near 1), so they look like "
+            "prices, log prices or other levels. Pass returns instead, for example "
+            "rv.log_returns(prices), or the differences of logs."
+            + " If levels are meant, give the model levels=True."
+            * (levels == "warn")
         )
     return series, index
 

@@ -3,7 +3,7 @@
 r[t] = mu_k + b_k . x[t] + sigma_k z[t]      while regime k rules
 """
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ class RegimeSwitching:
     mean: "switching", "constant" or "zero", for the intercept `mu`.
     variance, slopes, shape: "switching" or "shared", for `sigma`, the regression coefficients
         and `nu`.
+    levels: whether the series is meant to be one of levels, which otherwise bring a warning.
     """
 
     regimes: int = 2
@@ -33,6 +34,7 @@ class RegimeSwitching:
     variance: str = "switching"
     slopes: str = "switching"
     shape: str = "switching"
+    levels: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         check_count("regimes", self.regimes)
@@ -51,7 +53,9 @@ class RegimeSwitching:
         self, returns: Data, exog: Data | None = None
     ) -> tuple[SwitchingLikelihood, pd.Index]:
         # With an intercept, the series may be a rate or a rolling volatility.
-        values, index = as_returns(returns, levels_allowed=self.mean != "zero")
+        values, index = as_returns(
+            returns, levels="refuse" if self.mean == "zero" else "allow" if self.levels else "warn"
+        )
         regressors = as_exog(exog, values.size, index)
         return SwitchingLikelihood(self._spec(len(regressors)), values, regressors), index
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from regimevol.models._fit import Fit
-from regimevol.models._inputs import check_between, check_count
+from regimevol.models._inputs import check_count, check_level
 
 _BLOCK = 200_000  # pairs times periods held at once
 
@@ -53,7 +53,7 @@ def losses(law: Predictive, level: float) -> tuple[float, float]:
 def check_levels(levels: Sequence[float], pairs: int) -> None:
     check_count("pairs", pairs, lowest=100)
     for level in levels:
-        check_between("levels", level, 0.0, 0.5)
+        check_level("levels", level)
 
 
 def value_at_risk(

@@ -90,7 +90,7 @@ def rolling_fits(
         raise TypeError("model must be a GARCH, MSGARCH or RegimeSwitching, not yet fitted.")
     if window is not None:
         check_count("window", window)
-    series = pd.Series(*as_returns(returns, levels_allowed=True))
+    series = pd.Series(*as_returns(returns, levels="allow"))
     positions = _positions(series.index, list(ends))
 
     def fits() -> Iterator[tuple[Hashable, Fit]]:

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from regimevol._calendar import DAYS_A_YEAR
 from regimevol._types import Floats
-from regimevol.pricing._chain import DAYS_A_YEAR, make_chain
+from regimevol.pricing._chain import make_chain
 
 
 def _most_that_agree(cash: Floats, calls: Floats, slack: float) -> list[int]:

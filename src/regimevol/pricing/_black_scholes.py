@@ -5,8 +5,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from regimevol._calendar import DAYS_A_YEAR
 from regimevol._types import Floats
-from regimevol.pricing._chain import DAYS_A_YEAR, Chain, make_chain, positive
+from regimevol.pricing._chain import Chain, make_chain, positive
 
 _LEAST_TIME_VALUE = 1e-10  # as a share of the spot: below it, rounding decides the volatility
 

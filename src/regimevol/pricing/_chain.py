@@ -11,8 +11,6 @@ from numpy.typing import ArrayLike
 from regimevol._types import Floats, Integers
 from regimevol.models._inputs import check_choice
 
-DAYS_A_YEAR = 252
-
 
 def positive(name: str, given: ArrayLike) -> Floats:
     try:

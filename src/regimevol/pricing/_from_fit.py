@@ -4,51 +4,62 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from regimevol._calendar import DAYS_A_YEAR, infer_calendar
 from regimevol.models import Fit
-from regimevol.models._inputs import check_choice, check_count
+from regimevol.models._inputs import check_choice, check_count, warn
 from regimevol.models._switching_dynamics import SwitchingDynamics
-from regimevol.pricing._chain import DAYS_A_YEAR, make_chain, positive
+from regimevol.pricing._chain import make_chain, positive
 from regimevol.pricing._mixture import mix
 from regimevol.pricing._monte_carlo import CONTROLS, compare_devices, simulate_prices
 from regimevol.pricing._paths import Simulation
 
 _LEAST_VOLATILITY, _MOST_VOLATILITY = 0.01, 3.0  # a year, for the units to be believed
+_DOUBTFUL_VOLATILITY = 1.0
 
 
-def _check_units(fit: Fit, unit: float, days_a_year: float) -> None:
-    """Percent for decimals, or weeks for days, would give wrong prices and no other sign."""
-    annual = float(np.median(fit.volatility.to_numpy())) * unit * np.sqrt(days_a_year)
-    if annual > _MOST_VOLATILITY and unit == 1.0:
+def _year(fit: Fit, days_a_year: float | None) -> float:
+    """Weeks taken for days would give wrong prices and no other sign."""
+    if not isinstance(fit, Fit):
+        raise TypeError("Option prices need the result of a model's fit() or filter().")
+    if days_a_year not in (None, DAYS_A_YEAR):
+        return days_a_year
+    calendar = infer_calendar(fit.volatility.index)
+    if calendar.spacing != "daily":
         raise ValueError(
-            f"Read as decimals, the returns have a volatility of {annual:.0%} a year. "
-            "If they are in percent, pass percent=True."
+            "The model was not fitted to daily returns. Count `days` in its own periods, and give "
+            f"the number of them in a year ({calendar.periods_a_year:g} by the dates) "
+            "as days_a_year."
         )
-    if annual < _LEAST_VOLATILITY and unit != 1.0:
+    return days_a_year or calendar.periods_a_year
+
+
+def _check_units(fit: Fit, percent: bool | None, days_a_year: float) -> None:
+    """So would percent taken for decimals."""
+    annual = float(np.median(fit.volatility.to_numpy())) * np.sqrt(days_a_year)
+    if percent and annual / 100 < _LEAST_VOLATILITY:
         raise ValueError(
-            f"Read as percent, the returns have a volatility of {annual:.2%} a year. "
+            f"Read as percent, the returns have a volatility of {annual / 100:.2%} a year. "
             "If they are decimals, leave out percent=True."
         )
-    dates = fit.volatility.index
-    if isinstance(dates, pd.DatetimeIndex) and len(dates) > 1 and days_a_year == DAYS_A_YEAR:
-        gap = np.median(np.diff(dates.values) / np.timedelta64(1, "D"))
-        if not 0.5 < gap < 4.5:
-            raise ValueError(
-                "The model was not fitted to daily returns. Count `days` in its own periods, and "
-                "give the number of them in a year as days_a_year."
-            )
+    if percent is None and annual > _DOUBTFUL_VOLATILITY:
+        doubt = (
+            f"Read as decimals, the returns have a volatility of {annual:.0%} a year. "
+            "If they are in percent, pass percent=True; if not, percent=False."
+        )
+        if annual > _MOST_VOLATILITY:
+            raise ValueError(doubt)
+        warn(doubt)
 
 
 def _simulation(
     fit: Fit,
     seed: int | None,
     pairs: int,
-    percent: bool,
+    percent: bool | None,
     simple: bool,
     control_volatility: float | None,
     days_a_year: float,
 ) -> Simulation:
-    if not isinstance(fit, Fit):
-        raise TypeError("Option prices need the result of a model's fit() or filter().")
     check_count("pairs", pairs, lowest=10)
     if not fit.converged:
         raise ValueError(
@@ -56,7 +67,7 @@ def _simulation(
             "model.filter(returns, fit.params)."
         )
     unit = 0.01 if percent else 1.0
-    _check_units(fit, unit, days_a_year)
+    _check_units(fit, percent, days_a_year)
     sd = fit.volatility.iloc[-1] * unit
     if control_volatility is not None:
         sd = positive("control_volatility", control_volatility).item() / np.sqrt(days_a_year)
@@ -75,8 +86,8 @@ def price_options(
     dividend_yield: ArrayLike = 0.0,
     method: str = "auto",
     pairs: int = 10_000,
-    percent: bool = False,
-    days_a_year: float = DAYS_A_YEAR,
+    percent: bool | None = None,
+    days_a_year: float | None = None,
     simple: bool = False,
     control: str = "underlying",
     control_volatility: float | None = None,
@@ -90,6 +101,8 @@ def price_options(
     method: "exact" needs a normal `RegimeSwitching` fit to log returns. "simulation" takes any
         fit, and uses `pairs` antithetic pairs of paths. "auto" is exact where it can be.
     percent, simple: whether the model was fitted to returns in percent, and to simple returns.
+        Unless `percent` is given, they are decimals, and a volatility over 100% brings a warning.
+    days_a_year: by default from the fit's dates, as in `infer_timing`; 252 if it has none.
     control: the control variate: "underlying", "black-scholes" or "none".
     control_volatility: the annual volatility of the Black-Scholes control; by default the fit's
         last. It affects the standard errors, not what is estimated.
@@ -97,6 +110,7 @@ def price_options(
     """
     check_choice("method", method, ("auto", "exact", "simulation"))
     check_choice("control", control, CONTROLS)
+    days_a_year = _year(fit, days_a_year)
     chain = make_chain(spot, strikes, days, rate, kind, dividend_yield, days_a_year)
     simulation = _simulation(fit, seed, pairs, percent, simple, control_volatility, days_a_year)
     dynamics = simulation.dynamics
@@ -122,8 +136,8 @@ def variance_reduction(
     *,
     dividend_yield: ArrayLike = 0.0,
     pairs: int = 10_000,
-    percent: bool = False,
-    days_a_year: float = DAYS_A_YEAR,
+    percent: bool | None = None,
+    days_a_year: float | None = None,
     simple: bool = False,
     control_volatility: float | None = None,
 ) -> pd.DataFrame:
@@ -133,6 +147,7 @@ def variance_reduction(
     own. Every other device includes the antithetic pairing. The arguments are those of
     `price_options`, but no price is raised to its lower bound.
     """
+    days_a_year = _year(fit, days_a_year)
     chain = make_chain(spot, strikes, days, rate, kind, dividend_yield, days_a_year)
     simulation = _simulation(fit, seed, pairs, percent, simple, control_volatility, days_a_year)
     return compare_devices(simulation, chain)

@@ -20,10 +20,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from regimevol._calendar import DAYS_A_YEAR
 from regimevol._types import Floats
 from regimevol.kernels._markov import stationary
 from regimevol.pricing._black_scholes import price_and_delta, price_table
-from regimevol.pricing._chain import DAYS_A_YEAR, Chain, make_chain, positive
+from regimevol.pricing._chain import Chain, make_chain, positive
 
 _REACH = 9.0  # standard deviations beyond which a normal density is below rounding error
 _BLOCK = 2000

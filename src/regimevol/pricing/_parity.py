@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from regimevol.pricing._chain import DAYS_A_YEAR, make_chain
+from regimevol._calendar import DAYS_A_YEAR
+from regimevol.pricing._chain import make_chain
 
 _NEAREST, _FEWEST = 9, 3  # strikes
 

@@ -1,5 +1,6 @@
 """What a chapter notebook uses to show, and save, its tables, figures and findings."""
 
+from regimevol._calendar import Calendar
 from regimevol._progress import track
 from regimevol.report import plots
 from regimevol.report._chapter import Chapter
@@ -22,6 +23,7 @@ from regimevol.report._text import (
 
 __all__ = [
     "LAW_LABELS",
+    "Calendar",
     "Chapter",
     "Panel",
     "Sample",

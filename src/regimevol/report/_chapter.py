@@ -16,15 +16,18 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from regimevol._calendar import SPACINGS, Calendar
 from regimevol._errors import DataError
 from regimevol._layout import PUBLISHED, STAGE_VARIABLE, quotes_folder, series_folder
 from regimevol._series_store import StoredQuotes, StoredSeries
+from regimevol.io._quotes import chain_extent
 from regimevol.models._inputs import check_choice
 from regimevol.report import _tables, plots
 from regimevol.report._samples import Panel, Sample, UnsupportedError, make_sample
 from regimevol.report._text import listed
 
 _DPI = 120
+_ENOUGH = 500  # returns
 
 
 class ChapterLeftOut(Exception):
@@ -85,11 +88,12 @@ class Chapter:
         return {series.about.label: series for series in self._series.values()}[label]
 
     def quotes(self, names: Iterable[str]) -> dict[str, pd.DataFrame]:
-        """The option quotes on these series, by label, after saying which were left out."""
+        """The option quotes on these series, by label, after saying how they were read."""
         found = {}
         for name in names:
             stored = StoredQuotes.load(self._built(quotes_folder(self._study, name), name))
-            found[self._load(name).about.label] = stored.quotes
+            found[label := self._load(name).about.label] = stored.quotes
+            self.say(" ".join([f"{label}: {chain_extent(stored.quotes)}", *stored.reading]))
             if stored.left_out:
                 self.say(" ".join(stored.left_out))
         return found
@@ -98,6 +102,20 @@ class Chapter:
         """A series at its own frequency, intraday or not, named by its label."""
         series = self._load(name)
         return series.prices["close"].rename(series.about.label)
+
+    def calendar(self, name: str) -> Calendar:
+        """That of a series at its own frequency, with any overrides in config."""
+        return self._load(name).calendar
+
+    def frequencies(self, names: Iterable[str], wanted: Sequence[str]) -> list[str]:
+        """Those `wanted`; or, if a series is too coarse for them all, its own in their place."""
+        own = sorted({SPACINGS.index(self.calendar(name).spacing) for name in names})
+        coarser = [
+            SPACINGS[k]
+            for k in own
+            if max(map(SPACINGS.index, wanted)) < k <= SPACINGS.index("monthly")
+        ]
+        return coarser if coarser and len(coarser) == len(own) else [*wanted, *coarser]
 
     def rate(self, sample: Sample, default: float) -> pd.Series:
         """The annual rate on each date of a sample: the series' own, or else `default`."""
@@ -148,10 +166,23 @@ class Chapter:
             self.stop()
 
     def finest(self, names: Sequence[str], *, minimum: int) -> Panel:
-        """The daily returns, or else the weekly ones. With neither, the chapter ends here."""
-        panels = self.panels(names, "returns", ["daily", "weekly"], minimum=minimum)
+        """The daily returns, or else weekly or monthly ones. With none, the chapter ends here."""
+        frequencies = self.frequencies(names, ["daily", "weekly"])
+        panels = self.panels(names, "returns", frequencies, minimum=minimum)
         self.require(panels)
-        return next(self.supported([next(panel for panel in panels if panel.samples)]))
+        panel = next(self.supported([next(panel for panel in panels if panel.samples)]))
+        for sample in panel.samples:
+            self.caution(sample.label, len(sample.returns))
+        return panel
+
+    def caution(self, label: str, returns: int) -> None:
+        """Say so, here and on the index, if that many returns give only rough results."""
+        if returns < _ENOUGH:
+            text = (
+                f"{label} has only {returns:,} returns, so these estimates are rough and "
+                "the tests have little power."
+            )
+            publish(f'<p class="left-out">{escape(text)}</p>', text, caution=text)
 
     def stop(self) -> NoReturn:
         """End the chapter here. The page keeps everything up to this point."""

@@ -1,15 +1,16 @@
 """A series at one frequency, ready for a chapter, or the reason why it cannot be had."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from regimevol._calendar import SPACINGS, Calendar
 from regimevol._series_store import StoredSeries
-from regimevol.io._series import log_returns, log_volume_changes, resample_prices, spacing
+from regimevol.io._series import log_returns, log_volume_changes, resample_prices
 
-_SPACINGS = ("intraday", "daily", "weekly", "monthly", "sparse")
 _PERIODS = {"daily": ("day", 252), "weekly": ("week", 52), "monthly": ("month", 12)}
 _KNOWN_VOLUME = 0.8  # the share of changes that must be known, from the first to the last
 
@@ -26,6 +27,16 @@ class Sample:
     level: pd.Series
     values: pd.Series
     returns: pd.Series
+    calendar: Calendar = field(default_factory=Calendar)
+
+    @property
+    def periods_a_year(self) -> float:
+        return self.calendar.periods_a_year
+
+    @property
+    def root_year(self) -> float:
+        """Takes one period's volatility to a year's."""
+        return math.sqrt(self.periods_a_year)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +53,9 @@ class Panel:
         return _PERIODS[self.frequency][0]
 
     @property
-    def periods_a_year(self) -> int:
-        return _PERIODS[self.frequency][1]
+    def periods_a_year(self) -> float:
+        """Of the first sample. Where markets have different weeks, use each sample's own."""
+        return self.samples[0].periods_a_year if self.samples else _PERIODS[self.frequency][1]
 
     @property
     def title(self) -> str:
@@ -74,21 +86,27 @@ def _check(values: pd.Series, what: str, minimum: int) -> None:
 
 
 def make_sample(series: StoredSeries, variable: str, frequency: str, minimum: int) -> Sample:
-    own = spacing(series.prices)
-    if _SPACINGS.index(own) > _SPACINGS.index(frequency):
-        hint = " (add monthly to `frequencies` in config)" if own == "monthly" else ""
-        raise UnsupportedError(f"has only {own} prices{hint}")
-    prices, about = resample_prices(series.prices, frequency), series.about
+    own, about = series.calendar.spacing, series.about
+    if SPACINGS.index(own) > SPACINGS.index(frequency):
+        rows = (
+            f"{series.calendar.periods_a_year:g} prices a year"
+            if own == "sparse"
+            else f"{own} prices"
+        )
+        raise UnsupportedError(f"has only {rows}")
+    prices = resample_prices(
+        series.prices, frequency, trading_week=about.overrides.get("trading_week")
+    )
     if frequency == "weekly" and series.weekly is not None:
         prices = series.weekly
-    returns = log_returns(prices)
+    returns, calendar = log_returns(prices), series.calendar.of_bars(prices.index)
     if variable == "volume" and "volume" not in prices:
         raise UnsupportedError("has no volume")
     _check(returns, f"{frequency} returns", minimum)
     if (returns > 0).all():
         raise UnsupportedError(f"rises in every {_PERIODS[frequency][0]}, as no market price does")
     if variable == "returns":
-        return Sample(about.label, prices["close"], returns, returns)
+        return Sample(about.label, prices["close"], returns, returns, calendar)
 
     changes = log_volume_changes(prices)
     known = changes.dropna()
@@ -99,4 +117,4 @@ def make_sample(series: StoredSeries, variable: str, frequency: str, minimum: in
             f"has a usable volume for only {share:.0%} of its {frequency} returns"
         )
     _check(returns[span], f"{frequency} returns with volume", minimum)
-    return Sample(about.label, prices["volume"][span], changes[span], returns[span])
+    return Sample(about.label, prices["volume"][span], changes[span], returns[span], calendar)

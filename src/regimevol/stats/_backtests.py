@@ -7,11 +7,11 @@ from scipy import special, stats
 
 from regimevol._errors import DataError
 from regimevol._types import Floats
-from regimevol.models._inputs import check_between
+from regimevol.models._inputs import check_level
 
 
 def _series(values: ArrayLike, name: str, level: float) -> Floats:
-    check_between("level", level, 0.0, 1.0)
+    check_level("level", level)
     found = np.asarray(values, dtype=float)
     if found.ndim != 1 or found.size < 2 or not ((found >= 0) & (found <= 1)).all():
         raise DataError(

@@ -13,7 +13,7 @@ def distribution_distances(returns: Data, other: Data, steps: int = 11_000) -> p
     Kolmogorov-Smirnov distance times sqrt(n m / (n + m)).
     """
     check_count("steps", steps)
-    one, two = (np.sort(as_returns(sample, levels_allowed=True)[0]) for sample in (returns, other))
+    one, two = (np.sort(as_returns(sample, levels="allow")[0]) for sample in (returns, other))
     points, width = np.linspace(one[0], one[-1], steps, endpoint=False, retstep=True)
     gaps = (
         one.searchsorted(points, "right") / one.size - two.searchsorted(points, "right") / two.size

@@ -1,0 +1,218 @@
+"""The one calendar: a series' trading week and its periods in a year, as its dates show them."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from regimevol._errors import DataError
+from regimevol._types import Integers
+
+Week = tuple[int, ...]  # the trading days in order, where Monday is 0
+Days = NDArray[np.datetime64]
+
+DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+DAYS_A_YEAR = 252
+WEEKDAYS: Week = (0, 1, 2, 3, 4)
+_ALL_WEEK: Week = (*WEEKDAYS, 5, 6)
+_COMMON_WEEKS = (WEEKDAYS, (6, 0, 1, 2, 3), (5, 6, 0, 1, 2), (*WEEKDAYS, 5), _ALL_WEEK)
+_LONGEST_STEP = {"intraday": 0.9, "daily": 4.0, "weekly": 10.0, "monthly": 45.0}  # in days
+SPACINGS = (*_LONGEST_STEP, "sparse")
+_FEWEST, _RECENT = 40, 130  # dates, for counting them by weekday
+_TOLERANCE = 0.1  # within which the rows of a year count as the customary number
+RARE = 0.02  # the share of dates below which rows on a closed day are strays
+
+
+def parse_week(text: str) -> Week:
+    """From spans and single days, such as "sun-thu" or "mon-wed,fri"."""
+    names, days = [name[:3].lower() for name in DAY_NAMES], set[int]()
+    day = "|".join(names)
+    for part in str(text).lower().replace(" ", "").split(","):
+        if not (match := re.fullmatch(f"({day})(?:-({day}))?", part)):
+            raise DataError(f"trading_week must be such as mon-sun or sun-thu; got {text!r}.")
+        first, last = names.index(match[1]), names.index(match[2] or match[1])
+        days.update((first + k) % 7 for k in range((last - first) % 7 + 1))
+    return _in_order(days)
+
+
+def check_periods(periods_a_year: float | None) -> None:
+    if periods_a_year is not None and not 0 < periods_a_year < math.inf:
+        raise DataError(f"periods_a_year must be positive; got {periods_a_year!r}.")
+
+
+def _in_order(days: set[int]) -> Week:
+    """Beginning after the longest closure."""
+    first = max(sorted(days), key=lambda day: min((day - other - 1) % 7 for other in days))
+    return tuple(sorted(days, key=lambda day: (day - first) % 7))
+
+
+def _days(dates: pd.Index | pd.Series) -> Days:
+    return pd.DatetimeIndex(dates).tz_localize(None).to_numpy().astype("datetime64[D]")
+
+
+def _weekdays(days: Days) -> Integers:
+    return (days.astype(np.int64) + 3) % 7
+
+
+def _mask(week: Week) -> list[bool]:
+    return [day in week for day in range(7)]
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """`periods_a_year` counts the series' own rows, and `days_a_year` its trading days."""
+
+    spacing: str = "daily"
+    week: Week = WEEKDAYS
+    periods_a_year: float = DAYS_A_YEAR
+    days_a_year: float = DAYS_A_YEAR
+    bars_a_day: float = 1.0
+    week_end: int = 6  # the last day of a weekly bar
+    week_given: bool = False
+    periods_given: bool = False
+
+    @property
+    def has_days(self) -> bool:
+        """Whether the rows are close enough to show the trading days."""
+        return self.spacing in ("intraday", "daily")
+
+    @property
+    def week_text(self) -> str:
+        names = [DAY_NAMES[day] for day in self.week]
+        if len(names) == 7:
+            return "every day of the week"
+        unbroken = len(names) > 2 and (self.week[-1] - self.week[0]) % 7 == len(names) - 1
+        return f"{names[0]} to {names[-1]}" if unbroken else f"on {', '.join(names)}"
+
+    def __str__(self) -> str:
+        source = {False: "from the dates", True: "as set"}
+        year = f"{self.periods_a_year:,g} periods a year"
+        if not self.has_days:
+            return f"Calendar: {year} ({source[self.periods_given]})."
+        week = f"trading {self.week_text}"
+        if self.week_given != self.periods_given:
+            week += f" ({source[self.week_given]})"
+        return f"Calendar: {week}, with {year} ({source[self.periods_given]})."
+
+    @property
+    def by_week(self) -> "Calendar":
+        """A daily calendar with this trading week, and its customary year."""
+        days = _customary_days(self.week)
+        return Calendar(week=self.week, periods_a_year=days, days_a_year=days)
+
+    def with_year(self, days: float) -> "Calendar":
+        """With a paper's own length of year, in place of the customary 252 days."""
+        if self.periods_given or not self.has_days or self.days_a_year != DAYS_A_YEAR:
+            return self
+        return replace(self, days_a_year=days, periods_a_year=days * self.bars_a_day)
+
+    def of_bars(self, index: pd.Index) -> "Calendar":
+        """The calendar of longer bars made from this series, which keeps what was set."""
+        bars = _infer(index, self.week if self.week_given else None)
+        if self.periods_given and bars.spacing == self.spacing:
+            return self
+        if self.periods_given and bars.spacing == "daily":
+            return _with_periods(bars, self.days_a_year)
+        return bars
+
+    def trading_days(self, dates: pd.Index, after: pd.Series, until: pd.Series) -> Integers:
+        """The `dates` in each span. Beyond their two ends, the days of the trading week count."""
+        days, mask = np.unique(_days(dates)), _mask(self.week)
+        starts, ends = _days(after) + 1, _days(until) + 1
+        beyond, within = np.busday_count(starts, ends, mask), 0
+        if days.size:
+            starts, ends = (np.clip(own, days[0], days[-1] + 1) for own in (starts, ends))
+            within = days.searchsorted(ends) - days.searchsorted(starts)  # type: ignore[assignment]
+            beyond -= np.busday_count(starts, ends, mask)
+        # A share that trades on half of its market's days has half as many returns to run.
+        share = self.days_a_year / _customary_days(self.week)
+        if share < 1 - _TOLERANCE and not self.periods_given:
+            beyond = np.ceil(share * beyond).astype(np.int64)
+        counts: Integers = within + beyond
+        return counts
+
+    def shifted(self, dates: pd.Index | pd.Series, days: Integers | int) -> pd.DatetimeIndex:
+        """That many days of the trading week later, or earlier."""
+        roll = "forward" if np.all(np.less(days, 0)) else "backward"
+        moved = np.busday_offset(_days(dates), days, roll, _mask(self.week))  # type: ignore[call-overload]
+        return pd.DatetimeIndex(moved).as_unit("us")
+
+
+def _customary_days(week: Week) -> float:
+    return 365 if len(week) == 7 else round(DAYS_A_YEAR * len(week) / 5)
+
+
+def _trading_week(days: Days, bars: Integers) -> Week:
+    """From the latest dates, since markets have changed their weekends."""
+    weekdays = _weekdays(days)
+    if days.size >= _FEWEST:
+        counts = np.bincount(weekdays[-_RECENT:], minlength=7)
+        return _in_order(set(np.flatnonzero(counts >= counts.max() / 3).tolist()))
+    # A short sample must fill one of the common weeks.
+    for week in _COMMON_WEEKS if days.size >= 7 or bars.max() > 1 else ():
+        open_days = np.busday_count(days[0], days[-1] + 1, _mask(week))
+        if np.isin(weekdays, week).all() and days.size >= 0.9 * open_days:
+            return week
+    return WEEKDAYS
+
+
+def _week_end(week: Week, days: Days, given: bool) -> int:
+    """Sunday, unless that would cut the trading week in two at some time in the sample."""
+    counts = np.bincount(week if given else _weekdays(days), minlength=7)
+    if len(week) == 7 or counts[6] < RARE * counts.sum() or (days.size < _FEWEST and 6 not in week):
+        return 6
+    return int(6 - counts[::-1].argmin())
+
+
+def _observed(days: Days, weights: NDArray[np.number], usual_step: float) -> float:
+    """How much of `weights` a year holds. Long gaps are missing data, and do not count."""
+    steps = np.diff(days).astype(np.int64)
+    kept = steps <= max(21, 3.5 * usual_step)
+    return float(365.25 * weights[1:][kept].sum() / steps[kept].sum()) if kept.any() else math.nan
+
+
+def _settled(observed: float, customary: float) -> float:
+    return round(observed) if abs(observed / customary - 1) > _TOLERANCE else customary
+
+
+def _with_periods(calendar: Calendar, periods: float) -> Calendar:
+    days = periods / calendar.bars_a_day if calendar.has_days else calendar.days_a_year
+    return replace(calendar, periods_a_year=periods, days_a_year=days, periods_given=True)
+
+
+def _infer(index: pd.Index, given: Week | None) -> Calendar:
+    plain = replace(Calendar(week=given or WEEKDAYS).by_week, week_given=given is not None)
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+        return plain
+    step = float(np.median(np.diff(np.sort(index.values)) / np.timedelta64(1, "D")))
+    spacing = next((name for name, most in _LONGEST_STEP.items() if step <= most), "sparse")
+    days, bars = np.unique(_days(index), return_counts=True)
+    ones, enough = np.ones(days.size), days.size >= _FEWEST
+    if spacing not in ("intraday", "daily"):
+        by_step = 365.25 / step
+        customary = {"weekly": 52, "monthly": 12}.get(spacing) or round(by_step) or by_step
+        periods = _settled(_observed(days, ones, step), customary) or by_step
+        return replace(plain, spacing=spacing, periods_a_year=periods)
+
+    week = given or _trading_week(days, bars)
+    days_a_year, bars_a_day = _customary_days(week), float(np.median(bars))
+    if enough and given is None:
+        # A short session, such as a Sunday evening, counts for its share of a day.
+        shares = np.minimum(bars / bars_a_day, 1)
+        observed = _observed(days, np.where(shares > 0.5, 1.0, shares), 1.0)
+        near_usual = abs(observed / DAYS_A_YEAR - 1) <= _TOLERANCE
+        days_a_year = DAYS_A_YEAR if near_usual else _settled(observed, days_a_year)
+    week_end, periods = _week_end(week, days, plain.week_given), days_a_year * bars_a_day
+    return Calendar(spacing, week, periods, days_a_year, bars_a_day, week_end, plain.week_given)
+
+
+def infer_calendar(
+    index: pd.Index, trading_week: str | None = None, periods_a_year: float | None = None
+) -> Calendar:
+    """Rows without dates are taken to be daily."""
+    check_periods(periods_a_year)
+    calendar = _infer(index, None if trading_week is None else parse_week(trading_week))
+    return calendar if periods_a_year is None else _with_periods(calendar, periods_a_year)

@@ -1,0 +1,119 @@
+"""The reading options as flags of the command line."""
+
+import argparse
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from regimevol._errors import DataError
+from regimevol.io._options import CHOICES, Options, QuoteOptions
+
+
+def comma_list(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")]
+
+
+def _true_or_false(text: str) -> bool:
+    if text not in ("true", "false"):
+        raise argparse.ArgumentTypeError("must be true or false")
+    return text == "true"
+
+
+_DAY = "YYYY-MM-DD"
+# For each option: its value's name in the help, and its meaning.
+_HELP = {
+    "member": ("NAME", "the file to take from a zip archive"),
+    "sheet": ("NAME", "the sheet of a workbook"),
+    "encoding": ("CODEC", "the text encoding, if it is inferred wrongly"),
+    "header_row": ("N", "the row of the header, where a file has several tables"),
+    "columns": ("A,B,...", "names for a file without a header"),
+    "symbol": ("NAME", "the series to take from a file that holds several"),
+    "date_order": (None, "the order of day, month and year"),
+    "date_format": ("PATTERN", "the dates' pattern, such as %%Y%%m"),
+    "era": (None, "the calendar of two-digit years"),
+    "timezone": ("ZONE", "the exchange's zone, for times with an offset from UTC"),
+    "epoch": ("1900|1904", "the year from which serial dates count"),
+    "decimal": ("MARK", "the decimal mark: . or ,"),
+    "missing": ("CODE,...", "further codes for a missing value, as in --missing=-1,closed"),
+    "duplicates": (None, "which of conflicting rows to keep"),
+    "scale": ("X", "a factor for every price"),
+    "returns": (None, "for a file of returns, their kind"),
+    "start": (_DAY, "the first day to keep"),
+    "end": (_DAY, "the last day to keep"),
+    "exclude": ("DAY,...", "days to leave out"),
+    "nonpositive": (None, "what to do with prices of 0 or less"),
+    "volume": ("true|false", "whether to read volumes"),
+    "ohlc": ("true|false", "whether to read the open, high and low"),
+    "resample": ("RULE", "daily, weekly, monthly, or a bar length such as 5min"),
+    "trading_week": ("DAYS", "such as mon-sun or sun-thu (default: from the dates)"),
+    "periods_a_year": ("N", "the rows in a year (default: from the dates)"),
+    "quote_date": (_DAY, "the day of the quotes"),
+    "expiry": (_DAY, "their expiry"),
+    "kind": (None, "their type"),
+    "price": (None, "the midpoint of bid and ask, or the last trade"),
+    "price_unit": (None, "whether prices are in units of the underlying"),
+    "strike_scale": ("X", "a factor for every strike"),
+}
+_TYPES: dict[str, Any] = {"header_row": int, "epoch": int}
+_TYPES |= dict.fromkeys(("columns", "missing", "exclude"), comma_list)
+_TYPES |= dict.fromkeys(("scale", "strike_scale", "periods_a_year"), float)
+_TYPES |= dict.fromkeys(("volume", "ohlc"), _true_or_false)
+_SHARED = [key for key in QuoteOptions.keys() if key in Options.keys()]  # noqa: SIM118
+_QUOTES_ONLY = [key for key in QuoteOptions.keys() if key not in _SHARED]  # noqa: SIM118
+
+
+def _flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
+def _add(group: "argparse._ArgumentGroup", key: str, prefix: str = "") -> None:
+    column = f"the column that holds the {key.removesuffix('_column')}"
+    name, meaning = _HELP.get(key, ("NAME", column))
+    choices = (1900, 1904) if key == "epoch" else CHOICES.get(key)
+    settings = {"type": _TYPES.get(key, str), "choices": choices, "metavar": name}
+    group.add_argument(
+        _flag(prefix + key), help=argparse.SUPPRESS if prefix else meaning, **settings
+    )
+
+
+def add_reading_options(parser: argparse.ArgumentParser, quotes: bool) -> None:
+    group = parser.add_argument_group("reading options", argument_default=argparse.SUPPRESS)
+    for key in Options.keys():  # noqa: SIM118
+        _add(group, key)
+    if quotes:
+        about = (
+            "Beside a price file, their reading options begin with quotes, as in --quotes-sheet."
+        )
+        group = parser.add_argument_group(
+            "options for quotes", about, argument_default=argparse.SUPPRESS
+        )
+        for key in _QUOTES_ONLY:
+            _add(group, key)
+        for key in _SHARED:
+            _add(group, key, "quotes_")
+
+
+def take_options(settings: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Removes and returns the options for prices, and those for quotes."""
+    prices = {key: settings.pop(key) for key in Options.keys() if key in settings}  # noqa: SIM118
+    flags = [*_QUOTES_ONLY, *(f"quotes_{key}" for key in _SHARED)]
+    quotes = {key.removeprefix("quotes_"): settings.pop(key) for key in flags if key in settings}
+    return prices, quotes
+
+
+def check_unused(options: dict[str, Any], reason: str) -> None:
+    for key in options:
+        raise DataError(f"{_flag(key)} {reason}.")
+
+
+@contextmanager
+def beside_prices() -> Iterator[None]:
+    """A refusal of the quotes names their flag, and not that of the prices."""
+    try:
+        yield
+    except DataError as error:
+        shared = "|".join(_flag(key)[2:] for key in _SHARED)
+        raise DataError(
+            re.sub(rf"line, --({shared})\)", r"line, --quotes-\1)", str(error))
+        ) from None

@@ -1,0 +1,97 @@
+"""Stage 1: a file's bytes, out of any archive, and the format that they show."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from regimevol._errors import DataError
+from regimevol.io._limits import check_limit, check_lines
+from regimevol.io._options import remedy
+from regimevol.io._stages import listing, opening
+
+_MARKS = {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9]",
+    "xz": rb"\xfd7zXZ",
+    "zip": rb"PK\x03\x04",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1",
+    "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
+    # These are known, so that they can be refused by name.
+    "a 7z, RAR, Zstandard or tar archive": rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar",
+    "a SAS, SPSS, R or Arrow file": rb"\0{12}\xc2\xea|\$FL[23]|RD[XA]\d\n|X\n\0|ARROW1",
+    "PDF, HTML, XML or JSON": rb"(?i:%PDF|\s*<(?:!doctype|html|\?xml)|\s*[{\[]\s*[{\[\"])",
+}
+_READ = ("text", "xlsx", "xlsb", "xls", "ods", "parquet", "stata")
+_STREAMS = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open}
+_BOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
+_NOT_DATA = re.compile(r"(?:^|/)(?:__MACOSX/|\.|readme|licen[cs]e)|\.(?:pdf|md|html?|json)$", re.I)
+_DEPTH, _CHUNK = 3, 1 << 24
+
+
+def _format(data: bytes) -> str:
+    return next((kind for kind, mark in _MARKS.items() if re.match(mark, data[:300], re.S)), "text")
+
+
+def _drain(stream: IO[bytes], name: str) -> bytes:
+    whole = io.BytesIO()
+    while chunk := stream.read(_CHUNK):
+        if not whole.tell() and _format(chunk) == "text":
+            check_lines(name, chunk)
+        whole.write(chunk)
+        check_limit(name, "bytes, unpacked", whole.tell())
+    return whole.getvalue()
+
+
+def _member(archive: zipfile.ZipFile, name: str, wanted: str | None) -> str:
+    files = [entry.filename for entry in archive.infolist() if not entry.is_dir()]
+    if wanted is None:
+        found = [file for file in files if not _NOT_DATA.search(file)]
+    else:
+        found = [file for file in files if wanted in (file, PurePosixPath(file).name)]
+    if len(found) != 1:
+        raise DataError(f"{name}: holds {listing(files) or 'nothing'}. " + remedy("member", "NAME"))
+    return found[0]
+
+
+def _check_workbook(archive: zipfile.ZipFile, name: str) -> None:
+    size = sum(entry.file_size for entry in archive.infolist())
+    check_limit(name, "bytes in a workbook, unpacked", size)
+    # This also catches a part that is larger than it declares.
+    if damaged := archive.testzip():
+        raise DataError(f"{name}: its part {damaged!r} is damaged. Save the workbook again.")
+
+
+def unpack(path: Path, name: str, member: str | None, notes: list[str]) -> tuple[bytes, str]:
+    """The innermost file, and its format."""
+    try:
+        check_limit(name, "bytes, unpacked", path.stat().st_size)
+        with path.open("rb") as file:
+            data = _drain(file, name)
+    except OSError as error:
+        raise DataError(f"{name}: cannot be read: {error.strerror or error}.") from None
+    for _ in range(_DEPTH):
+        if (kind := _format(data)) in _STREAMS:
+            with opening(name, kind), _STREAMS[kind](io.BytesIO(data)) as stream:  # type: ignore[operator]
+                data = _drain(stream, name)
+        elif kind == "zip":
+            with opening(name, "a workbook or zip file"), zipfile.ZipFile(io.BytesIO(data)) as own:
+                if parts := _BOOK_PARTS.keys() & own.namelist():
+                    _check_workbook(own, name)
+                    kind = _BOOK_PARTS[min(parts)]
+                    break
+                inner, member = _member(own, name, member), None
+                check_limit(name, "bytes, unpacked", own.getinfo(inner).file_size)
+                data = _drain(own.open(inner), name)
+                notes.append(f"{inner!r} was read from the archive.")
+    if kind not in _READ:
+        what = "an archive of archives" if kind in (*_STREAMS, "zip") else kind
+        raise DataError(f"{name}: is {what}. Export it as CSV, xlsx or Parquet.")
+    if member is not None:
+        raise DataError(f"{name}: is not a zip archive, so it has no member {member!r}.")
+    return data, kind
