@@ -29,7 +29,7 @@ def rows() -> Iterator[Row]:
         start = {f"mu_{k}": means[k - 1] for k in every} | {f"sigma_{k}": 3.0 for k in every}
         start |= {f"p_{i}_{j}": 0.02 for i, j in permutations(every, 2)}
         start |= {f"first_{k}": 1 / STATES for k in every[1:]}
-        return rv.HMM(STATES).fit(rolling, starts=start, stderr=stderr).loglik
+        return rv.HMM(STATES, levels=True).fit(rolling, starts=start, stderr=stderr).loglik
 
     def their_start() -> float:
         settings = {"n_iter": 2000, "tol": TOLERANCE, "implementation": "scaling"}

@@ -43,7 +43,12 @@ def rows(header, template, top=""):
 
 def sides(header, template, top=""):
     lines = [
-        template.format(k=k, c=f"{c - 0.5:.2f},{c + 0.5:.2f}", p=f"{p - 0.5:.2f},{p + 0.5:.2f}")
+        template.format(
+            k=k,
+            values=f"{c},{p}",
+            c=f"{c - 0.5:.2f},{c + 0.5:.2f}",
+            p=f"{p - 0.5:.2f},{p + 0.5:.2f}",
+        )
         for k, c, p in zip(STRIKES, CALLS, PUTS, strict=True)
     ]
     return "\n".join([*[top] * bool(top), header, *lines])
@@ -94,6 +99,12 @@ LAYOUTS = {
     "thousands by the symbol": (rows("date,symbol,strike,price", "2023-06-19,SPX 230717{T}{K:.0f},{K},{m}"), {}),
     "coins by their size": (rows(f"{PLAIN},mark,index_price", "1687132800,1689580800000,{t},{k},{coin},2000"), {}),
     "a coin's options in dollars": (rows("symbol,bid,ask,index_price", "ETH-17JUL23-{k:g}-{T},{b},{a},2000"), DATED | {"trading_week": "mon-fri"}),
+    "a price that is the underlying's": (rows("Price,Type,Strike,Bid,Ask,Last", "2000,{t},{k},{b},{a},{last}"), TERMS),
+    "other words for the spread": (rows("Type,Strike,PX_LAST,PX_BID,BID_SIZE,PX_ASK", "{t},{k},{last},{b},5,{a}"), TERMS),
+    "a broker's times": (rows("underlying,type,strike,trade_date,bid_date,expiry,bid,ask", "SPX,{t},{k},1686000000000,1687190000000,2023-07-17,{b},{a}"), {}),
+    "a vendor's strikes divided already": (rows("secid,date,exdate,cp_flag,strike_price,best_bid,best_offer", "1,20230619,20230717,{T},{k},{b},{a}"), {}),
+    "one side's column": (sides("cBid,cAsk,Strike,pBid,pAsk,cValue,pValue", "1,2,{k},1,2,{values}"), TERMS | {"price_column": "cValue"}),
+    "the date above another table": (sides("BID,ASK,Exp,Strike,BID,ASK", "{c},17 JUL 23,{k},{p}", "Quote on 6/19/23\nLAST,OPEN\n2000,1990\n17 JUL 23 (28) 100"), {}),
     "documented price": (rows(f"{PLAIN},price,bid,ask", "2023-06-19,2023-07-17,{t},{k},{m},1,2"), {}),
     "midpoint on request": (rows(f"{PLAIN},price,bid,ask", "2023-06-19,2023-07-17,{t},{k},{last},{b},{a}"), {"price": "mid"}),
     "named columns": (
@@ -136,6 +147,16 @@ def test_a_unit_in_doubt_is_refused_until_it_is_given(path, template, message, o
     with pytest.raises(rv.DataError, match=rf"row 2: .*{message}"):
         rv.read_quotes(path)
     assert_chain(rv.read_quotes(path, **option))
+
+
+def test_multiplied_strikes_of_calls_alone(path):
+    def calls(header):
+        path.write_text("\n".join(rows(header, "20230619,20230717,{T},{K},{m}").splitlines()[:10]))
+        return rv.read_quotes(path)
+
+    assert calls("date,exdate,cp_flag,strike_price,price")["strike"].tolist() == [*STRIKES]
+    with pytest.raises(rv.DataError, match=r"hardly move with the strike.*--strike-scale"):
+        calls(f"{PLAIN},price")
 
 
 def test_coins_need_the_underlying_s_price(path):

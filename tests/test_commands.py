@@ -103,6 +103,10 @@ def test_one_bad_file_costs_only_its_own_report(folder):
     assert result.stderr.startswith("regimevol: bad.csv, row 2:")
     assert f"demo/{CHAPTER}: done" in result.stderr
     assert "Traceback" not in result.stderr
+    assert re.search(
+        r"regimevol: demo: no chapter could use the data.* 250 are needed", result.stderr
+    )
+    assert result.stderr.count("no result") == 1
     assert result.stdout == f"Open {front}\n"
     assert "No new report: bad.csv" in front.read_text("utf-8")
     assert links_hold(front)

@@ -25,7 +25,7 @@ def rolling(sp500_returns):
 @pytest.mark.parametrize("states", [2, 3, 4])
 def test_default_settings_reach_depmix(rolling, states):
     (theirs,) = PEERS.loc[PEERS["model"] == f"HMM{states}", "value"]
-    fit = rv.HMM(states).fit(rolling)
+    fit = rv.HMM(states, levels=True).fit(rolling)
     assert fit.converged
     assert fit.loglik > theirs - 1e-3
     assert states == 4 or fit.loglik < theirs + 1e-3  # with four, depmixS4 stops at a local peak
@@ -34,7 +34,7 @@ def test_default_settings_reach_depmix(rolling, states):
 
 
 def test_hmmlearn_agrees_on_the_likelihood_probabilities_and_path(rolling):
-    fit, peer = rv.HMM(3).fit(rolling), GaussianHMM(3)
+    fit, peer = rv.HMM(3, levels=True).fit(rolling), GaussianHMM(3)
     peer.startprob_, peer.transmat_ = fit.predicted.iloc[0].to_numpy(), fit.transition
     peer.means_ = fit.params.filter(like="mu").to_numpy()[:, None]
     peer.covars_ = fit.params.filter(like="sigma").to_numpy()[:, None] ** 2
@@ -73,7 +73,7 @@ def test_recovery_units_and_a_given_start():
 
 def test_a_flat_stretch_is_no_fit():
     values = np.append(np.random.default_rng(0).uniform(5, 9, 300), np.zeros(200))
-    fit = rv.HMM(2).fit(values)
+    fit = rv.HMM(2, levels=True).fit(values)
     assert not fit.converged
     assert "collapsed" in fit.message
 

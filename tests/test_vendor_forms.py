@@ -45,6 +45,12 @@ READ = {
     "parts without a header": (text("", "{d.year} {d.month} {d.day} {c}"), {}),
     "a named month": (text("Day,Month,Year,Close", "{d.day},{d:%b},{d.year},{c}"), {}),
     "parts beside the date": (text("Year,Month,Date,Close", "{d.year},{d.month}," + ISO + ",{c}"), {}),
+    "further dates": (text("Date,AAA,Date.1,BBB", "{d:%Y-%m}-01,{h}," + ISO + ",{c}"), {"price_column": "BBB"}),
+    "rows of names": (text("Title,One,Two\nFrequency,Daily,Daily\nUnits,USD,Index\nSeries ID,FXA,FXB", ISO + ",{h},{c}"), {"price_column": "FXB"}),
+    "names over codes": (text("Name,A INC,B INC\nCode,902242,906150\nCURRENCY,U$,U$", ISO + ",{h},{c}"), {"symbol": "B INC"}),
+    "prose between spaces": (text("The returns are those of the close\n\n   AAA  BBB", "{d:%Y%m%d} {h} {c}"), {"symbol": "BBB"}),
+    "years after, between spaces": (text("  AAA BBB", "{d:%Y%m%d} {h} {c}", "By year\n  AAA BBB\n2009 5 6\n2010 5 6"), {"symbol": "BBB"}),
+    "months under their titles": (text("AAA January 2009\nDate,Close", ISO + ",{c}").replace("2009-02-02", "AAA February 2009\nDate,Close\n2009-02-02"), {}),
     "a pattern": (text("Date,Close", "{d:%Y/%j},{c}"), {"date_format": "%Y/%j"}),
     "taiwan in words": (text("Date,Close", "民國{roc}年{d.month}月{d.day}日,{c}"), {}),
     "taiwan packed": (text("Date,Close", "0{roc}{d:%m%d},{c}"), {}),
@@ -61,6 +67,10 @@ REFUSED = {
     "rounded times": ("time,close\n1.73042E+12,5\n1.73051E+12,6", "row 2: .*has rounded it"),
     "a gap between spaces": (text("date open close volume", ISO + " {h} {c} 5", "2009-03-02 990 5"), "row 42: .*which is missing"),
     "a stray row": (text("Date,Close", ISO + ",{c}", "Holiday,closed\n2009-03-03,990"), "row 42: 'Holiday' is not a date"),
+    "a header that changed": (text("Date,Close", ISO + ",{c}", "Date,Open,Close\n2009-03-02,9,990"), "row 42: .*another header.*--header-row"),
+    "another title and later dates": (text("AAA\nDate,Close", ISO + ",{c}", "BBB\nDate,Close\n2009-03-02,9"), "row 44: .*'BBB'.*--header-row"),
+    "another security's later dates": (text("ISIN,Date,Close", "A," + ISO + ",{c}", "B,2009-03-02,9"), "row 42: .*several symbols"),
+    "thai years in english": (text("Date,Close", "{d:%d/%m}/{be2},{c}"), "row 2: .*era: thailand"),
     "two stray quotes": (text("Date,Close,Note", ISO + ",{c},", '2009-03-02,9,"a\n2009-03-03,9,\n2009-03-04,9,b"'), "row 42: .*quotation mark"),
     "two numbers in a cell": ("Date,Close\n2009-01-05,100.5 200", "row 2: '100.5 200'"),
     "an unknown code": (text("Date,Close", ISO + ",{c}", "2009-03-02,halt\n2009-03-03,990"), "row 42: 'halt'.*--missing"),
@@ -100,6 +110,35 @@ def test_unix_times_of_any_age(path, start, factor):
         "timestamp,close\n" + "\n".join(f"{int(d.timestamp()) * factor},5" for d in days)
     )
     assert list(rv.read_prices(path).index) == list(days)
+
+
+@pytest.mark.parametrize("epoch", [1960, 1970])
+@pytest.mark.parametrize("frequency", ["B", "D"])
+def test_day_numbers_of_r_and_stata_are_not_taken_for_a_spreadsheet_s(path, epoch, frequency):
+    days = pd.date_range("2023-01-03", periods=30, freq=frequency)
+    path.write_text(
+        "date,close\n" + "\n".join(f"{n},5" for n in (days - pd.Timestamp(epoch, 1, 1)).days)
+    )
+    with pytest.raises(rv.DataError, match=f"`epoch: {epoch}`"):
+        rv.read_prices(path)
+    assert list(rv.read_prices(path, epoch=epoch).index) == list(days)
+
+
+def test_years_decimal_months_hours_and_losses_in_brackets(path):
+    for content, dates in {
+        "Year,Close\n1960,5\n1961,6": ["1960", "1961"],
+        "Date,P\n2015.09,5\n2015.1,6": ["2015-09", "2015-10"],
+        "Date,Hour,Price\n2015-09-01,9,5\n2015-09-01,10,6": [
+            "2015-09-01 09:00",
+            "2015-09-01 10:00",
+        ],
+    }.items():
+        path.write_text(content)
+        assert rv.read_prices(path)["close"].to_dict() == dict(
+            zip(pd.to_datetime(dates), (5, 6), strict=True)
+        )
+    path.write_text("Date,Log return\n2015-09-01,(0.36%)\n2015-09-02,1.5%")
+    assert rv.log_returns(rv.read_prices(path)).tolist() == pytest.approx([-0.0036, 0.015])
 
 
 def test_a_change_of_unit_in_mid_series(path):

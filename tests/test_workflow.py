@@ -121,7 +121,7 @@ def test_a_second_run_does_nothing(project):
             {"chapter": 2, "page": 2},
         ),
         ("src/regimevol/kernels/_garch.py", "The", "A", {"compile": 1, "chapter": 2, "page": 2}),
-        ("src/regimevol/io/_dates.py", "Dates", "Days", {"read": 1, "chapter": 2, "page": 2}),
+        ("src/regimevol/io/_dates.py", "dates", "days", {"read": 1, "chapter": 2, "page": 2}),
         ("src/regimevol/_workflow/templates/style.css", "#fff", "#ffe", {"page": 2}),
     ],
 )

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from regimevol._errors import DataError
-from regimevol.io._options import CHOICES, Options, QuoteOptions
+from regimevol.io._options import CHOICES, EPOCHS, Options, QuoteOptions
 
 
 def comma_list(text: str) -> list[str]:
@@ -33,7 +33,7 @@ _HELP = {
     "date_format": ("PATTERN", "the dates' pattern, such as %%Y%%m"),
     "era": (None, "the calendar of two-digit years"),
     "timezone": ("ZONE", "the exchange's zone, for times with an offset from UTC"),
-    "epoch": ("1900|1904", "the year from which serial dates count"),
+    "epoch": (None, "the year from which serial dates count"),
     "decimal": ("MARK", "the decimal mark: . or ,"),
     "missing": ("CODE,...", "further codes for a missing value, as in --missing=-1,closed"),
     "duplicates": (None, "which of conflicting rows to keep"),
@@ -70,7 +70,7 @@ def _flag(key: str) -> str:
 def _add(group: "argparse._ArgumentGroup", key: str, prefix: str = "") -> None:
     column = f"the column that holds the {key.removesuffix('_column')}"
     name, meaning = _HELP.get(key, ("NAME", column))
-    choices = (1900, 1904) if key == "epoch" else CHOICES.get(key)
+    choices = tuple(EPOCHS) if key == "epoch" else CHOICES.get(key)
     settings = {"type": _TYPES.get(key, str), "choices": choices, "metavar": name}
     group.add_argument(
         _flag(prefix + key), help=argparse.SUPPRESS if prefix else meaning, **settings

@@ -55,7 +55,7 @@ $defs:
             date_order: {enum: [dmy, mdy, ymd]}
             date_format: {$ref: "#/$defs/text"}
             era: {enum: [western, taiwan, thailand]}
-            epoch: {enum: [1900, 1904]}
+            epoch: {enum: [1900, 1904, 1960, 1970]}
             decimal: {enum: [".", ","]}
             missing: {type: array, items: {type: [string, number]}}
           price_column: {$ref: "#/$defs/text"}

@@ -12,7 +12,7 @@ from regimevol.io._options import QuoteOptions, as_day, remedy
 from regimevol.io._stages import Account, listing
 from regimevol.io._table import Table
 from regimevol.io._values import decimal_mark
-from regimevol.io._vendors import CONTRACTS, ROOT_SUFFIXES
+from regimevol.io._vendors import CONTRACTS, FUTURES_TYPE, ROOT_SUFFIXES
 from regimevol.io._vocabulary import KINDS, QUOTE_HEADERS, header_key
 
 NUMBERS = ("price", "bid", "ask", "strike", "underlying", "volume", "contracts", "trading_days")
@@ -27,7 +27,7 @@ def _contract(symbol: str) -> tuple[str, str, str, float, bool] | None:
                 expiry = datetime.datetime.strptime(match["expiry"], own.date_format)
             except ValueError:
                 continue
-            strike = round(float(match["strike"]) * own.strike_scale, 8)
+            strike = round(float(match["strike"].lower().replace("d", ".")) * own.strike_scale, 8)
             return match["root"], f"{expiry:%Y-%m-%d}", match["type"], strike, own.on_coins
     return None
 
@@ -160,12 +160,14 @@ def chain_cells(
             + remedy("strike_column", "NAME"),
         )
     parts, notes, decimal = [], [], options.decimal
-    stated: dict[str, str] = {}
+    stated = stated_terms(tables[0], last=False)
     for table in chains:
         sections, sides = _sections(table), find_sides(table, options)
         _check_widths(table, sides)
         carried = {term: value for term, value in stated.items() if term != "type"}
         stated = carried | stated_terms(table, table is tables[-1])
+        if len(chains) > 1:  # a date above one of several tables is as likely its expiry
+            stated.pop("undefined", None)
         for side in sides:
             sources = _sources(side)
             untyped = "type" not in sources
@@ -187,6 +189,9 @@ def chain_cells(
         decimal = decimal or decimal_mark(table, used, dated)
     account.notes += [f"{sheet.name}: {note}" for note in [*dict.fromkeys(notes), *sheet.notes][:8]]
     cells = pd.concat(parts).sort_values("line", kind="stable", ignore_index=True)
+    if "type" in cells and (futures := cells["type"] == FUTURES_TYPE).any():
+        account.notes.append(f"{sheet.name}: {futures.sum():,} row(s) of futures were passed over.")
+        cells = cells[~futures]
     if cells.empty:
         raise DataError(f"{sheet.name}: has a header but no quotes.")
     return _one_symbol(chains[0], cells, options.symbol), decimal or "."

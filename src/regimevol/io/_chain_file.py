@@ -17,7 +17,7 @@ from regimevol.io._sheet import Sheet
 from regimevol.io._stages import Account, listing, stage
 from regimevol.io._table import find_tables
 from regimevol.io._values import nines, parse_numbers, without_codes
-from regimevol.io._vendors import vendor_of
+from regimevol.io._vendors import NO_QUOTE, vendor_of
 from regimevol.io._vocabulary import KINDS
 
 
@@ -61,6 +61,7 @@ def _numbers(
     for role in cells.columns.intersection(list(NUMBERS)):
         texts, codes = without_codes(cells[role].fillna("").tolist(), options.missing, decimal)
         values = parse_numbers(sheet, texts, cells["line"].tolist(), decimal, role, "")
+        codes += [NO_QUOTE] * (role in ("bid", "ask"))
         coded = np.isin(values, codes) | (nines(values, signed=False) & (values < 0))
         numbers[role] = np.where(coded, np.nan, values)
     if "contracts" in cells:
@@ -102,7 +103,10 @@ def _selected(
         kept = quotes[key] == (given if key == "kind" else as_day(key, given))
         if not kept.any():
             present = listing(sorted(set(quotes[key].astype(str))))
-            raise DataError(f"{sheet.name}: no quote has the {key} {given}. It has {present}.")
+            advice = f"If its column means something else: {remedy('columns', '[A, B, ...]')}"
+            raise DataError(
+                f"{sheet.name}: no quote has the {key} {given}. It has {present}. " + advice
+            )
         if not kept.all():
             account.notes.append(
                 f"{sheet.name}: `{key}` picks {kept.sum():,} of {len(kept):,} quotes."

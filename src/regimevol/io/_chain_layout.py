@@ -2,9 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
 
-from regimevol.io._columns import find_column
+from regimevol.io._columns import SAMPLE, find_column
+from regimevol.io._kinds import TEXT
+from regimevol.io._numbers import parse_number
 from regimevol.io._options import QuoteOptions, remedy
 from regimevol.io._stages import listing
 from regimevol.io._table import Table
@@ -14,6 +18,10 @@ from regimevol.io._vocabulary import KINDS, KNOWN, QUOTE_HEADERS, header_key, lo
 _PRICES = {key for role in ("price", "mid", "last", "bid", "ask") for key in QUOTE_HEADERS[role]}
 _TERMS = ("date", "expiry", "trading_days", "type", "strike", "underlying", "volume", "contracts")
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+_PRICE_OPTIONS = ("price_column", "bid_column", "ask_column")
+_SPREAD = {"bid": {"bid"}, "ask": {"ask", "offer"}}
+_NOT_PRICES = {"size", "sz", "qty", "quantity", "amount", "iv", "vol", "volume", "date", "time"}
+_NOT_PRICES |= {"exchange", "exch", "underlying", "spread"}
 LEFT, RIGHT = "left", "right"  # sides that nothing names, until the prices tell them apart
 
 
@@ -55,12 +63,12 @@ def is_chain(table: Table, options: QuoteOptions) -> bool:
     return bool(symbols) and (len(set(table.column(symbols[0]))) > 1 or len(table.rows) == 1)
 
 
-def _tagged(name: str) -> tuple[str | None, str]:
+def _tag(name: str) -> tuple[str | None, str]:
     """A name such as "Call Bid" or "bid_p" as its kind and the rest."""
     words = _WORDS.findall(name)
     if len(words) > 1 and header_key(name) not in KNOWN:
         for tag, rest in ((words[0], words[1:]), (words[-1], words[:-1])):
-            if tag.lower() in KINDS and "".join(rest).lower() in KNOWN:
+            if tag.lower() in KINDS:
                 return KINDS[tag.lower()], " ".join(rest)
     return None, name
 
@@ -74,10 +82,11 @@ def _labels(table: Table) -> list[str]:
     return []
 
 
-def _split(table: Table, names: list[str], asked: str | None) -> list[tuple[str | None, list[str]]]:
+def _split(table: Table, names: list[str], asked: list[str]) -> list[tuple[str | None, list[str]]]:
     """Each side's kind, and the names with blanks for the other side's."""
-    tags = list(map(_tagged, names))
-    if kinds := sorted({kind for kind, rest in tags if kind and loose_key(rest) in _PRICES}):
+    prices = {*_PRICES, *(header_key(_tag(name)[1]) for name in asked)}
+    tags = list(map(_tag, names))
+    if kinds := sorted({kind for kind, rest in tags if kind and loose_key(rest) in prices}):
         taken = {loose_key(rest) for tag, rest in tags if tag}
         shared = [
             rest if tag is None and loose_key(rest) not in taken else "" for tag, rest in tags
@@ -93,7 +102,7 @@ def _split(table: Table, names: list[str], asked: str | None) -> list[tuple[str 
             for kind in kinds
         ]
     keys = list(map(header_key, names))
-    paired = any(keys.count(key) == 2 for key in (*_PRICES, header_key(asked or "price")))
+    paired = any(keys.count(key) == 2 for key in prices)
     if not paired or sum(key in QUOTE_HEADERS["type"] for key in keys) == 1:
         return [(None, names)]
     first = [keys.index(key) == j for j, key in enumerate(keys)]
@@ -104,12 +113,40 @@ def _split(table: Table, names: list[str], asked: str | None) -> list[tuple[str 
     return list(zip(_labels(table) or (LEFT, RIGHT), (left, right), strict=True))
 
 
+def _by_word(names: Sequence[str], role: str) -> int | None:
+    """The one name that has the word, as PX_BID does, and is no size, time or volatility."""
+    words = [{word.lower() for word in _WORDS.findall(name)} for name in names]
+    found = [j for j, own in enumerate(words) if own & _SPREAD[role] and not own & _NOT_PRICES]
+    return found[0] if len(found) == 1 else None
+
+
+def _with_underlying(table: Table, names: list[str]) -> list[str]:
+    """A column called price that hardly changes from strike to strike is the underlying's, and one
+    called underlying that holds text is its symbol."""
+    keys = list(map(header_key, names))
+    for j, key in enumerate(keys):
+        if key == "underlying" and table.kind(j) == TEXT:
+            names[j] = "" if {*keys} & {*QUOTE_HEADERS["symbol"]} else "symbol"
+        elif key == "price" and _PRICES.intersection(keys) - {key}:
+            cells = table.column(j, SAMPLE)
+            repeats = sum(one == other for one, other in pairwise(cells))
+            if (
+                len(cells) > 2
+                and repeats > 0.7 * (len(cells) - 1)
+                and (parse_number(cells[0], ".") or 0) > 1
+            ):
+                names[j] = f"underlying ({names[j]})"
+    return names
+
+
 def _price_columns(table: Table, names: Sequence[str], options: QuoteOptions) -> dict[str, int]:
     """A `price`, or a `bid` and an `ask`. A last trade may be weeks old, so it comes last."""
 
     def find(role: str) -> int | None:
-        asked = getattr(options, f"{role}_column", None)
-        return find_column(table, names, QUOTE_HEADERS[role], asked)
+        found = find_column(
+            table, names, QUOTE_HEADERS[role], getattr(options, f"{role}_column", None)
+        )
+        return _by_word(names, role) if found is None and role in _SPREAD else found
 
     spread = options.bid_column or options.ask_column
     orders = {"mid": ("spread", "mid", "price"), "last": ("last", "price")}
@@ -128,22 +165,35 @@ def _price_columns(table: Table, names: Sequence[str], options: QuoteOptions) ->
             return found
     what = {"mid": "a bid and an ask", "last": "a last trade"}.get(options.price or "", "a price")
     cause = f"none of {listing(list(filter(None, names)))} is plainly {what}. "
-    raise table.sheet.error(table.line, cause + remedy("price_column", "NAME"))
+    raise table.sheet.error(
+        table.line,
+        cause + remedy("price_column", "NAME") + " Or set `bid_column` and `ask_column`.",
+    )
 
 
 def find_sides(table: Table, options: QuoteOptions) -> list[Side]:
     contracts, sides = contract_columns(table), []
-    split = _split(table, names_of(table, options), options.price_column)
+    asked = {key: name for key in _PRICE_OPTIONS if (name := getattr(options, key))}
+    split = _split(table, names_of(table, options), list(asked.values()))
+    # One side's column stands for the other's too.
+    untagged: dict[str, Any] = {key: _tag(name)[1] for key, name in asked.items()}
+    options = replace(options, **untagged)
     for place, (kind, own) in enumerate(split):
         names = ["" if j in contracts else name for j, name in enumerate(own)]
+        names = names if options.price_column else _with_underlying(table, names)
         columns = _price_columns(table, names, options)
         for role in (*_TERMS, "symbol"):
-            asked = getattr(options, f"{role}_column", None)
-            if (j := find_column(table, names, QUOTE_HEADERS[role], asked)) is not None:
+            named = getattr(options, f"{role}_column", None)
+            if (j := find_column(table, names, QUOTE_HEADERS[role], named)) is not None:
                 columns[role] = j
         if len(contracts) >= len(split):
             mine = [j for j in contracts if _kind_of(table, j) == kind]
             columns["contract"] = (mine or contracts[place:])[0]
         table.sheet.check_calculated(columns.values())
         sides.append(Side(kind, own, columns))
+    if len(sides) > 1 and (j := sides[0].columns.get("price")) == sides[1].columns.get("price", -1):
+        cause = (
+            f"calls and puts stand side by side, but there is one column {sides[0].names[j]!r}. "
+        )
+        raise table.sheet.error(table.line, cause + remedy("price_column", "NAME"))
     return sides

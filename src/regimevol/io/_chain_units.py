@@ -10,6 +10,7 @@ from regimevol.io._stages import Account
 from regimevol.io._vendors import Vendor
 
 _NEAR = 5.0  # some strike of any chain is within this factor of the underlying's price
+_FLAT = 0.002  # near the money, a price moves by about 0.5 for a unit of strike
 _CHAIN = ["quote_date", "expiry", "trading_days"]
 
 
@@ -23,6 +24,11 @@ def _slopes(values: pd.Series) -> pd.Series:
 def _by_kind(quotes: pd.DataFrame) -> pd.DataFrame:
     priced = quotes[quotes["price"] > 0].fillna({"trading_days": -1, "expiry": pd.Timestamp(0)})
     return priced.groupby([*_CHAIN, "strike", "kind"])["price"].first().unstack()
+
+
+def _steepest(quotes: pd.DataFrame) -> float:
+    """The most that a price moves for a unit of strike."""
+    return float(pd.Series([_slopes(own).abs().max() for _, own in _by_kind(quotes).items()]).max())
 
 
 def settle_sides(sheet: Sheet, quotes: pd.DataFrame) -> pd.DataFrame:
@@ -50,11 +56,12 @@ def _strike_scale(quotes: pd.DataFrame, spot: pd.Series, vendor: Vendor) -> tupl
     if spot.notna().any():
         thousands = not _near(strikes, spot) and _near(strikes / 1000, spot)
         return 0.001 if thousands else 1.0, "the underlying's price shows"
-    # Its strikes move in steps of at least a cent.
-    raw = quotes["symbol_strike"].isna().all() and (strikes % 10 == 0).all()
-    return (
-        vendor.strike_scale if raw and vendor.strike_scale else 1.0
-    ), f"{vendor.name} writes them"
+    if vendor.strike_scale and quotes["symbol_strike"].isna().all() and (strikes % 10 == 0).all():
+        # The user may have divided them already, and the prices then move with the strike.
+        steepest = _steepest(quotes)
+        if steepest < _FLAT or (np.isnan(steepest) and strikes.min() >= 1e4):
+            return vendor.strike_scale, f"{vendor.name} writes them"
+    return 1.0, ""
 
 
 def _in_coins(quotes: pd.DataFrame, spot: pd.Series) -> bool:
@@ -135,6 +142,9 @@ def in_common_units(
         )
     if options.strike_scale is None and options.price_unit is None and options.scale == 1:
         _check_parity(sheet, quotes)
+        if spot.isna().all() and strikes.nunique() > 3 and 0 < _steepest(quotes) < _FLAT:
+            cause = "the prices hardly move with the strike, as if the strikes were multiplied. "
+            raise sheet.error(line, cause + remedy("strike_scale", "0.001", "1"))
     if spot.notna().any() and not _near(strikes, spot):
         account.warnings.append(
             f"{sheet.name}, row {line}: no strike ({strikes.min():,g} to {strikes.max():,g}) "

@@ -28,10 +28,12 @@ def find_column(
     both = [list(map(key, names)) for key in (header_key, loose_key)]
     for keys, wanted in product(both, choices if asked is None else [header_key(asked)]):
         if keys.count(wanted) > 1:
+            alike = [name for name, key in zip(names, keys, strict=True) if key == wanted]
             raise table.sheet.error(
                 table.line,
-                f"several columns are called {names[keys.index(wanted)]!r}. "
-                "Give them different names. " + remedy("columns", "[date, close, other]"),
+                f"several columns are called {listing(list(dict.fromkeys(alike)))}. "
+                "Pick one with an option such as `volume_column`, or give them different names. "
+                + remedy("columns", "[date, close, other]"),
             )
         if wanted in keys:
             return keys.index(wanted)
@@ -128,6 +130,8 @@ def guess_names(table: Table, options: FileOptions) -> list[str]:
         raise table.sheet.error(
             table.line,
             f"the file has no header, and its columns are not plain from their values, such as "
-            f"{listing(table.rows[0])}. " + remedy("columns", "[date, close, volume]"),
+            f"{listing(table.rows[0])}. "
+            + remedy("columns", "[date, close, volume]")
+            + " If it is one column with a decimal comma, set `decimal`." * (kinds == [NUMBER] * 2),
         )
     return names

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from regimevol._types import Flags, Floats
-from regimevol.io._options import remedy
+from regimevol.io._options import EPOCHS, remedy
 from regimevol.io._sheet import Sheet
 
 _COUNT = re.compile(r"-?\d{1,19}(?:[.,]\d*|e-\d+|\.\d{7,}[eE]\+?\d\d)?|\d\.\d+[eE]\+\d\d")
 _SERIALS = 1e4, 8e4  # from 1927 to 2119
 _UNIX = 1e8, 4.7e9  # seconds, from 1973 to 2119
 _UNITS = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
-_EPOCHS = {1900: "1899-12-30", 1904: "1904-01-01"}
+_EARLY = 25_569  # 1970, as a serial number
 _YEAR, _MONTH, _DAY = r"(?:1[89]|2[05])\d\d", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
 _SIXTY = r"[0-5]\d"
 # Digits packed together, and how each is spelled out.
@@ -74,10 +74,24 @@ def _are_months(cells: Sequence[str]) -> bool:
     return len(years) > 1 and (even or len(years) > 2)
 
 
+def _decimal_months(cells: Sequence[str]) -> list[str] | None:
+    """Whole years; or Robert Shiller's months, where 2015.1 is October."""
+    if len(cells) > 12 * 400 or not all(map(is_count, cells)):
+        return None
+    years, months = np.divmod((100 * _counts(cells)).round(6), 100)
+    if not months.any() and len(set(years)) == len(years):
+        months += 1
+    if np.isin(months, np.arange(1, 13)).all() and ((years > 1700) & (years < 2100)).all():
+        return [f"{year:.0f}-{month:02.0f}-01" for year, month in zip(years, months, strict=True)]
+    return None
+
+
 def unpacked(
     sheet: Sheet, cells: Sequence[str], lines: Sequence[int]
 ) -> tuple[list[str], str] | None:
     """The cells spelled out and the name of their packing, if they are packed digits."""
+    if months := _decimal_months(cells):
+        return months, "years or YYYY.MM"
     found = _packings(cells)
     if "YYYYMM" in found and len(found) > 1 and not _are_months(cells):
         cause = f"{cells[0]!r} could be a month or a day, and no other row settles it. "
@@ -101,12 +115,22 @@ def _serial_dates(
     sheet: Sheet, counts: Floats, line: int, epoch: int | None
 ) -> tuple[pd.DatetimeIndex, str]:
     seconds = (counts * 86_400).round().astype("timedelta64[s]")
-    stamps = pd.DatetimeIndex(np.datetime64(_EPOCHS[epoch or 1900], "us") + seconds)
-    # No market trades from Tuesday to Saturday, which is how weekdays since 1904 then look.
-    if epoch is None and set(stamps.day_of_week) == {1, 2, 3, 4, 5}:
-        cause = "as serial numbers, the dates run from Tuesday to Saturday, so they may count from "
-        raise sheet.error(line, f"{cause}1904. " + remedy("epoch", "1900", "1904"))
-    return stamps, f"spreadsheet serial numbers from {epoch or 1900}"
+    stamps = {
+        year: pd.DatetimeIndex(np.datetime64(day, "us") + seconds) for year, day in EPOCHS.items()
+    }
+    if epoch is None:
+        weeks = {year: set(own.day_of_week) for year, own in stamps.items()}
+        fitting = [year for year, week in weeks.items() if week == {0, 1, 2, 3, 4}]
+        # Counted from 1900, the day numbers of R and Stata would all lie before 1970.
+        early = counts.max() < _EARLY and 1900 not in fitting and counts.size > 4
+        if early or (fitting and 1900 not in fitting):
+            rivals = fitting or [1960, 1970]
+            cause = (
+                f"as serial numbers, the dates begin on {stamps[1900].min():%A %Y-%m-%d}, but "
+                f"their weekdays or size suggest a count from {' or '.join(map(str, rivals))}. "
+            )
+            raise sheet.error(line, cause + remedy("epoch", *map(str, [1900, *rivals])))
+    return stamps[epoch or 1900], f"serial numbers from {epoch or 1900}"
 
 
 def parse_counts(
@@ -125,8 +149,12 @@ def parse_counts(
         refuse(np.array(["+" in cell for cell in cells]), ": a spreadsheet has rounded it")
     counts = _counts(cells)
     sizes = np.abs(counts)
-    if _SERIALS[0] <= np.median(sizes) < _SERIALS[1]:
-        refuse((counts < 61) | (counts >= _SERIALS[1]), " like the others (serial numbers)")
+    own_count = epoch in (1960, 1970)  # which may be small or negative
+    if _SERIALS[0] * (not own_count) <= np.median(sizes) < _SERIALS[1]:
+        refuse(
+            (counts < 61) & (not own_count) | (sizes >= _SERIALS[1]),
+            " like the others (serial numbers)",
+        )
         return _serial_dates(sheet, counts, lines[0], epoch)
     # Some vendors changed their unit in mid-series. Since 2001, a time's size shows its unit.
     factors = 1000.0 ** np.floor(np.log10(np.maximum(sizes, 1)) / 3 - 3)

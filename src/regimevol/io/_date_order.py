@@ -77,22 +77,27 @@ def _era(sheet: Sheet, first_lines: dict[str, int], order: str | None, names: Se
         return "taiwan"
     if known := vendor_of(names).era:
         return known
-    sample, weekdays = {text: first_lines[text] for text in short[:500]}, {}
+    sample, read = {text: first_lines[text] for text in short[:500]}, {}
     for era in CHOICES["era"]:
         try:
-            weekdays[era] = pd.DatetimeIndex(_by_order(sheet, sample, order, era)[0]).day_of_week
+            read[era] = pd.DatetimeIndex(_by_order(sheet, sample, order, era)[0])
         except DataError:
             continue
+    weekdays = {era: own.day_of_week for era, own in read.items()}
     telling = {
         era: own for era, own in weekdays.items() if len(own) >= _TELLING and own.nunique() > 4
     }
     fitting = [era for era, own in telling.items() if (own >= 5).mean() < 0.03]
     hinted = [era for era, sign in ERA_SIGNS.items() if sign.search(" ".join([*names, short[0]]))]
     rivals = [era for era in ("western", *hinted) if era in weekdays]
-    if hinted:
+    if not rivals and len(fitting) > 0:  # 29 February, in a year that is no leap year in the West
+        rivals = ["western", *fitting]
+    elif hinted:
         rivals = [era for era in rivals if era in fitting] or rivals
     elif "western" in telling and (telling["western"] >= 5).mean() > 0.1:
-        rivals += fitting * (set(telling["western"]) not in _GULF_WEEKS)
+        # Thai years of two digits fall in the 1950s and 1960s, and may look like a Gulf week.
+        gulf = set(telling["western"]) in _GULF_WEEKS and read["western"].year.max() > 1985
+        rivals += fitting * (not gulf)
     if len(rivals) > 1:
         cause = f"the year in {short[0]!r} could be counted in more than one era. "
         raise sheet.error(first_lines[short[0]], cause + remedy("era", *rivals))

@@ -51,7 +51,9 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     if best == "," and agreement[best] and _is_one_column(lines, decimal):
         return ";"
     last = rows[best][-20:]
-    run_together = sum(len(row) > 1 and _several_values(row[0]) for row in last) > 0.8 * len(last)
+    run_together = sum(
+        len(row) > 1 and any(map(_several_values, row[: 1 if best == "," else 9])) for row in last
+    ) > 0.8 * len(last)
     spaced = agreement[" "] > 2 * agreement[best] or (best in ",\t" and run_together)
     return " " if spaced and agreement[" "] > max(len(lines) / 3, 1) else best
 
@@ -72,6 +74,8 @@ def _mend_spacing(rows: list[list[str]]) -> None:
     for i, row in enumerate(rows):
         if len(row) != width or "" in row:
             parts = " ".join(row).split()
+            if len(row) == 1 and '"' in row[0]:
+                parts = next(csv.reader(row[0].splitlines(), delimiter=" ", skipinitialspace=True))
             whole = (cell for cell in row if " " in cell.strip() and kind_of(cell) != TEXT)
             if len(parts) == width and (unspaced or not any(whole)):
                 rows[i] = parts

@@ -1,6 +1,7 @@
 """The columns of a table of prices, returns or rates."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from regimevol._errors import DataError
 from regimevol.io._chain_layout import contract_columns, is_chain
@@ -88,6 +89,8 @@ def _when(table: Table, names: list[str], options: Options) -> dict[str, int]:
     parts = {p: next((j for j, key in enumerate(keys) if key in HEADERS[p]), -1) for p in _PARTS}
     parts = {part: j for part, j in parts.items() if j >= 0}
     whole = date is not None and max(map(len, table.column(date, SAMPLE))) > 4
+    if list(parts) == ["year"] and date is None and DATE not in map(table.kind, range(len(names))):
+        date = parts["year"]
     if "year" in parts and "month" in parts and not whole and options.date_column is None:
         when = {
             part: parts[part]
@@ -102,6 +105,11 @@ def _when(table: Table, names: list[str], options: Options) -> dict[str, int]:
             date = _unnamed_date(table, ["" if j == date else name for j, name in enumerate(names)])
         when = {} if date is None else {"date": date}
     time = find_column(table, names, HEADERS["time"])
+    if time is None and "date" in when:
+        days, after = table.column(when["date"], SAMPLE), when["date"] + 1
+        hourly = parts.get("hour") == after and "minute" not in parts
+        if len(set(days)) < len(days) and (hourly or table.kind(after) == CLOCK):
+            return when | {"time": after}
     if when and time is not None and time not in when.values() and "hour" not in when:
         # Some foreign words for the time are also tickers.
         packed = all(cell.isdigit() and len(cell) < 10 for cell in table.column(time, SAMPLE))
@@ -110,6 +118,14 @@ def _when(table: Table, names: list[str], options: Options) -> dict[str, int]:
         ):
             when["time"] = time
     return when
+
+
+def _further_dates(table: Table, names: list[str]) -> list[int]:
+    """Series side by side may each have dates of their own, as in Date, A, Date.1, B."""
+    keys = (loose_key(name).rstrip("0123456789") for name in names)
+    called = [j for j, key in enumerate(keys) if key in ("", "unnamed", *HEADERS["date"])]
+    dated = [j for j in called if table.kind(j) == DATE]
+    return [j for before, j in pairwise(dated) if NUMBER in map(table.kind, range(before, j))]
 
 
 def _symbol(table: Table, names: list[str], options: Options) -> int | None:
@@ -127,7 +143,7 @@ def _only_column(table: Table, names: list[str], taken: set[int | None], noun: s
     left = [j for j, key in keys.items() if key and key not in NOT_CLOSES]
     returns = [j for j, key in keys.items() if key in HEADERS["return"] and noun == "price"]
     if len(left) + len(returns) > 1:
-        left = [j for j in left if table.kind(j) != TEXT and not is_counter(table, j)]
+        left = [j for j in left if table.kind(j) not in (TEXT, DATE) and not is_counter(table, j)]
     if len(left or returns) == 1:
         return (left or returns)[0]
     what = "closing price" if noun == "price" else noun
@@ -157,6 +173,8 @@ def find_layout(table: Table, options: Options, noun: str) -> Layout:
     sheet, names = table.sheet, _names(table, options, notes)
     one_ticker = None if options.columns else by_ticker_row(table, names, options)
     names = one_ticker or names
+    blocks = _further_dates(table, names) if not (options.date_column or one_ticker) else []
+    names = [f"{name} {j + 1}" if name and j in blocks else name for j, name in enumerate(names)]
     when = _when(table, names, options)
     free = ["" if j in when.values() else name for j, name in enumerate(names)]
     symbol = None if one_ticker else _symbol(table, free, options)
@@ -182,6 +200,12 @@ def find_layout(table: Table, options: Options, noun: str) -> Layout:
     ):
         cause = f"has no column of symbols in which to look for {options.symbol!r}. "
         raise DataError(f"{sheet.name}: {cause}" + remedy("symbol_column", "NAME"))
+    if "date" in when and blocks:
+        start = max((j for j in blocks if j < price), default=when["date"])
+        stop = min((j for j in blocks if j > price), default=len(names))
+        when = when if start == when["date"] else {"date": start}
+        free = [name if start < j < stop else "" for j, name in enumerate(free)]
+        volume = volume if volume is not None and start < volume < stop else None
     values = {"close": price} | ({} if volume in (None, price) else {"volume": volume or 0})
     values |= _range(table, free, price) if options.ohlc else {}
     sheet.check_calculated([*when.values(), price])

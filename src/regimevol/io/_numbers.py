@@ -55,6 +55,11 @@ def parse_number(text: str, decimal: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def without_percent(text: str) -> str:
+    """The same text, unless it is a percentage such as 1.5% or (1.5%)."""
+    return text[:-2] + ")" if text.endswith("%)") else text.removesuffix("%")
+
+
 def is_number(text: str) -> bool:
-    values = (parse_number(text.strip().removesuffix("%"), decimal) for decimal in _PATTERNS)
+    values = (parse_number(without_percent(text.strip()), decimal) for decimal in _PATTERNS)
     return any(value is not None and not math.isnan(value) for value in values)

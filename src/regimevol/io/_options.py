@@ -24,6 +24,8 @@ CHOICES = {
     "returns": ("simple", "log", "simple-percent", "log-percent"),
 }
 _POSITIVE = ("scale", "strike_scale", "header_row", "periods_a_year")
+# Spreadsheets count days from the first two, Stata and SAS from the third, and R from the last.
+EPOCHS = {1900: "1899-12-30", 1904: "1904-01-01", 1960: "1960-01-01", 1970: "1970-01-01"}
 Day = str | datetime.date
 
 
@@ -66,8 +68,8 @@ class FileOptions:
                 parse_week(value)
             if key in ("quote_date", "expiry"):
                 as_day(key, value)
-        if self.epoch not in (None, 1900, 1904):
-            raise DataError(f"epoch must be 1900 or 1904; got {self.epoch!r}.")
+        if self.epoch not in (None, *EPOCHS):
+            raise DataError(f"epoch must be 1900, 1904, 1960 or 1970; got {self.epoch!r}.")
         if self.timezone is not None and self.timezone not in zoneinfo.available_timezones():
             raise DataError(f"timezone must be a name such as Asia/Tokyo; got {self.timezone!r}.")
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from regimevol._types import Flags, Floats
 from regimevol.io._layout import RANGE, Layout
-from regimevol.io._numbers import is_number, parse_number
+from regimevol.io._numbers import is_number, parse_number, without_percent
 from regimevol.io._options import Options, remedy
 from regimevol.io._returns import as_log_returns, returns_remedy
 from regimevol.io._stages import Account
@@ -41,7 +41,7 @@ class _Numbers:
         if "%" not in "".join(cells):
             return False
         for cell, line in zip(cells, self.table.lines, strict=True):
-            value = None if cell.endswith("%") else parse_number(cell, self.decimal)
+            value = None if "%" in cell else parse_number(cell, self.decimal)
             if value and abs(value) < 44:
                 cause = f"{cell!r} has no % sign, as the others have. Correct the cell"
                 raise self.table.sheet.error(line, cause + _ADVICE)
@@ -53,7 +53,7 @@ class _Numbers:
         codes = [*self.codes, *self.vendor.missing_returns * (noun == "return")]
         given = table.column(j)
         cells, numbers = without_codes(given, codes, self.decimal)
-        bare = [cell.removesuffix("%") for cell in cells] if signed else cells
+        bare = list(map(without_percent, cells)) if signed else cells
         values = parse_numbers(table.sheet, bare, table.lines, self.decimal, self.names[j], _ADVICE)
         if noun == "price" and self.vendor.negative_midpoints:
             what = f"have {self.vendor.name}'s minus sign for a bid-ask midpoint, which was removed"
@@ -112,7 +112,7 @@ def read_values(
         layout.values["close"],
     )
     header = layout.names[j]
-    marked = any(cell.endswith("%") and is_number(cell) for cell in table.column(j, 100))
+    marked = any("%" in cell and is_number(cell) for cell in table.column(j, 100))
     # A column that the user names holds prices unless they say otherwise, whatever it is called.
     named = options.price_column is not None or options.symbol == header
     if noun == "price" and (

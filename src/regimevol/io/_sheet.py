@@ -1,5 +1,6 @@
 """What every format becomes: rows of text, each with its line number."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -19,6 +20,8 @@ class Sheet:
     uncalculated: dict[int, int] = field(default_factory=dict)  # by column, its first formula
 
     def error(self, line: int, cause: str) -> DataError:
+        if not self.separator:  # a workbook's numbers are held as 1234e-3
+            cause = re.sub(r"(?<=')-?\d+e-\d+(?=%?')", lambda own: f"{float(own[0]):.15g}", cause)
         return DataError(f"{self.name}, row {line}: {cause}")
 
     def check_calculated(self, columns: Iterable[int | None]) -> None:

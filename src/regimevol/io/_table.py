@@ -72,7 +72,7 @@ def _is_record(row: list[str]) -> bool:
     if _is_label(row) or loose_key(_first(row)) in HEADERS["date"]:
         return False
     # Beside its number, a row may have a contract symbol or a date in a form of its own.
-    coded = NUMBER in kinds and len(_DIGIT.findall(_first(row))) > 4
+    coded = NUMBER in kinds and len(_DIGIT.findall(_first(row))) > 1
     return kinds == NUMBER or kinds.count(NUMBER) > 1 or coded
 
 
@@ -122,13 +122,18 @@ def _opens_table(sheet: Sheet, gap: range, run: range, before: list[range]) -> b
         return bool(headers)
     if len(record) == 1:
         return kind_of(earlier[0]) == DATE
+    top = sheet.rows[max(before[0].start - _HEADER_REACH, 0) : before[0].start]
     for row in headers:
-        if KNOWN.intersection(map(loose_key, row)) or not "".join(row[key : key + 1]).strip():
+        if (
+            row in top
+            or KNOWN.intersection(map(loose_key, row))
+            or not "".join(row[key : key + 1]).strip()
+        ):
             return True
     return sheet.rows[before[0].start][key : key + 1] == [record[key]]  # the dates start again
 
 
-def _choose_header(table: Table) -> None:
+def _choose_header(table: Table, options: FileOptions) -> None:
     """The row that names most columns; or two rows, where each name is split over them."""
     rows, record = table.sheet.rows, table.rows[len(table.rows) // 2]
     near = [i for i in table.above[-_HEADER_REACH:] if _could_head(rows[i], record)]
@@ -138,14 +143,27 @@ def _choose_header(table: Table) -> None:
             candidates.append((k, [f"{a} {b}".strip() for a, b in zip(upper, lower, strict=True)]))
     widest = max((extent_of(rows[i]) for i in near), default=0)
 
-    def merit(place: int) -> tuple[bool, bool, int, bool, bool, int, int]:
+    def merit(place: int) -> tuple[int, ...]:
         i, names = candidates[place]
-        keys, filled = list(map(loose_key, names)), sum(map(bool, names))
+        keys, filled = list(map(loose_key, names)), len({*names} - {""})
         merged = "" in names[1 : extent_of(names)]
         covers = merged or extent_of(names) >= min(widest, extent_of(record))
+        if table.sheet.separator == " ":  # where prose splits into as many cells as it has words
+            covers = len(record) - len(names) in (0, 1)
         valued = any(key in VALUES and table.kind(j) != DATE for j, key in enumerate(keys))
         known = len(KNOWN.intersection(keys))
-        return covers, valued, known, place < len(near), not _is_label(names), filled, i
+        asked, single = options.price_column in names, place < len(near)
+        return (
+            asked,
+            covers,
+            valued,
+            options.symbol in names,
+            known,
+            single,
+            not _is_label(names),
+            filled,
+            i,
+        )
 
     if candidates:
         table.header, table.names = candidates[max(range(len(candidates)), key=merit)]
@@ -163,12 +181,14 @@ def _is_aside(row: list[str], key: int, width: int, apart: bool) -> bool:
     return not _DIGIT.search(cell) and (apart or extent_of(row) < width)
 
 
-def _table(sheet: Sheet, top: int, runs: list[range], end: int, header: int | None) -> Table:
+def _table(
+    sheet: Sheet, options: FileOptions, top: int, runs: list[range], end: int, header: int | None
+) -> Table:
     """From the rows `top` to `end`."""
     rows, lines, longest = sheet.rows, sheet.lines, max(runs, key=len)
     table = Table(sheet, rows[longest.start : longest.stop], [], list(range(top, runs[0].start)))
     if header is None:
-        _choose_header(table)
+        _choose_header(table, options)
     else:
         table.header, table.names = header, [cell.strip() for cell in rows[header]]
     sample = table.rows[:: len(table.rows) // 9 + 1]
@@ -219,4 +239,4 @@ def find_tables(sheet: Sheet, options: FileOptions) -> list[Table]:
     tops = [0, *(runs[-1].stop for runs in groups[:-1])]
     ends = [*tops[1:], len(sheet.rows)]
     headers = [header, *[None] * (len(groups) - 1)]
-    return [_table(sheet, *own) for own in zip(tops, groups, ends, headers, strict=True)]
+    return [_table(sheet, options, *own) for own in zip(tops, groups, ends, headers, strict=True)]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from regimevol._types import Flags, Floats
-from regimevol.io._numbers import is_number, parse_number
+from regimevol.io._numbers import is_number, parse_number, without_percent
 from regimevol.io._options import remedy
 from regimevol.io._sheet import Sheet
 from regimevol.io._table import Table
@@ -19,7 +19,7 @@ _EVIDENCE = 50_000  # cells of other columns
 
 
 def _readings(text: str) -> tuple[float | None, float | None]:
-    return parse_number(text.removesuffix("%"), "."), parse_number(text.removesuffix("%"), ",")
+    return parse_number(without_percent(text), "."), parse_number(without_percent(text), ",")
 
 
 def _told(cells: Iterable[str]) -> Iterator[str]:

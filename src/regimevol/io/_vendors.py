@@ -37,7 +37,7 @@ _VENDORS = (
         negative_midpoints=True,
     ),
     Vendor("Taiwan's exchanges", "成交股數 成交筆數 漲跌價差 成交仟股", era="taiwan"),
-    Vendor("OptionMetrics", "secid optionid", strike_scale=0.001),
+    Vendor("OptionMetrics", "secid optionid cpflag", strike_scale=0.001),
 )
 # Writing that makes an era possible, without settling it.
 ERA_SIGNS = {"taiwan": re.compile("收盤|開盤"), "thailand": re.compile("[\u0e01-\u0e5b]")}
@@ -63,7 +63,7 @@ def _symbols(*parts: str) -> re.Pattern[str]:
 
 
 _ROOT, _TYPE = r"(?P<root>[a-z][a-z.]*\d?)", r"(?P<type>[cp])"
-_STRIKE, _YYMMDD = r"(?P<strike>\d+(?:\.\d+)?)", r"(?P<expiry>\d{6})"
+_STRIKE, _YYMMDD = r"(?P<strike>\d+(?:[.d]\d+)?)", r"(?P<expiry>\d{6})"
 _COIN, _COIN_TERMS = r"(?P<root>[a-z]+)(?:[-_]usd[ct]?)?-", rf"-{_STRIKE}-{_TYPE}(?:-usd[ct])?"
 CONTRACTS = (
     # The OCC's, as in SPY230717C00090000.
@@ -81,6 +81,8 @@ CONTRACTS = (
         _symbols(_ROOT, r"(?: \w\w)? (?P<expiry>\d\d?/\d\d?/\d\d) ", _TYPE, _STRIKE, r"(?: \w+)?"),
         "%m/%d/%y",
     ),
+    # Schwab: SPY 07/17/2023 90.00 C
+    Contract(_symbols(_ROOT, r" (?P<expiry>\d\d/\d\d/\d{4}) ", _STRIKE, " ", _TYPE), "%m/%d/%Y"),
     # Deribit and Bybit: BTC-22JUL24-26000-C
     Contract(
         _symbols(_COIN, r"(?P<expiry>\d\d?[a-z]{3}\d\d)", _COIN_TERMS), "%d%b%y", on_coins=True
@@ -88,4 +90,6 @@ CONTRACTS = (
     # OKX and Binance: BTC-USD-240722-26000-C
     Contract(_symbols(_COIN, _YYMMDD, _COIN_TERMS), "%y%m%d", on_coins=True),
 )
+NO_QUOTE = -1.0  # Interactive Brokers' bid or ask where there is none
+FUTURES_TYPE = "XX"  # among NSE India's options
 ROOT_SUFFIXES = ("W", "P")  # SPXW and NDXP are options on SPX and NDX

@@ -43,14 +43,14 @@ HEADERS = {
         date datetime timestamp tradedate observationdate day dates tradingdate
         datum fecha data dato tarih tanggal ngày päivämäärä дата 日付 日付け データ日付 年月日
         日期 交易日期 날짜 일자 تاريخ التاريخ วันที่ dlycaldt mthcaldt caldt datadate
-        yyyymmdd yyyymm opentime
+        yyyymmdd yyyymm opentime timeperiod windowstart
     """),
     "time": _keys("time uhrzeit zeit heure hora ora czas время 時刻 时间 時間"),
     "price": _keys("close closelast closeprice closingprice price dayprice last lastprice pxlast")
     + COMMA_WORDS
     + _keys("""
         終値 收盘 收盘价 收盤 收盤價 收盤指數 收市 종가 آخرسعر ราคาปิด ปิด ล่าสุด
-        prc dlyprc mthprc prccd
+        prc dlyprc mthprc prccd obsvalue
     """)
     + ADJUSTED,
     "return": _keys("""
@@ -63,7 +63,7 @@ HEADERS = {
         volume vol totalvolume sharestraded volumen stück volumi volym wolumen hacim
         объем объём 出来高 成交量 交易量 成交股數 거래량 ปริมาณ pxvolume dlyvol mthvol
     """),
-    "symbol": _keys("permno symbol ticker code símbolo тикер コード 代码"),
+    "symbol": _keys("permno symbol ticker code símbolo тикер コード 代码 tic gvkey isin ric"),
     "open": _keys("""
         open openprice openingprice pxopen openprc eröffnung erster ouverture apertura abertura
         otwarcie откр открытие 始値 开盘 开盘价 開盤價 시가 ราคาเปิด
@@ -85,11 +85,12 @@ HEADERS = {
 }
 QUOTE_HEADERS = {
     "date": _keys("""
-        quotedate date tradedate datadate quotedatetime quotetime asofdate asof timestamp datetime
+        quotedate date biddate tradedate datadate quotedatetime quotetime asofdate asof timestamp
+        datetime
     """),
     "expiry": _keys("""
         expiry expiration expirydate expirationdate maturity exdate expdate expiredate expirydt
-        expirationtimestamp
+        expirationtimestamp expirdate exp
     """),
     "trading_days": _keys("tradingdays"),
     "type": _keys("type kind optiontype callput putcall cpflag right cp optiontyp"),
@@ -97,11 +98,11 @@ QUOTE_HEADERS = {
     "price": _keys("price"),
     "mid": _keys("mid midpoint midprice mark markprice"),
     "last": _keys("close last lastprice lastsale ltp latest closeprice settle settleprice"),
-    "bid": _keys("bid bestbid bidprice bestbidprice bideod bid1545"),
-    "ask": _keys("ask bestoffer bestask offer askprice bestaskprice askeod ask1545"),
+    "bid": _keys("bid bestbid bidprice bestbidprice bideod bid1545 bidpx"),
+    "ask": _keys("ask bestoffer bestask offer askprice bestaskprice askeod ask1545 askpx"),
     "underlying": _keys("""
         underlying spot underlyingprice underlyingvalue underlyinglast spotprice stockprice
-        indexprice
+        indexprice idxpx stkpx
     """),
     "volume": _keys("volume tradevolume"),
     "contracts": _keys("noofcontracts"),  # NSE India's volume
@@ -121,6 +122,7 @@ LABELS = set(
         records observations stdev std sd difference change decimals unit units unitmultiplier
         multiplier scale currency frequency source seriesid id name description lastupdate
         lastupdated publicationdate startdate enddate timeformatcode category comment
+        code ticker symbol base
     """)
 )
 
