@@ -30,6 +30,9 @@ def text(top, row, bottom="", close=CLOSE):
 ISO = "{d:%Y-%m-%d}"
 READ = {
     "metadata above": (text("Security,AAA\nStart Date,1/5/2009\nEnd Date,2/27/2009\nLast,2009-02-27,990\n\nDate,SPX", ISO + ",{c}"), {}),
+    "quoted times and decimal commas": (text("Date Close", '"{d:%Y%m%d} 000000" {c}').replace(".", ","), {}),
+    "compact times and decimal commas": (text("Date Time Close", "{d:%Y%m%d} 000000 {c}").replace(".", ","), {}),
+    "fractions of a second": (text("Date;Close", "{d:%Y%m%d} 000000 0000000;{c}"), {}),
     "metadata below": (text(",BBK.D.USD,FLAGS\nunit,USD,\nDecimals,2,\nlast update,2009-03-01 10:00,", ISO + ",{c},"), {"price_column": "BBK.D.USD"}),
     "a summary first": (text("Price,Volume,Share\n990,5,1\n980,6,2\n970,7,3\n\nExchange Date,Close,Net", ISO + ",{c},1"), {}),
     "dividends after": (text("Date,Close", ISO + ",{c}", "\nDate,Dividend\n2009-01-07,1\n2009-02-07,1\n2009-03-07,1"), {}),

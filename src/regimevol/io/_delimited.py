@@ -12,6 +12,7 @@ from regimevol.io._sheet import Sheet
 
 _SEPARATORS = "\t;|,"  # a comma may be a decimal mark, so it loses ties
 _SAMPLE = 400  # lines
+_QUOTED = re.compile(r'"(?:[^"]|"")*"')
 
 
 def _several_values(cell: str) -> bool:
@@ -19,9 +20,16 @@ def _several_values(cell: str) -> bool:
     return len(parts) > 1 and kind_of(cell) == TEXT and TEXT not in kinds_of(parts)
 
 
+def _runs_on(line: str, separator: str) -> bool:
+    first = _QUOTED.match(line)
+    return bool(first and re.match(rf" +[^\s{separator}]", line[first.end() :]))
+
+
 def _split(lines: list[str], separator: str) -> list[list[str]]:
     if separator == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
+    else:  # the reader would join a quoted cell to the value after it
+        lines = [line for line in lines if not _runs_on(line, separator)]
     try:
         rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
     except csv.Error:
@@ -76,6 +84,8 @@ def _mend_spacing(rows: list[list[str]]) -> None:
             parts = " ".join(row).split()
             if len(row) == 1 and '"' in row[0]:
                 parts = next(csv.reader(row[0].splitlines(), delimiter=" ", skipinitialspace=True))
+            elif len(row) == 1 and kind_of(row[0].rsplit(None, width - 1)[0]) == DATE:
+                parts = row[0].rsplit(None, width - 1)
             whole = (cell for cell in row if " " in cell.strip() and kind_of(cell) != TEXT)
             if len(parts) == width and (unspaced or not any(whole)):
                 rows[i] = parts

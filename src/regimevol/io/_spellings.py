@@ -18,7 +18,9 @@ _CLOCK = re.compile(
     re.I,
 )
 _COMPACT_CLOCK = re.compile(
-    r"(\d{8}|\d{4}[-/.]\d\d[-/.]\d\d)[T _-](\d\d)(\d\d)(?:(\d\d)[. ]?(\d{3,9})?)?(Z|[-+]\d{4})?"
+    r"(\d{8}|\d{4}[-/.]\d\d[-/.]\d\d)[T _-](\d\d)(\d\d)"
+    # After a space, only NinjaTrader's seven digits are a fraction. Any others are a value.
+    r"(?:(\d\d)(?:\.| (?=\d{7}$))?(\d{3,9})?)?(Z|[-+]\d{4})?"
 )
 _MONTH_ONLY = re.compile(r"\d{4}(?:[-/]\d\d|m\d\d?| \d\d?)|[^\W\d_]{3,}[ -]\d{4}")
 _UTC = ("z", "utc", "gmt")

@@ -117,6 +117,8 @@ def choose_table(tables: Sequence[Table], options: Options, account: Account) ->
     if options.header_row is not None:
         return joined[0]
     asked = {header_key(name) for name in (options.price_column, options.symbol) if name}
+    if max(len(own.rows) for own in likely) >= 10 * _FEWEST:
+        likely = [own for own in likely if len(own.rows) >= _FEWEST]
     likely = list(filter(_date_columns, likely)) or likely
     likely = [own for own in likely if asked & set(map(header_key, own.names or ()))] or likely
     longest = max(len(own.rows) for own in likely)
