@@ -2,41 +2,53 @@ PYTHON ?= python3
 CORES ?= all
 VENV := .venv
 BIN := $(VENV)/bin
-SNAKEMAKE = $(BIN)/snakemake $(1) --cores $(CORES) $(if $(DATA_DIR),--config "data_dir=$$DATA_DIR")
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+# Wheels need no compiler. These two have none, and are plain Python.
+# Compiling every module to bytecode would double the time, and most are never imported.
+INSTALL := $(PIP) install --constraint constraints.txt --only-binary :all: \
+	--no-binary connection_pool,odfpy $(if $(PYTHONDONTWRITEBYTECODE),,--no-compile)
 export DATA_DIR
 
-.PHONY: all papers install test test-install test-papers lint benchmark
+.PHONY: all pages papers install test test-install test-papers lint benchmark
 
-all: install ## the demo study, and one study for each data/NAME.csv
-	$(call SNAKEMAKE,all)
-	@echo "Open results/demo/index.html, or results/NAME/index.html for data/NAME.csv."
-
-papers: install ## the papers' own series, downloaded to data/raw or DATA_DIR=FOLDER
-	$(call SNAKEMAKE,download --quiet all)
-	$(call SNAKEMAKE,papers)
-	@echo "Open results/papers/index.html."
+# all: the pages of `papers` as saved, the demo study, and one study for each data/NAME.csv
+# pages: only the first of these, which needs no data and no fitting
+# papers: the papers' own series, downloaded to data/raw or DATA_DIR=FOLDER
+all pages papers: install
+	@$(BIN)/python -P -m regimevol._workflow.make $@ --cores $(CORES)
 
 install: $(VENV)/installed
 
+# Snakemake needs immutables, whose last wheels are for Python 3.13. Later versions can use
+# the plain Python that those wheels hold too.
 $(VENV)/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=...")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch $@
+	@echo "Installing into $(VENV), which takes a minute or two."
+	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	@$(BIN)/python -c 'import sys; sys.version_info < (3, 14) or __import__("immutables")' 2>/dev/null || \
+		$(INSTALL) --python-version 3.13 --no-deps immutables \
+		--target "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))')"
+	@$(INSTALL) --editable .
+	@touch $@
 
-test: install
+$(VENV)/tools: $(VENV)/installed
+	@echo "Installing the tools for tests."
+	@$(INSTALL) --editable '.[dev]'
+	@touch $@
+
+test: $(VENV)/tools
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
-test-install: install ## a wheel and a git URL, each in a new environment
+test-install: $(VENV)/tools ## a wheel and a git URL, each in a new environment
 	tests/installed.sh $(BIN)/python
 
-test-papers: install ## needs REGIMEVOL_REFERENCE
+test-papers: $(VENV)/tools ## needs REGIMEVOL_REFERENCE
 	$(BIN)/python -m pytest tests/rebuild_papers.py
 
-lint: install
+lint: $(VENV)/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: install ## docs/measurements.md has the other benchmarks
+benchmark: $(VENV)/tools ## docs/measurements.md has the other benchmarks
 	$(BIN)/python benchmarks/speed.py

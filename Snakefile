@@ -10,7 +10,7 @@ if (ROOT / "src").is_dir():
     sys.path.insert(0, str((ROOT / "src").resolve()))
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")]))
 
-from regimevol._workflow import control
+from regimevol._workflow import control, monitor
 from regimevol._workflow.config import check_for_cluster, load_studies
 
 
@@ -19,9 +19,10 @@ configfile: str(ROOT / "config/config.yaml")
 
 with control.one_message():
     STUDIES = load_studies(config, ROOT)
+monitor.quote_interpreter()
 if workflow.is_main_process:
-    control.forget_incomplete_chapters()
-RUN = control.Run()
+    monitor.forget_incomplete_chapters()
+MONITOR = monitor.Monitor(STUDIES, ROOT, config.get("run"))
 
 
 include: "workflow/rules/common.smk"
@@ -48,8 +49,12 @@ rule papers:
 onstart:
     with control.one_message():
         check_for_cluster(STUDIES if workflow.non_local_exec else [])
-    RUN.start()
+        MONITOR.start(workflow.dag)
+
+
+onsuccess:
+    MONITOR.finish()
 
 
 onerror:
-    RUN.print_errors()
+    MONITOR.finish()

@@ -17,6 +17,7 @@ dependencies:
   - markupsafe>=3.0
   - matplotlib-base>=3.10
   - mistune>=3.1
+  - nbclient>=0.10
   - nbformat>=5.10
   - numba>=0.62
   - numpy>=2.2
@@ -26,13 +27,14 @@ dependencies:
   - pillow>=11.0
   - platformdirs>=4.3
   - pooch>=1.8
+  - psutil>=6.0
   - pyarrow>=18.0
   - pygments>=2.19
   - python-calamine>=0.11
   - pyyaml>=6.0
   - requests>=2.32
   - scipy>=1.16
-  - snakemake-minimal>=9.27
+  - snakemake-minimal>=9.27,<9.28
   - statsmodels>=0.15
   - tqdm>=4.66
   - xlrd>=2.0

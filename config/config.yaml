@@ -79,12 +79,21 @@ files: {}
 studies:
   demo:
     title: Demo study
-    note: >-
-      The S&P 500 here is the daily sample of Kalovwe (2022). The NASDAQ Composite stands in for
-      the other markets of that thesis, and the S&P 500 for the Nikkei 225 of Mitsui and Satoyoshi
-      (2006). Both series, and the VIX, come with the arch package. Chapter 6 has the daily S&P 500
-      and a simulated series in place of the five-minute indices of Abhijit (2021). In chapters 7
-      and 8, the S&P 500 and NASDAQ stand in for the Nairobi index and shares.
+    note:
+      - text: The S&P 500 here is the daily sample of Kalovwe (2022), and the NASDAQ Composite stands
+          in for the other markets of that thesis.
+        chapters: [scorecard, 01_descriptive, 02_garch, 03_ms_garch, 04_rs_options]
+      - text: The S&P 500 stands in for the Nikkei 225 of Mitsui and Satoyoshi (2006).
+        chapters: [05_nikkei_monte_carlo]
+      - text: The daily S&P 500 and a simulated series take the place of the five-minute indices of
+          Abhijit (2021).
+        chapters: [06_ternary_jumps]
+      - text: The S&P 500 stands in for the Nairobi index of Bosire (2021).
+        chapters: [07_hmm_sv]
+      - text: The S&P 500 and NASDAQ stand in for the Nairobi shares of Ngassima et al. (2018).
+        chapters: [08_discrete_sv]
+      - text: Both indices, and the VIX, come with the arch package.
+        chapters: []
     series:
       sp500: &sp500
         label: S&P 500
@@ -120,9 +129,11 @@ studies:
 
   papers:
     title: The papers' own series
-    note: >-
-      These are public copies of the series in the five papers. Where one differs from the paper's
-      sample, the section on the data says how.
+    note:
+      - text: These are public copies of the series in the five papers. Where one differs from the
+          paper's sample, the section on the data says how.
+        chapters: [01_descriptive, 02_garch, 03_ms_garch, 04_rs_options, 05_nikkei_monte_carlo,
+          06_ternary_jumps, 07_hmm_sv, 08_discrete_sv]
     on_request: true
     series:
       ftse100:

@@ -50,7 +50,7 @@ class Project:
     def skip_figures(self):
         """Drawing takes much of a build's time, where only the tables are looked at."""
         for path in self.root.glob("notebooks/*.ipynb"):
-            line = "Chapter.figure = lambda *_: None; chapter = Chapter("
+            line = "Chapter.figure = lambda *_, **__: None; chapter = Chapter("
             path.write_text(path.read_text("utf-8").replace("chapter = Chapter(", line), "utf-8")
 
     def start(self, *arguments):

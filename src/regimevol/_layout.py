@@ -10,6 +10,7 @@ SCORECARD = PROJECT / "workflow/scorecard"
 # Beside Snakemake's records of what made each file, so that deleting those also deletes these.
 BUILD = Path(".snakemake/regimevol")
 NOTEBOOK = "notebook.ipynb"  # the executed one, in a chapter's folder
+FINDINGS_TAG = "findings"  # marks the cell that opens an executed notebook with them
 STAGE_VARIABLE = "REGIMEVOL_STAGE"  # names the folder in which a running notebook saves files
 
 
@@ -31,5 +32,15 @@ def chapter_folder(study: str, chapter: str) -> Path:
 
 
 def receipt_file(study: str, chapter: str) -> Path:
-    """Lists what a chapter has published."""
+    """Lists what a chapter has published, and what the index shows of it."""
     return BUILD / "studies" / study / "receipts" / f"{chapter}.json"
+
+
+def ledger_file(study: str, chapter: str) -> Path:
+    """The same list, which lasts while Snakemake makes the receipt again."""
+    return BUILD / "studies" / study / "ledgers" / f"{chapter}.json"
+
+
+def indexed_file(study: str) -> Path:
+    """As old as the study's finished index. A provisional index makes it older than any input."""
+    return BUILD / "studies" / study / "indexed"

@@ -2,9 +2,6 @@
 
 import json
 import os
-import re
-import subprocess
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,15 +12,21 @@ from snakemake.utils import update_config
 from regimevol._check_command import tell
 from regimevol._errors import DataError
 from regimevol._flags import beside_prices, check_unused
-from regimevol._layout import BUILD, PROJECT
+from regimevol._layout import (
+    BUILD,
+    PROJECT,
+    chapter_folder,
+    indexed_file,
+    receipt_file,
+    series_folder,
+)
+from regimevol._workflow import index
+from regimevol._workflow.command import build, holding
 from regimevol._workflow.config import Study, file_stem, load_studies
-from regimevol._workflow.control import PREFIX
-from regimevol._workflow.index import publish_front_page, shortfalls
+from regimevol._workflow.ownership import check_free, replace
 from regimevol.io._options import Options, QuoteOptions
 from regimevol.io._prices import calendar_of, check_dated, read_with_account
 from regimevol.io._quotes import read_quote_files
-
-_STEPS = re.compile(r"\d+ of \d+ steps \(.*\) done")
 
 
 def _chapters(wanted: Sequence[str] | None) -> list[str]:
@@ -85,30 +88,46 @@ def _readable(
     return good
 
 
-def _build(out: Path, arguments: list[str], studies: dict[str, Study]) -> bool:
-    """Snakemake's own output goes to a log. Progress and our messages also go to the terminal."""
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(PROJECT / "Snakefile")]
-    command += ["--workflow-profile", str(PROJECT / "profiles/default"), *arguments]
-    shown, log, told = (PREFIX, *(f"{name}/" for name in studies)), out / "logs/run.txt", False
-    log.parent.mkdir(exist_ok=True)
-    compiling = False
-    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    environment = os.environ | {"PYTHONUTF8": "1"}
-    with (
-        log.open("w", encoding="utf-8") as record,
-        subprocess.Popen(command, cwd=out, env=environment, **pipes) as process,
-    ):
-        for raw in process.stdout or []:
-            record.write(line := raw.decode(errors="replace"))
-            told = told or line.startswith(PREFIX)
-            if line.startswith(shown) or _STEPS.match(line):
-                print(line, end="", file=sys.stderr, flush=True)
-            elif not compiling and line.startswith(("localrule compile", "rule compile")):
-                print("Compiling, which takes a minute or two the first time", file=sys.stderr)
-                compiling = True
-    if process.returncode and not told:
-        print(f"{PREFIX}the build failed. Its log is {log}.", file=sys.stderr)
-    return process.returncode == 0
+def _is_built(root: Path, name: str, study: Study) -> bool:
+    """A failed step leaves the old pages, but not what they were made from."""
+    files = [indexed_file(name), *(series_folder(name, key) for key in study.series)]
+    files += [path(name, c) for path in (receipt_file, chapter_folder) for c in study.chapters]
+    return all((root / file).exists() for file in files)
+
+
+def _publish_front_page(root: Path, studies: dict[str, Study], unread: list[str]) -> list[str]:
+    """The page that opens the folder: one study's index, or a list. Gives those that are built."""
+    built = {
+        name: index.receipts(root, name, study.chapters)
+        for name, study in studies.items()
+        if _is_built(root, name, study)
+    }
+    if len(studies) == len(built) == 1 and not unread:
+        ((name, study),) = studies.items()
+        series, base = index.described_series(root, name, study.series), index.reports_folder(name)
+        page = index.index_page(root, name, study.outline, built[name], series, base=base)
+    else:
+        entries = [index.listing_entry(key, studies[key].title, own) for key, own in built.items()]
+        failed = [study.title for name, study in studies.items() if name not in built]
+        page = index.listing_page(entries, unread + failed)
+    if built:
+        replace(root / "index.html", page)
+    return list(built)
+
+
+def _build(folder: Path, changes: dict[str, Any], arguments: list[str]) -> bool:
+    studies, front = _studies(changes), folder / "index.html"
+    check_free([front])
+    with holding(folder):
+        (folder / BUILD / "run.json").write_text(json.dumps(changes, default=str))
+        outcome = build(
+            folder, [*arguments, "--configfile", str(BUILD / "run.json")], isolated=True
+        )
+        for name in (built := _publish_front_page(folder, studies, changes["run"]["unread"])):
+            tell(index.shortfalls(folder, name, studies[name].chapters))
+    if built or outcome.published:
+        print(f"Open {front}")
+    return outcome.whole
 
 
 def run(
@@ -138,19 +157,12 @@ def run(
     good = _readable(files, options, of_quotes | {"path": quotes} if quotes else None, changes)
     extra = {"quotes": of_quotes | {"path": os.path.abspath(quotes)}} if quotes else {}
     changes["run"] |= {"files": list(map(os.path.abspath, good)), "options": options | extra}
-    studies = _studies(changes)
-    try:
-        (folder / BUILD).mkdir(parents=True, exist_ok=True)
-        (folder / BUILD / "run.json").write_text(json.dumps(changes, default=str))
-    except OSError as error:
-        raise DataError(f"{out}: cannot hold the report: {error.strerror}.") from None
-    arguments = ["--configfile", str(BUILD / "run.json"), "--cores", cores]
+    changes["run"]["unread"] = [Path(name).name for name in files if name not in good]
+    arguments = ["--cores", cores]
     if profile is not None:
         shipped = PROJECT / "workflow/profiles" / profile
         arguments += ["--profile", str(shipped if shipped.is_dir() else Path(profile).resolve())]
-    whole = _build(folder, arguments, studies) and len(good) == len(files)
-    unread = [Path(name).name for name in files if name not in good]
-    if built := publish_front_page(folder, studies, unread):
-        tell(text for name in built for text in shortfalls(folder, name, studies[name].chapters))
-        print(f"Open {folder / 'index.html'}")
-    return int(not whole)
+    try:
+        return int(not _build(folder, changes, arguments) or len(good) < len(files))
+    except OSError as error:
+        raise DataError(f"{out}: cannot hold the report: {error.strerror}.") from None

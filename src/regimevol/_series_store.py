@@ -50,6 +50,7 @@ class StoredSeries:
         for role, values in self.companions.items():
             values.to_csv(folder / f"{role}.companion.csv")
         (folder / "about.json").write_text(json.dumps(asdict(self.about)))
+        (folder / "about.html").write_text(self.to_html(), "utf-8")
 
     @classmethod
     def load(cls, folder: Path) -> "StoredSeries":

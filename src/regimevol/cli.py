@@ -10,6 +10,7 @@ from regimevol._check_command import check
 from regimevol._errors import DataError
 from regimevol._fit_command import MODELS, fit
 from regimevol._flags import add_reading_options, comma_list, take_options
+from regimevol._workflow.control import STOPPED
 
 __all__ = ["main"]
 
@@ -92,7 +93,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"regimevol: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("regimevol: stopped. The same command goes on from here.", file=sys.stderr)
+        print(STOPPED, file=sys.stderr)
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

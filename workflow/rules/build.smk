@@ -58,7 +58,7 @@ rule compile:
         code=COMPILE_CODE,
     log:
         "logs/compile_{group}.log",
-    priority: 10
+    priority: compile_priority
     script:
         "../scripts/compile.py"
 

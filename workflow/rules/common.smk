@@ -1,7 +1,8 @@
 """What the rules share: paths, and the source files that each step depends on."""
 
 from regimevol._layout import BUILD, PACKAGE, notebook_file
-from regimevol._layout import chapter_folder, quotes_folder, receipt_file, series_folder
+from regimevol._layout import chapter_folder, indexed_file, quotes_folder, receipt_file, series_folder
+from regimevol._workflow.config import page_frame
 from regimevol._workflow.download import read_manifest
 from regimevol._workflow.sources import sha256
 
@@ -30,7 +31,8 @@ READ_CODE = step("read", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
 QUOTES_CODE = step("quotes", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
 COMPILE_CODE = step("compile", "kernels/*.py", "models/*.py")
 CHAPTER_CODE = step("chapter", "[!_]*/*.py", "_workflow/execute.py") | source("workflow/published/*")
-PAGE_CODE = step("page", "_workflow/publish.py", "_workflow/index.py", "_workflow/render.py", "_workflow/templates/*")
+PAGE_MODULES = ("index", "ownership", "provenance", "publish", "render", "templating")
+PAGE_CODE = step("page", *(f"_workflow/{name}.py" for name in PAGE_MODULES), "_workflow/templates/*")
 
 
 def notebook_code(*names):
@@ -83,7 +85,19 @@ KERNELS = {
 }
 
 
+# The forecasts open the index, so nothing else comes between them and their kernels.
+COVER, QUICKEST = "09_forecast_risk", "01_descriptive"
+
+
+def compile_priority(wildcards):
+    return 16 if wildcards.group in KERNELS[COVER] else 10
+
+
 def chapter_priority(wildcards):
+    if wildcards.chapter == COVER:
+        return 15
+    if wildcards.chapter == QUICKEST and not study_of(wildcards).first:
+        return 17  # something to read at once
     if wildcards.chapter == "05_nikkei_monte_carlo" and quote_folders(wildcards):
         return len(KERNELS) + 1  # each quote date needs its own fits
     ranks = {name: rank for rank, name in enumerate(reversed(KERNELS), 1)}
@@ -115,22 +129,10 @@ def quote_hashes(wildcards):
     return {name: digest for source in sources for name, digest in source.hashes().items()}
 
 
-def page_frame(wildcards):
-    study = study_of(wildcards)
-    names = [*study.notebooks, ""]
-    following = names[names.index(wildcards.chapter) + 1]
-    return {"title": study.title, "note": study.note, "following": following}
-
-
 def study_config(wildcards):
     study = study_of(wildcards)
-    return {
-        "title": study.title,
-        "note": study.note,
+    return study.outline | {
         "seed": config["seed"],
         "series": {name: series.settings for name, series in study.series.items()},
         "quotes": {name: source.settings for name, source in study.quotes.items()},
-        "absent": study.absent,
-        "chapters": study.chapters,
-        "summaries": list(study.summaries),
     }

@@ -9,10 +9,11 @@ rule page:
         update("results/{study}/{chapter}.ipynb"),
         receipt_file("{study}", "{chapter}"),
     params:
-        frame=page_frame,
+        frame=lambda w: page_frame(study_of(w).outline, w.chapter),
         code=PAGE_CODE,
     log:
         "logs/{study}/{chapter}.page.log",
+    priority: 30  # a finished chapter is shown at once
     script:
         "../scripts/page.py"
 
@@ -24,11 +25,13 @@ rule index:
     output:
         update("results/{study}/index.html"),
         update("results/{study}/provenance.json"),
+        indexed_file("{study}"),
     params:
         config=study_config,
         quote_files=quote_hashes,
         code=lambda w: READ_CODE | CHAPTER_CODE | PAGE_CODE | notebook_code(*study_of(w).notebooks),
     log:
         "logs/{study}/index.log",
+    priority: 30
     script:
         "../scripts/index.py"

@@ -25,6 +25,7 @@ properties:
       options: {$ref: "#/$defs/user_file"}
       chapters: {$ref: "#/$defs/names"}
       together: {type: boolean}
+      unread: {type: array, items: {type: string}}
 
 $defs:
   name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$"}
@@ -152,7 +153,17 @@ $defs:
     required: [series]
     properties:
       title: {$ref: "#/$defs/text"}
-      note: {type: string}
+      note:
+        type: [string, array]
+        items:
+          type: object
+          additionalProperties: false
+          required: [text]
+          properties:
+            text: {$ref: "#/$defs/text"}
+            chapters:
+              type: array
+              items: {type: string, pattern: "^([0-9]{2}_\\w+|scorecard|findings)$"}
       on_request: {type: boolean}
       series:
         type: object

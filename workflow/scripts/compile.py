@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 import regimevol as rv
+from regimevol._cache import kernel_folder
 from regimevol._workflow.control import one_message
-from regimevol.kernels._jit import cache_folder
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
@@ -42,7 +42,7 @@ def use(group: str) -> None:
 
 with one_message(snakemake.log[0]):
     # The cache outlives a project's folder, and loading a group just to find it there is slow.
-    folder, name = cache_folder(), snakemake.wildcards.group
+    folder, name = kernel_folder(), snakemake.wildcards.group
     if folder is not None and not (folder / name).exists():
         use(name)
         (folder / name).touch()

@@ -5,9 +5,11 @@ import difflib
 import json
 import os
 import re
+import shlex
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cache
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,7 @@ from jsonschema import Draft202012Validator, ValidationError
 from jsonschema.exceptions import best_match
 
 from regimevol._errors import DataError
+from regimevol._layout import notebook_file
 from regimevol._workflow.sources import Series, Settings, Sources, find_sources
 
 USER_FOLDER = Path("data")
@@ -32,6 +35,7 @@ _OTHER_SUFFIXES = (
     *(f".csv{s}" for s in _PACKED),
 )
 _USER_SERIES = "prices"
+_OF_USERS = {"first": "09_forecast_risk"}
 # What Snakemake expands in a path, and what Windows forbids in one.
 _UNSAFE_IN_FOLDERS = re.compile(r'[{}<>:"\\|?*\x00-\x1f]|^ | $')
 # Cluster executors pass a study's name through a shell, some of them inside double quotes.
@@ -48,14 +52,47 @@ class Study:
     absent: list[str]  # what each optional series that is missing needs
     chapters: dict[str, Settings]  # each notebook's parameters
     summaries: dict[str, Settings]  # the same, for those that draw on the chapters' tables
+    notes: dict[str, str]  # the part of the note that concerns each notebook
+    first: str  # the chapter that a reader wants soonest, if any
 
     @property
     def notebooks(self) -> dict[str, Settings]:
         return self.summaries | self.chapters
 
+    @property
+    def order(self) -> list[str]:
+        return sorted(self.notebooks, key=lambda name: name != self.first)
+
+    @property
+    def outline(self) -> Settings:
+        """What its pages need to know of it. The provenance keeps this."""
+        own = {"title": self.title, "note": self.note, "notes": self.notes, "order": self.order}
+        return own | {
+            "absent": self.absent,
+            "chapters": self.chapters,
+            "summaries": [*self.summaries],
+        }
+
     def series_of(self, notebook: str) -> list[str]:
         parameters = self.notebooks[notebook]
         return list(dict.fromkeys(n for key in _SERIES_PARAMETERS for n in parameters.get(key, [])))
+
+
+def page_frame(outline: Mapping[str, Any], chapter: str) -> dict[str, str]:
+    """What a chapter's page says of its study."""
+    names = [*outline["summaries"], *outline["chapters"], ""]
+    return {
+        "study_title": outline["title"],
+        "note": outline.get("notes", {}).get(chapter, outline["note"]),
+        "following": names[names.index(chapter) + 1],
+    }
+
+
+@cache
+def notebook_title(root: Path, name: str) -> str:
+    cells = json.loads((root / notebook_file(name)).read_bytes())["cells"]
+    prose = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
+    return heading[1] if (heading := re.search(r"^# (.+)", prose, re.M)) else name
 
 
 def declared_parameters(notebook: Path) -> set[str]:
@@ -122,11 +159,17 @@ def _study(
         implied["absent"] = [absent[key] for key in named if key in absent]
         chosen |= {key: lists[key] for key in lists if key in chosen}
         chapters[chapter] = _parameters(chapter, chosen, implied, root)
-    title, note = settings.get("title", name), settings.get("note", "")
+    title, parts = settings.get("title", name), settings.get("note", "")
+    parts = [{"text": parts}] if isinstance(parts, str) else parts
     on_request, needs = settings.get("on_request", False), list(absent.values())
     whole = {"study": name, "markets": list(series), "chapters": list(chapters)}
     summaries = dict.fromkeys(settings.get("summaries", []), whole)
-    return Study(title, note, on_request, series, quotes, needs, chapters, summaries)
+    notes = {
+        key: " ".join(part["text"] for part in parts if key in part.get("chapters", [key]))
+        for key in summaries | chapters
+    }
+    note, first = " ".join(part["text"] for part in parts), settings.get("first", "")
+    return Study(title, note, on_request, series, quotes, needs, chapters, summaries, notes, first)
 
 
 def _folder_name(stem: str, config: Settings) -> str:
@@ -134,7 +177,12 @@ def _folder_name(stem: str, config: Settings) -> str:
     return _UNSAFE_IN_SHELLS.sub("_", name) if config.get("plain_names") else name
 
 
-def check_for_cluster(studies: Iterable[str]) -> None:
+def check_for_cluster(studies: Collection[str]) -> None:
+    if studies and shlex.quote(sys.executable) != sys.executable:
+        raise DataError(
+            f"A cluster's shell would split the path of Python, {sys.executable}. "
+            "Install regimevol in a folder whose path has no spaces or other such characters."
+        )
     for name in filter(_UNSAFE_IN_SHELLS.search, studies):
         raise DataError(
             f"A cluster's shell would interpret the study name {name!r}. "
@@ -186,7 +234,7 @@ def _run_studies(config: Settings, root: Path) -> dict[str, Study]:
     studies = {}
     for name, sources in groups.items():
         title = ", ".join(own.prices.settings["label"] for own in sources.values())
-        studies[name] = _study(name, {"title": title} | chapters, sources, config, root)
+        studies[name] = _study(name, {"title": title} | chapters | _OF_USERS, sources, config, root)
     return studies
 
 
@@ -217,7 +265,7 @@ def load_studies(raw: Mapping[str, Any], root: Path) -> dict[str, Study]:
             if quotes.is_file():
                 own.setdefault("quotes", quotes.as_posix())
         sources = {_USER_SERIES: find_sources(own, Path(), f"files: {stem}:")}
-        studies[name] = _study(name, {"title": own["label"]}, sources, config, root)
+        studies[name] = _study(name, {"title": own["label"]} | _OF_USERS, sources, config, root)
     for name in config["files"]:
         if _folder_name(name, config) not in studies:
             print(

@@ -1,61 +1,92 @@
-"""What keeps a whole run in order: its lock, its record of files, and its error messages."""
+"""What every part of a build shares: its lock, and the way in which it speaks to the user."""
 
 import json
+import os
+import signal
 import sys
-import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-
-from filelock import FileLock, Timeout
+from typing import Any
 
 from regimevol._errors import DataError
 from regimevol._layout import BUILD
 
 PREFIX = "regimevol: "
+STOPPED = f"{PREFIX}stopped. The same command goes on from here."
+# Set under `make` and `regimevol run`, which pick the marked lines out of Snakemake's output.
+EVENTS_VARIABLE, EVENT_MARK = "REGIMEVOL_EVENTS", "\x1eregimevol "
+
+
+def emit(**event: Any) -> bool:
+    """Whether a display is there to receive it."""
+    if listening := EVENTS_VARIABLE in os.environ:
+        sys.stderr.write(f"{EVENT_MARK}{json.dumps(event)}\n")
+        sys.stderr.flush()
+    return listening
+
+
+def tell(text: str) -> None:
+    if not emit(text=text):
+        print(text, file=sys.stderr, flush=True)
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        where = f"{os.path.abspath(error.filename)}: " if error.filename else ""
+        return f"{where}{error.strerror}."
+    return str(error) if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
+
+
+def interrupt_once() -> None:
+    """A second Ctrl-C would cut short the clearing up that the first began."""
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGINT, lambda *_: None)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
 
 
 @contextmanager
 def one_message(log: str | None = None) -> Iterator[None]:
-    """End with a message, not a traceback, if the input is at fault."""
+    """End with a message. A step's `log` holds that, and after a blank line any traceback."""
     if log is not None:
         Path(log).write_text("")
+        interrupt_once()
     try:
         yield
-    except DataError as error:
+    except KeyboardInterrupt:
         if log is None:
-            print(f"{PREFIX}{error}", file=sys.stderr)
-        else:
+            tell(STOPPED)
+        raise SystemExit(130) from None
+    except Exception as error:
+        if log is None:
+            if not isinstance(error, DataError | OSError):
+                raise
+            tell(f"{PREFIX}{describe(error)}")
+            emit(explained=True)
+        elif isinstance(error, DataError):
             Path(log).write_text(f"{PREFIX}{error}\n", encoding="utf-8")
+        else:
+            text = f"{describe(error).strip().splitlines()[0]}\nSee {os.path.abspath(log)}."
+            Path(log).write_text(f"{PREFIX}{text}\n\n{traceback.format_exc()}", encoding="utf-8")
         raise SystemExit(1) from None
 
 
-class Run:
+@contextmanager
+def locked(root: Path, name: str = "lock") -> Iterator[None]:
     """Snakemake's own lock outlives a killed run. This one ends with its process."""
+    from filelock import FileLock, Timeout  # noqa: PLC0415 - the steps take no lock
 
-    def __init__(self) -> None:
-        self._lock = FileLock(BUILD / "lock", thread_local=False)
-        self._started = time.time() - 1  # file times can be coarser than the clock
-
-    def start(self) -> None:
-        BUILD.mkdir(exist_ok=True)
-        with one_message():
-            try:
-                self._lock.acquire(blocking=False)
-            except Timeout:
-                raise DataError("Another build is running in this folder.") from None
-
-    def print_errors(self) -> None:
-        """Print the failed steps' messages last, where Snakemake's own do not bury them."""
-        logs = sorted(Path("logs").rglob("*.log"))
-        texts = (log.read_text("utf-8") for log in logs if log.stat().st_mtime >= self._started)
-        for text in dict.fromkeys(texts):
-            if text.startswith(PREFIX):
-                print(f"\n{text}", end="", file=sys.stderr)
-
-
-def forget_incomplete_chapters() -> None:
-    """Snakemake cannot know a chapter's tables in advance, so it misses a deleted one."""
-    for receipt in BUILD.glob("studies/*/receipts/*.json"):
-        if not all(Path(name).exists() for name in json.loads(receipt.read_bytes())["files"]):
-            receipt.unlink()
+    (root / BUILD).mkdir(parents=True, exist_ok=True)
+    lock = FileLock(root / BUILD / name, thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise DataError(f"Another build is running in {root.resolve()}.") from None
+    try:
+        yield
+    finally:
+        lock.release()

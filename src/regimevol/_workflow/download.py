@@ -1,7 +1,6 @@
 """The step that fetches the files of the manifest, each at its pinned commit."""
 
 import csv
-import sys
 from collections.abc import Collection
 from pathlib import Path
 from time import sleep
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from regimevol._errors import DataError
-from regimevol._workflow.control import PREFIX
+from regimevol._workflow.control import PREFIX, tell
 from regimevol._workflow.sources import sha256
 
 if TYPE_CHECKING:
@@ -21,10 +20,6 @@ _TIMEOUT = (10.0, 30.0)  # to connect, and of silence
 _QUICK_TIMEOUT = (3.0, 3.0)
 _LONGEST_PAUSE = 120
 _PATIENCE = 360  # for the pauses that the server asks for between two successes
-
-
-def _say(line: str) -> None:
-    print(line, file=sys.stderr)
 
 
 def read_manifest(path: Path) -> list[dict[str, str]]:
@@ -92,7 +87,7 @@ class _Client:
 
     def _wait(self, back_off: float, target: Path) -> None:
         if self._last is not None and (seconds := max(back_off, self._last.pause)):
-            _say(f"Waiting {seconds:.0f} s to try {target}, because {self._last.reason}")
+            tell(f"Waiting {seconds:.0f} s to try {target}, because {self._last.reason}")
             self._paused += self._last.pause
             sleep(seconds)
 
@@ -105,7 +100,7 @@ def download(manifest: Path, folder: Path, server: str, required: Collection[str
         target, address = folder / entry["file"], _address(server, entry)
         if target.is_file() and target.stat().st_size:
             if sha256(target) != entry["sha256"]:
-                _say(
+                tell(
                     f"{PREFIX}{target} does not have the manifest's SHA-256. It is kept, and the "
                     "pages will say so. Delete it to download the pinned file."
                 )
@@ -113,7 +108,7 @@ def download(manifest: Path, folder: Path, server: str, required: Collection[str
             failures.setdefault(failure, []).append(f"  {target}  from  {address}")
             fatal = fatal or entry["file"] in required
         else:
-            _say(f"Downloaded {target}")
+            tell(f"Downloaded {target}")
     if failures:
         message = "\n".join(
             "\n".join([f"Not downloaded, because {failure} Or put there by hand:", *lines])
@@ -121,4 +116,4 @@ def download(manifest: Path, folder: Path, server: str, required: Collection[str
         )
         if fatal:
             raise DataError(message)
-        _say(f"{PREFIX}{message}\nThe study builds without these.")
+        tell(f"{PREFIX}{message}\nThe study builds without these.")

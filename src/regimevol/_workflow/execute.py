@@ -6,6 +6,7 @@ import re
 import shutil
 import sys
 import tempfile
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,11 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
 from regimevol._errors import DataError
-from regimevol._layout import NOTEBOOK, STAGE_VARIABLE, notebook_file
+from regimevol._layout import FINDINGS_TAG, NOTEBOOK, STAGE_VARIABLE, notebook_file
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 # In a notebook, progress bars become lines for the terminal, and are kept off the page.
@@ -57,6 +59,8 @@ def _kernel_manager(sockets: Path, environment: dict[str, str]) -> type[AsyncKer
             command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
             # Otherwise the signal that shuts a stopped notebook down is logged as an error.
             command.append("--log-level=CRITICAL")
+            if sys.flags.safe_path:  # IPython would put the working folder back on the path
+                command.append("--InteractiveShellApp.ignore_cwd=True")
             return KernelSpec(argv=command, language="python", env=environment)
 
     return Manager
@@ -76,6 +80,19 @@ def _tidy(notebook: NotebookNode) -> None:
                     cell.outputs.remove(output)
 
 
+def _open_with_findings(notebook: NotebookNode) -> None:
+    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
+    items = "".join(
+        f"<li>{escape(' '.join(output.data['text/plain'].split()))}</li>".replace("$", "&#36;")
+        for output in outputs
+        if output.get("metadata", {}).get("regimevol", {}).get("headline")
+    )
+    if items:
+        html = f'<div class="tex2jax_ignore mathjax_ignore"><b>Findings</b><ul>{items}</ul></div>'
+        cell = nbformat.v4.new_markdown_cell(html, metadata={"tags": [FINDINGS_TAG]})  # type: ignore[no-untyped-call]
+        notebook.cells.insert(1, cell)
+
+
 def _end_early(notebook: NotebookNode) -> None:
     """Keep the cells up to the one that left the chapter out, without the traceback."""
     kept = []
@@ -93,6 +110,7 @@ def run_notebook(
 ) -> None:
     """`output` appears, with the notebook, tables and figures in it, only if the run succeeds."""
     failed_copy.unlink(missing_ok=True)
+    name_in_project = notebook_file(source.stem).as_posix()
     # A socket's path is limited to about 100 bytes, which a cluster's TMPDIR may exceed.
     short = "/tmp" if os.name == "posix" and len(tempfile.gettempdir()) > 60 else None
     with tempfile.TemporaryDirectory(prefix="rv-", dir=short) as name:
@@ -114,17 +132,25 @@ def run_notebook(
                 start_timeout=300,
                 kernel_manager_class=_kernel_manager(scratch, environment),
             )
+        except DeadKernelError:
+            raise DataError(
+                f"{name_in_project} ended without an error of its own: its Python process died, "
+                "most often for lack of memory. Try fewer cores, or a shorter series."
+            ) from None
         except papermill.PapermillExecutionError as error:
+            if error.ename == "KeyboardInterrupt":
+                raise KeyboardInterrupt from None
             ended_early = error.ename == "ChapterLeftOut"
             if not ended_early:
                 shutil.copy(stage / NOTEBOOK, failed_copy)
                 raise DataError(
-                    f"{notebook_file(source.stem).as_posix()} failed in cell {error.exec_count} "
-                    f"with {error.ename}: {error.evalue}\nThe run is kept in {failed_copy}."
+                    f"{name_in_project} failed in cell {error.exec_count} with {error.ename}: "
+                    f"{error.evalue}\nThe run is kept in {failed_copy.absolute()}."
                 ) from None
         notebook = nbformat.read(stage / NOTEBOOK, 4)  # type: ignore[no-untyped-call]
         if ended_early:
             _end_early(notebook)
+        _open_with_findings(notebook)
         _tidy(notebook)
         nbformat.write(notebook, stage / NOTEBOOK)  # type: ignore[no-untyped-call]
         shutil.rmtree(output, ignore_errors=True)

@@ -1,43 +1,34 @@
-"""The step that writes a study's index and provenance, and the page that lists several studies."""
+"""A study's index, at any stage of its build, and the page that lists several studies."""
 
-import json
-import platform
-import sys
-from collections.abc import Iterable
-from importlib.metadata import version
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 from markupsafe import Markup
 
-from regimevol import __version__
-from regimevol._layout import chapter_folder, receipt_file, series_folder
-from regimevol._series_store import StoredSeries
-from regimevol._workflow.config import Study
-from regimevol._workflow.publish import as_json, write
-from regimevol._workflow.render import TEMPLATES
+from regimevol._layout import receipt_file, series_folder
+from regimevol._workflow.ownership import read_json, sealed
+from regimevol._workflow.templating import TEMPLATES, embedded
 
-_PROVENANCE_FORMAT = 1
-_LIBRARIES = (
-    *("arch", "llvmlite", "matplotlib", "numba", "numpy", "pandas", "papermill"),
-    *("scipy", "snakemake", "statsmodels"),
-)
+Summary = dict[str, Any]  # of a chapter, as in its receipt
+_BLANK: Summary = {"headlines": [], "leads": [], "left_out": [], "cautions": []}
+_BLANK |= {"card": None, "covers": [], "empty": False, "state": "done"}
 
 
-def _receipts(root: Path, study: str, chapters: Iterable[str]) -> dict[str, dict[str, Any]]:
-    paths = {chapter: root / receipt_file(study, chapter) for chapter in chapters}
-    return {
-        key: {"leads": [], "cautions": []} | json.loads(path.read_bytes())
-        for key, path in paths.items()
-    }
+def receipts(root: Path, study: str, chapters: Iterable[str]) -> dict[str, Summary]:
+    return {name: _BLANK | read_json(root / receipt_file(study, name)) for name in chapters}
+
+
+def described_series(root: Path, study: str, names: Iterable[str]) -> list[str]:
+    return [(root / series_folder(study, name) / "about.html").read_text("utf-8") for name in names]
 
 
 def shortfalls(root: Path, study: str, chapters: Iterable[str]) -> list[str]:
     """For the terminal: which chapters have no result for the study's series, and why."""
-    receipts = _receipts(root, study, chapters)
-    empty = {name: own["left_out"][-1] for name, own in receipts.items() if own.get("empty")}
-    if receipts and len(empty) == len(receipts):
+    found = receipts(root, study, chapters)
+    empty = {name: own["left_out"][-1] for name, own in found.items() if own["empty"]}
+    if found and len(empty) == len(found):
         reason = next(iter(empty.values())).partition(". ")[2]
         return [f"{study}: no chapter could use the data, so the report holds no result. {reason}"]
     return [
@@ -45,74 +36,64 @@ def shortfalls(root: Path, study: str, chapters: Iterable[str]) -> list[str]:
     ]
 
 
-def _index_page(root: Path, study: str, config: dict[str, Any], base: str) -> str:
-    """`base` leads from the page to the study's chapters."""
-    series = (StoredSeries.load(root / series_folder(study, name)) for name in config["series"])
-    return TEMPLATES.get_template("index.html").render(
+def reports_folder(study: str) -> str:
+    """As a link from the folder of `regimevol run`."""
+    return f"results/{quote(study)}/"
+
+
+def index_page(
+    root: Path,
+    study: str,
+    config: Mapping[str, Any],
+    summaries: Mapping[str, Summary],
+    series: Sequence[str],
+    *,
+    base: str = "",
+    preview: bool = False,
+) -> bytes:
+    """`base` leads from the page to the study's chapters.
+
+    A chapter whose `state` is not "done" has only a title, so no earlier result passes for new.
+    """
+
+    def picture(figure: Mapping[str, Any]) -> str:
+        path = root / "figures" / study / f"{figure['name']}.png"
+        return embedded(path, "image/png") if path.is_file() else ""
+
+    order = config.get("order") or [*config["summaries"], *config["chapters"]]
+    chapters = {name: _BLANK | summaries[name] for name in order}
+    states = [own["state"] for own in chapters.values()]
+    html = TEMPLATES.get_template("index.html").render(
         study_title=config["title"],
         note=config["note"],
-        base=base,
-        chapters=_receipts(root, study, [*config["summaries"], *config["chapters"]]),
         absent=config["absent"],
-        series=[Markup(one.to_html()) for one in series],
-        summarised=bool(config["summaries"]),
+        base=base,
+        chapters=chapters,
+        series=list(map(Markup, series)),
+        picture=picture,
+        has_page=lambda name: (root / "results" / study / f"{name}.html").is_file(),
+        ready=states.count("done"),
+        running=bool({"running", "waiting"}.intersection(states)),
+        provisional=set(states) != {"done"},
+        preview=preview,
     )
+    return sealed(html)
 
 
-def publish_index(
-    study: str, config: dict[str, Any], code: dict[str, str], quote_files: dict[str, str]
-) -> None:
-    """The index page and the provenance file. `code` and `quote_files` hold hashes by name."""
-    series = {name: StoredSeries.load(series_folder(study, name)) for name in config["series"]}
-    receipts = _receipts(Path(), study, [*config["chapters"], *config["summaries"]])
-    provenance = {
-        "format": _PROVENANCE_FORMAT,
-        "study": study,
-        "seed": config["seed"],
-        "config": config,
-        "inputs": {name: digest for s in series.values() for name, digest in s.about.files.items()}
-        | quote_files,
-        "code": dict(sorted(code.items())),
-        "outputs": {name: digest for r in receipts.values() for name, digest in r["files"].items()},
-        "versions": {"regimevol": __version__, "python": platform.python_version()}
-        | {library: version(library) for library in _LIBRARIES},
+def listing_entry(study: str, title: str, summaries: Mapping[str, Summary]) -> dict[str, Any]:
+    chapters = [_BLANK | own for own in summaries.values()]
+    states = [own["state"] for own in chapters]
+    return {
+        "title": title,
+        "link": f"{reports_folder(study)}index.html",
+        "leads": [text for own in chapters for text in own["leads"]],
+        "ready": states.count("done"),
+        "pages": len(states),
+        "running": bool({"running", "waiting"}.intersection(states)),
     }
-    html = _index_page(Path(), study, config, base="")
-    write(Path("results", study, "provenance.json"), as_json(provenance))
-    write(Path("results", study, "index.html"), html.encode())
-    for text in shortfalls(Path(), study, config["chapters"]):
-        print(text, file=sys.stderr)
 
 
-def publish_front_page(root: Path, studies: dict[str, Study], unread: list[str]) -> list[str]:
-    """The page that opens a folder of reports: one study's index, or a list. Gives those built."""
-    built = {}
-    for name, study in studies.items():
-        files = [
-            Path("results", name, "index.html"),
-            *(receipt_file(name, c) for c in study.chapters),
-        ]
-        files += [series_folder(name, key) for key in study.series]
-        files += [chapter_folder(name, chapter) for chapter in study.chapters]
-        # A failed step leaves the old pages, but not what they were made from.
-        if all((root / file).exists() for file in files):
-            built[name] = study
-    links = {name: f"results/{quote(name)}/" for name in built}
-    if len(studies) == len(built) == 1 and not unread:
-        ((name, study),) = built.items()
-        html = _index_page(root, name, vars(study), base=links[name])
-    else:
-        reports = [
-            {"title": study.title, "link": f"{links[name]}index.html"}
-            | {
-                "leads": [
-                    t for r in _receipts(root, name, study.chapters).values() for t in r["leads"]
-                ]
-            }
-            for name, study in built.items()
-        ]
-        failed = unread + [study.title for name, study in studies.items() if name not in built]
-        html = TEMPLATES.get_template("front.html").render(reports=reports, failed=failed)
-    if built:
-        write(root / "index.html", html.encode())
-    return list(built)
+def listing_page(entries: Sequence[Mapping[str, Any]], failed: Sequence[str]) -> bytes:
+    running = any(entry["running"] for entry in entries)
+    template = TEMPLATES.get_template("front.html")
+    return sealed(template.render(reports=entries, failed=failed, running=running))

@@ -1,15 +1,13 @@
 """The decorator that compiles a kernel and caches the machine code."""
 
-import hashlib
-import sys
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import UserProvidedCacheLocator
 
-from regimevol._cache import cache_folder as writable_folder
+from regimevol._cache import kernel_folder as cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,19 +15,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FASTMATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
-@cache
-def cache_folder() -> Path | None:
-    """A writable folder named after the kernel sources, or None if there is none.
+class Locator(UserProvidedCacheLocator):
+    """Ignores the path and the time of a source file: the folder's name stands for its content."""
 
-    numba notices a change to a function's own file only, so it would keep stale code when a
-    callee in another file changes. The name also covers what numba does notice, so that a full
-    folder is one that it will use.
-    """
-    digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
-    for source in sorted(Path(__file__).resolve().parent.glob("*.py")):
-        digest.update(f"{source} {source.stat().st_mtime}".encode(errors="replace"))
-        digest.update(source.read_bytes())
-    return writable_folder(f"kernels-{digest.hexdigest()[:16]}")
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return "machine-code"
+
+    def get_source_stamp(self) -> Any:
+        return 0
 
 
 def _lock_saving(store: Any, folder: Path) -> None:
@@ -49,13 +43,14 @@ def kernel(function: Function) -> Function:
     """Compile on first use, and cache the result."""
     folder = cache_folder()
     jit = numba.njit(cache=folder is not None, error_model="numpy", fastmath=_FASTMATH, nogil=True)
-    # numba reads the folder while it decorates, so the caller's own numba code is unaffected.
+    # numba reads these while it decorates, so the caller's own numba code is unaffected.
     config: Any = numba.config
-    theirs, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    theirs = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), f"{__name__}.Locator"
     try:
         compiled = jit(function)
     finally:
-        config.CACHE_DIR = theirs
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = theirs
     if folder is not None and hasattr(compiled, "_cache"):
         _lock_saving(compiled._cache, folder)
     return cast(Function, compiled)

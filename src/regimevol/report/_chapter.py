@@ -58,10 +58,11 @@ class Chapter:
     """Shows results in the notebook and, under the workflow, saves them as files.
 
     All text passed in is plain text, never markup. Making a chapter sets the plot style.
+    The index shows the first figure whose name has `card` in it, or else the first of all.
     """
 
-    def __init__(self, study: str, name: str) -> None:
-        self._study, self._name = study, name
+    def __init__(self, study: str, name: str, card: str = "") -> None:
+        self._study, self._name, self._card = study, name, card
         stage = os.environ.get(STAGE_VARIABLE)
         self._stage = Path(stage) if stage else None
         self._numbers: dict[str, dict[str, int]] = {"Table": {}, "Figure": {}}
@@ -229,9 +230,15 @@ class Chapter:
         text = f"Left out: {what}. {reason}."
         publish(f'<p class="left-out">{escape(text)}</p>', text, left_out=text)
 
-    def say(self, text: str, *, headline: bool = False, lead: bool = False) -> None:
-        """State a result. A headline also appears on the study's index, and a lead at its top."""
-        publish(f'<p class="finding">{escape(text)}</p>', text, headline=headline, lead=lead)
+    def say(
+        self, text: str, *, headline: bool = False, lead: bool = False, main: bool = False
+    ) -> None:
+        """State a result. A headline also opens the page, and a lead the study's index.
+
+        The chapter's card on the index has its first `main` headline, or else the first of all.
+        """
+        facts = {"headline": headline or main, "lead": lead} | ({"main": True} if main else {})
+        publish(f'<p class="finding">{escape(text)}</p>', text, **facts)
 
     def _caption(self, kind: str, name: str, caption: str) -> str:
         count = self._numbers[kind].setdefault(name, len(self._numbers[kind]) + 1)
@@ -268,8 +275,19 @@ class Chapter:
             html = f'<p class="caption">{title}</p>{body}'
         publish(html, caption, table=stem)
 
-    def figure(self, name: str, figure: Figure, caption: str) -> None:
-        """Show a figure and save it as PNG and PDF."""
+    def figure(
+        self,
+        name: str,
+        figure: Figure,
+        caption: str,
+        *,
+        cover: Sequence[tuple[str, str, str]] | None = None,
+    ) -> None:
+        """Show a figure and save it as PNG and PDF.
+
+        With `cover`, it opens the study's index, above those key numbers: for each its name, its
+        value and a few words of detail.
+        """
         stem, png, pdf = f"{self._name}_{name}", _png(figure), io.BytesIO()
         if self._stage is not None:
             figure.set_layout_engine("none")  # laying out again would double the time
@@ -278,6 +296,10 @@ class Chapter:
         self._save("figures", f"{stem}.pdf", pdf.getvalue())
         image = {"image/png": base64.b64encode(png).decode(), "text/plain": caption}
         publish_display_data(image)  # type: ignore[no-untyped-call]
-        publish(
-            f'<p class="caption">{self._caption("Figure", name, caption)}</p>', caption, figure=stem
-        )
+        facts: dict[str, object] = {"figure": stem}
+        if cover is not None:
+            facts |= {"role": "cover", "numbers": list(cover)}
+        elif self._card and self._card in name:
+            facts["role"] = "card"
+        title = self._caption("Figure", name, caption)
+        publish(f'<p class="caption">{title}</p>', caption, **facts)

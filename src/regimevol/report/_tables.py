@@ -75,6 +75,17 @@ def to_csv(data: pd.DataFrame, *, numbers_in_text: bool = False) -> str:
     return safe.to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
 
+def _characters(grid: Grid) -> int:
+    """About how wide the table is with its words wrapped. The type for printing follows this."""
+    heads = [*grid.stubs, *(text for text, _ in grid.headers[-1])]
+    rows = [heads, *([*a, *b] for a, b in zip(grid.labels, grid.cells, strict=True))]
+    widths = (
+        max(len(word) for text in column for word in text.split() or [""]) + 2
+        for column in zip(*rows, strict=False)
+    )
+    return max(sum(widths), 1)
+
+
 def to_html(shown: pd.DataFrame) -> str:
     def cell(text: str, prose: bool) -> str:
         if isinstance(text, Link):
@@ -95,5 +106,6 @@ def to_html(shown: pd.DataFrame) -> str:
         row = [f'<th scope="row">{escape(label)}</th>' for label in labels]
         start = '<tr class="group">' if labels[0] and len(labels) > 1 else "<tr>"
         body.append(f"{start}{''.join([*row, *map(cell, cells, prose)])}</tr>")
-    start = '<table class="dense">' if shown.shape[1] > _MANY_COLUMNS else "<table>"
+    dense = ' class="dense"' * (shown.shape[1] > _MANY_COLUMNS)
+    start = f'<table{dense} style="--characters: {_characters(grid)}">'
     return f"{start}<thead>{''.join(head)}</thead><tbody>{''.join(body)}</tbody></table>"
