@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from in_process import build_in_process
 from projects import Project
 
 import regimevol as rv
@@ -34,7 +35,7 @@ def project(tmp_path_factory):
     for study, (name, _) in FILES.items():
         shutil.copy(CASES / f"{name}.csv", project.root / f"data/{study}.csv")
     shutil.copy(CASES / "quotes_deribit.csv", project.root / "data/quotes/coin.csv")
-    project.output = project.build()
+    project.output = build_in_process(project)
     return project
 
 

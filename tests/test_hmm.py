@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hmmlearn.hmm import GaussianHMM
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -34,7 +33,8 @@ def test_default_settings_reach_depmix(rolling, states):
 
 
 def test_hmmlearn_agrees_on_the_likelihood_probabilities_and_path(rolling):
-    fit, peer = rv.HMM(3, levels=True).fit(rolling), GaussianHMM(3)
+    peer = pytest.importorskip("hmmlearn.hmm", reason="no wheel for this Python").GaussianHMM(3)
+    fit = rv.HMM(3, levels=True).fit(rolling)
     peer.startprob_, peer.transmat_ = fit.predicted.iloc[0].to_numpy(), fit.transition
     peer.means_ = fit.params.filter(like="mu").to_numpy()[:, None]
     peer.covars_ = fit.params.filter(like="sigma").to_numpy()[:, None] ** 2

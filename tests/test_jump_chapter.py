@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from in_process import build_in_process
 from projects import Project
 
 CHAPTER, DAYS, BARS = "06_ternary_jumps", 120, 40
@@ -34,7 +35,7 @@ def project(tmp_path_factory):
     (project.root / "data/raw").mkdir()
     dates = pd.bdate_range("2020-01-01", periods=600, name="Date")
     pd.Series(wave, dates, name="Close").to_csv(project.root / "data/raw/daily.csv")
-    project.build()
+    build_in_process(project)
     return project
 
 

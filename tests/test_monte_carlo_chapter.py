@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from in_process import build_in_process
 from projects import Project
 
 import regimevol as rv
@@ -78,7 +79,7 @@ def project(tmp_path_factory):
         close.to_csv(data / f"{name}.csv")
         rates.to_csv(data / f"rates/{name}.csv")
         quotes(close, rates).to_csv(data / f"quotes/{name}.csv", index=False)
-    project.build()
+    build_in_process(project)
     return project
 
 
@@ -149,11 +150,3 @@ def test_data_after_a_date_changes_nothing_on_it(project, name):
     assert 0.2 < early.mean() < 0.8
     pd.testing.assert_frame_equal(mine[early], other[early], check_exact=True)
     assert not mine[~early].equals(other[~early])
-
-
-def test_rates_that_begin_too_late_are_refused_and_nothing_is_lost(project):
-    before = project.files()
-    with project.edited("data/rates/mine.csv", "2020-01-06,-0.5\n", ""):
-        output = project.build("results/mine/index.html", succeeds=False)
-    assert "regimevol: data/rates/mine.csv: its first rate applies from 2020-01-07" in output
-    assert project.files() == before

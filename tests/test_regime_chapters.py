@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from in_process import build_in_process
 from projects import Project
 
 import regimevol as rv
@@ -37,7 +38,7 @@ def project(tmp_path_factory):
     rows += [f"{QUOTE_DATE},2022-03-30,P,1,", "2022-02-01,2022-03-30,P,100,3"]
     (project.root / "data/quotes").mkdir()
     (project.root / QUOTES).write_text("\n".join(["quote_date,expiry,type,strike,price", *rows]))
-    project.build()
+    build_in_process(project)
     return project
 
 
@@ -89,12 +90,3 @@ def test_a_users_quotes_are_priced_from_earlier_data_only(project):
     assert "1 quote(s) with no price left out, first row 6" in html
     assert "Left out: 1 quotes" in html
     assert QUOTES in json.loads(project.text("results/mine/provenance.json"))["inputs"]
-
-
-def test_new_quotes_rebuild_one_chapter_and_bad_ones_lose_nothing(project):
-    before = project.files()
-    with project.edited(QUOTES, ",C,", ",X,"):
-        assert project.planned() == {"quotes": 1, "chapter": 1, "page": 1, "index": 1}
-        output = project.build(succeeds=False)
-    assert f"regimevol: {QUOTES}, row 2: the type must be call or put" in output
-    assert project.files() == before

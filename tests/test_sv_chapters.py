@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from in_process import build_in_process
 from projects import Project
 
 import regimevol as rv
@@ -38,7 +39,7 @@ def project(tmp_path_factory):
     write_prices(raw / "a.csv", dates, 2)
     write_prices(raw / "b.csv", dates.delete(slice(100, 110)), 3)
     write_prices(raw / "short.csv", dates[:90], 4)
-    project.build()
+    build_in_process(project)
     return project
 
 

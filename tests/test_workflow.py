@@ -166,10 +166,12 @@ def test_swapping_a_file_changes_the_numbers_and_a_killed_run_is_finished(projec
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
     assert process.returncode == -signal.SIGKILL
-    for name, content in project.files().items():
+    left = project.files()
+    assert b"Still running: 0 of 2 pages" in left.pop(PAGE)
+    for name, content in left.items():
         assert content in (swapped.get(name), project.first_files.get(name))
 
-    project.build()
+    project.build(PAGE)
     assert project.files() == project.first_files
 
 

@@ -122,17 +122,3 @@ def quote_folders(wildcards):
 def summarised_folders(wildcards):
     chapters = study_of(wildcards).summaries.get(wildcards.chapter, {}).get("chapters", [])
     return [chapter_folder(wildcards.study, name) for name in chapters]
-
-
-def quote_hashes(wildcards):
-    sources = study_of(wildcards).quotes.values()
-    return {name: digest for source in sources for name, digest in source.hashes().items()}
-
-
-def study_config(wildcards):
-    study = study_of(wildcards)
-    return study.outline | {
-        "seed": config["seed"],
-        "series": {name: series.settings for name, series in study.series.items()},
-        "quotes": {name: source.settings for name, source in study.quotes.items()},
-    }

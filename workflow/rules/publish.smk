@@ -27,8 +27,8 @@ rule index:
         update("results/{study}/provenance.json"),
         indexed_file("{study}"),
     params:
-        config=study_config,
-        quote_files=quote_hashes,
+        config=lambda w: study_of(w).record(config["seed"]),
+        quote_files=lambda w: study_of(w).quote_hashes(),
         code=lambda w: READ_CODE | CHAPTER_CODE | PAGE_CODE | notebook_code(*study_of(w).notebooks),
     log:
         "logs/{study}/index.log",

@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, cast
 
 import psutil
 
@@ -92,7 +92,8 @@ def _alive(processes: set[psutil.Process]) -> set[psutil.Process]:
 def _stop(snakemake: subprocess.Popen[bytes], processes: set[psutil.Process]) -> None:
     """Returns when none of the processes is left. Another Ctrl-C ends the waiting."""
     processes, began = _alive(processes), time.monotonic()
-    snakemake.stdin.close()  # type: ignore[union-attr]
+    with suppress(OSError), cast(IO[bytes], snakemake.stdin) as orders:
+        orders.write(b"x")
     while processes:
         try:
             waited = time.monotonic() - began

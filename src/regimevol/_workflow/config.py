@@ -65,13 +65,24 @@ class Study:
 
     @property
     def outline(self) -> Settings:
-        """What its pages need to know of it. The provenance keeps this."""
+        """What its pages need to know of it."""
         own = {"title": self.title, "note": self.note, "notes": self.notes, "order": self.order}
         return own | {
             "absent": self.absent,
             "chapters": self.chapters,
             "summaries": [*self.summaries],
         }
+
+    def record(self, seed: int) -> Settings:
+        """Its whole config, for the provenance."""
+        return self.outline | {
+            "seed": seed,
+            "series": {name: series.settings for name, series in self.series.items()},
+            "quotes": {name: source.settings for name, source in self.quotes.items()},
+        }
+
+    def quote_hashes(self) -> dict[str, str]:
+        return {k: v for source in self.quotes.values() for k, v in source.hashes().items()}
 
     def series_of(self, notebook: str) -> list[str]:
         parameters = self.notebooks[notebook]

@@ -88,7 +88,7 @@ def _open_with_findings(notebook: NotebookNode) -> None:
         if output.get("metadata", {}).get("regimevol", {}).get("headline")
     )
     if items:
-        html = f'<div class="tex2jax_ignore mathjax_ignore"><b>Findings</b><ul>{items}</ul></div>'
+        html = f'<div class="tex2jax_ignore mathjax_ignore"><h2>Findings</h2><ul>{items}</ul></div>'
         cell = nbformat.v4.new_markdown_cell(html, metadata={"tags": [FINDINGS_TAG]})  # type: ignore[no-untyped-call]
         notebook.cells.insert(1, cell)
 

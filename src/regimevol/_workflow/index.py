@@ -70,6 +70,7 @@ def index_page(
         base=base,
         chapters=chapters,
         series=list(map(Markup, series)),
+        doubtful=any('class="problems"' in html for html in series),
         picture=picture,
         has_page=lambda name: (root / "results" / study / f"{name}.html").is_file(),
         ready=states.count("done"),

@@ -1,6 +1,7 @@
-"""Snakemake as `make` and `regimevol run` start it: it stops when its standard input closes.
+"""Snakemake as `make` and `regimevol run` start it.
 
-That happens when the command is interrupted, and also when it is killed.
+It stops at a byte on its standard input, which the command sends when interrupted, and at the end
+of that input, which means that the command was killed.
 """
 
 import os
@@ -14,7 +15,9 @@ from regimevol._workflow.control import interrupt_once
 
 
 def _stop_with_command() -> None:
-    os.read(0, 1)
+    if not os.read(0, 1):  # nobody is left to read, and writing would cut short the clearing up
+        for stream in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             process.send_signal(signal.SIGINT)

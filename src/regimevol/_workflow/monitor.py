@@ -76,7 +76,9 @@ def _check_room(step: Step) -> None:
 class Monitor(logging.Handler):
     """Holds the lock, and follows the steps through Snakemake's log records."""
 
-    def __init__(self, studies: Mapping[str, Study], root: Path, run: Mapping[str, Any] | None) -> None:
+    def __init__(
+        self, studies: Mapping[str, Study], root: Path, run: Mapping[str, Any] | None
+    ) -> None:
         super().__init__()
         self._studies, self._root, self._run = studies, root, run
         self._held = ExitStack()

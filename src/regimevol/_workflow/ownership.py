@@ -51,7 +51,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def _is_signed(path: Path, content: bytes) -> bool:
     if path.name == "provenance.json":
-        return "regimevol" in (read_json(path).get("versions") or ())
+        return isinstance(own := read_json(path).get("versions"), dict) and "regimevol" in own
     if path.name.endswith(".failed.ipynb"):
         return b"papermill-error-cell-tag" in content
     is_log = path.suffix == ".log" or path.name == "run.txt"
