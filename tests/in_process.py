@@ -15,6 +15,7 @@ import matplotlib as mpl
 import nbformat
 import pytest
 import yaml
+from matplotlib.figure import Figure
 from nbformat.v4 import new_output
 
 from regimevol import _layout
@@ -41,13 +42,15 @@ def _run_cell(cell, names, patch):
     cell.outputs += [new_output("stream", text=text) for text in texts if text]
 
 
-def _run_notebook(source, parameters, stage):
+def _run_notebook(source, parameters, stage, drawn):
     notebook, names = nbformat.read(source, 4), {"__name__": "__main__"}
     stage.mkdir(parents=True)
     with pytest.MonkeyPatch.context() as patch, mpl.rc_context():
         patch.setenv(_layout.STAGE_VARIABLE, str(stage))
         patch.setattr(gc, "freeze", lambda: None)
-        patch.setattr(_chapter.Chapter, "figure", _chapter.Chapter.figure)  # a notebook may set it
+        patch.setattr(Figure, "savefig", lambda *_, **__: None)  # the PDF; the PNG is drawn
+        if not drawn:
+            patch.setattr(_chapter.Chapter, "figure", lambda *_, **__: None)
         with warnings.catch_warnings(record=True, action="default") as caught:
             for place, cell in enumerate(notebook.cells):
                 try:
@@ -63,23 +66,23 @@ def _run_notebook(source, parameters, stage):
     nbformat.write(notebook, stage / _layout.NOTEBOOK)
 
 
-def _build_study(name, study, seed):
+def _build_study(name, study, seed, drawn):
     for key, series in study.series.items():
         read_series(series, folder := _layout.series_folder(name, key), {})
         if key in study.quotes:
             read_quotes(study.quotes[key], folder, _layout.quotes_folder(name, key))
     for chapter, parameters in study.chapters.items():
         stage = _layout.chapter_folder(name, chapter)
-        _run_notebook(_layout.notebook_file(chapter), parameters, stage)
+        _run_notebook(_layout.notebook_file(chapter), parameters, stage, drawn)
         publish_chapter(name, chapter, page_frame(study.outline, chapter))
     publish_index(name, study.record(seed), {}, study.quote_hashes())
 
 
-def build_in_process(project):
-    """Gives what the steps print."""
+def build_in_process(project, undrawn=()):
+    """Gives what the steps print. The studies in `undrawn` get no figures."""
     config = yaml.safe_load(project.text("config/config.yaml"))
     with contextlib.chdir(project.root), contextlib.redirect_stderr(io.StringIO()) as output:
         for name, study in load_studies(config, Path()).items():
             if not study.on_request:
-                _build_study(name, study, config["seed"])
+                _build_study(name, study, config["seed"], name not in undrawn)
     return output.getvalue()

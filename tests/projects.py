@@ -1,11 +1,13 @@
 """A copy of the project to build in, and small made-up price files for it."""
 
 import contextlib
+import multiprocessing
 import os
 import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections import Counter
 from pathlib import Path
 
@@ -17,6 +19,9 @@ import regimevol as rv
 
 ROOT = Path(__file__).parents[1]
 PAGE = "results/mine/index.html"
+# Snakemake spends two seconds on imports before it starts, so each build is a fork of one process.
+FORKS = multiprocessing.get_context("forkserver")
+FORKS.set_forkserver_preload(["pandas", "snakemake.cli", "snakemake.report.html_reporter"])
 
 
 def price_file(seed, rows=400, volume=True):
@@ -29,6 +34,17 @@ def price_file(seed, rows=400, volume=True):
     if volume:
         columns["Volume"] = np.random.default_rng(seed).integers(900_000, 1_100_000, rows)
     return pd.DataFrame(columns).to_csv(index=False)
+
+
+def _snakemake(root, arguments, environment, log):
+    from snakemake.cli import main  # noqa: PLC0415 - only the forks need it
+
+    os.chdir(root)
+    os.environ.clear()
+    os.environ.update(environment)
+    for stream in (1, 2):
+        os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), stream)
+    main([*arguments, "--cores", "2"])
 
 
 class Project:
@@ -59,9 +75,12 @@ class Project:
         return subprocess.Popen(command, cwd=self.root, start_new_session=True, **pipes)
 
     def build(self, *arguments, succeeds=True):
-        process = self.start(*arguments)
-        output = process.communicate()[0]
-        assert (process.returncode == 0) == succeeds, output[-3000:]
+        with tempfile.NamedTemporaryFile("r", encoding="utf-8") as log:
+            terms = (self.root, arguments, dict(os.environ), log.name)
+            (process := FORKS.Process(target=_snakemake, args=terms)).start()
+            process.join()
+            output = log.read()
+        assert (process.exitcode == 0) == succeeds, output[-3000:]
         return output
 
     def planned(self, target=PAGE):

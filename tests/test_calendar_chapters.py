@@ -26,7 +26,6 @@ SMALL = {
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
     project = Project(tmp_path_factory.mktemp("calendars"))
-    project.skip_figures()
     with project.config() as config:
         config["studies"]["demo"]["on_request"] = True
         for chapter, own in SMALL.items():
@@ -35,7 +34,7 @@ def project(tmp_path_factory):
     for study, (name, _) in FILES.items():
         shutil.copy(CASES / f"{name}.csv", project.root / f"data/{study}.csv")
     shutil.copy(CASES / "quotes_deribit.csv", project.root / "data/quotes/coin.csv")
-    project.output = build_in_process(project)
+    project.output = build_in_process(project, undrawn=FILES)
     return project
 
 

@@ -79,7 +79,7 @@ def project(tmp_path_factory):
         close.to_csv(data / f"{name}.csv")
         rates.to_csv(data / f"rates/{name}.csv")
         quotes(close, rates).to_csv(data / f"quotes/{name}.csv", index=False)
-    build_in_process(project)
+    build_in_process(project, undrawn=["other"])
     return project
 
 

@@ -4,7 +4,7 @@ from regimevol._workflow import execute
 
 LOOP = """
 import sys, time
-from regimevol.report import track
+from regimevol._progress import track
 print("a warning", file=sys.stderr)
 for _ in track(range(7), "<Slow> of one"):
     time.sleep(0.5)

@@ -16,6 +16,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import regimevol as rv
+from regimevol._cache import kernel_folder
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -37,6 +38,14 @@ def test_environment_yml_matches_pyproject():
     assert {renamed.get(r.name, r.name): r.specifier for r in conda} == {
         r.name: r.specifier for r in wanted
     }
+
+
+def test_make_installs_wheels_only_and_no_tool_for_tests():
+    plan = subprocess.check_output(["make", "--dry-run", "--always-make"], cwd=ROOT, text=True)
+    assert "--only-binary :all:" in plan
+    assert "[dev]" not in plan
+    (snakemake,) = (text for text in PROJECT["dependencies"] if text.startswith("snakemake"))
+    assert "10" not in Requirement(snakemake).specifier
 
 
 def test_every_dependency_is_pinned_within_its_range():
@@ -75,6 +84,7 @@ def test_the_kernel_cache_follows_the_sources_and_may_be_unwritable(tmp_path):
     code = "from regimevol.kernels._jit import cache_folder; print(cache_folder())"
     environment = {"PYTHONPATH": str(tmp_path / "src"), "REGIMEVOL_CACHE": str(tmp_path / "cache")}
     before = python(code, **environment)
+    assert Path(before).name == kernel_folder().name  # a copy shares what is compiled
     with (tmp_path / "src/regimevol/kernels/_densities.py").open("a") as source:
         source.write("# changed\n")
     assert Path(before).parent == tmp_path / "cache"

@@ -138,17 +138,18 @@ def test_a_deleted_table_comes_back(project):
 
 def test_bad_input_and_a_failing_notebook_lose_nothing(project):
     with project.edited("notebooks/02_garch.ipynb", "minimum = ", "minimum = 1 / 0 + "):
-        output = project.build(succeeds=False)
+        output = project.build(PAGE, succeeds=False)
     assert re.search(r"regimevol: notebooks/02_garch\.ipynb failed .*ZeroDivisionError", output)
     assert "ZeroDivisionError" in project.text("logs/mine/02_garch.failed.ipynb")
     with project.edited("data/mine.csv", "2020-01-08", "2020-01-07"):
-        assert "data/mine.csv, row 4: 2020-01-07 has the close" in project.build(succeeds=False)
+        output = project.build(PAGE, succeeds=False)
+    assert "data/mine.csv, row 4: 2020-01-07 has the close" in output
     assert project.files() == project.first_files
 
 
 def test_swapping_a_file_changes_the_numbers_and_a_killed_run_is_finished(project):
     data, moments = project.root / "data/mine.csv", "results/mine/tables/01_descriptive_moments.csv"
-    data.write_text(price_file(3, volume=False))
+    data.write_text(price_file(3, 100, volume=False))
     os.utime(data, (1e9, 1e9))  # older than every result, like a file moved in from elsewhere
     project.build()
     swapped = project.files()

@@ -15,14 +15,11 @@ from regimevol._flags import beside_prices, check_unused
 from regimevol._layout import (
     BUILD,
     PROJECT,
-    chapter_folder,
-    indexed_file,
-    receipt_file,
-    series_folder,
 )
 from regimevol._workflow import index
 from regimevol._workflow.command import build, holding
 from regimevol._workflow.config import Study, file_stem, load_studies
+from regimevol._workflow.drafts import is_indexed
 from regimevol._workflow.ownership import check_free, replace
 from regimevol.io._options import Options, QuoteOptions
 from regimevol.io._prices import calendar_of, check_dated, read_with_account
@@ -88,19 +85,12 @@ def _readable(
     return good
 
 
-def _is_built(root: Path, name: str, study: Study) -> bool:
-    """A failed step leaves the old pages, but not what they were made from."""
-    files = [indexed_file(name), *(series_folder(name, key) for key in study.series)]
-    files += [path(name, c) for path in (receipt_file, chapter_folder) for c in study.chapters]
-    return all((root / file).exists() for file in files)
-
-
 def _publish_front_page(root: Path, studies: dict[str, Study], unread: list[str]) -> list[str]:
     """The page that opens the folder: one study's index, or a list. Gives those that are built."""
     built = {
         name: index.receipts(root, name, study.chapters)
         for name, study in studies.items()
-        if _is_built(root, name, study)
+        if is_indexed(root, name)
     }
     if len(studies) == len(built) == 1 and not unread:
         ((name, study),) = studies.items()

@@ -25,6 +25,12 @@ def outdate_index(study: str) -> None:
     outdate(indexed_file(study))
 
 
+def is_indexed(root: Path, study: str) -> bool:
+    """Whether the study's last build reached its end."""
+    stamp = root / indexed_file(study)
+    return stamp.is_file() and stamp.stat().st_mtime > _LONG_AGO
+
+
 @dataclass
 class Step:
     rule: str
@@ -39,13 +45,12 @@ class _Draft:
 
     def __init__(self, path: Path) -> None:
         self.path, earlier = path, path.read_bytes() if path.is_file() else None
-        self.earlier = None if earlier is None or _RELOADS in earlier else earlier
+        self.is_new = earlier is None
+        self._earlier = None if earlier is None or _RELOADS in earlier else earlier
 
     def withdraw(self) -> None:
-        if self.earlier is None:
-            self.path.unlink(missing_ok=True)
-        else:
-            write(self.path, self.earlier)
+        if self._earlier is not None:
+            write(self.path, self._earlier)
 
 
 class Drafts:
@@ -124,9 +129,12 @@ class Drafts:
         self.update(list(self._drafts))
         gained = False
         for study, draft in self._drafts.items():
-            reached = {step.rule for step in self._steps[study] if step.state == "done"}
-            gained = gained or bool(reached & {"page", "index"})
-            if not reached & {"page", "index"}:
+            ends = {(step.rule, step.state) for step in self._steps[study]}
+            if ends & {("page", "done"), ("index", "done")}:
+                gained = True
+            elif draft.is_new and ("read", "failed") in ends:
+                draft.path.unlink(missing_ok=True)  # a bad file has no report at all
+            else:
                 draft.withdraw()
         if self._front and not gained:
             self._front.withdraw()

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from regimevol._errors import DataError
-from regimevol._layout import BUILD, indexed_file, receipt_file
+from regimevol._layout import BUILD, receipt_file
 from regimevol._workflow.config import page_frame
-from regimevol._workflow.drafts import outdate, outdate_index
+from regimevol._workflow.drafts import is_indexed, outdate, outdate_index
 from regimevol._workflow.index import index_page
 from regimevol._workflow.ownership import Ledger, as_json, read_json, replace, sealed, write
 from regimevol._workflow.render import build_page
@@ -14,10 +14,7 @@ from regimevol._workflow.sources import sha256
 
 def _is_built(study: str, notebooks: dict[str, Path]) -> bool:
     """Whether a whole build in this folder made these very notebooks, and so their pages."""
-    stamp, provenance = indexed_file(study), Path("results", study, "provenance.json")
-    if not stamp.is_file() or stamp.stat().st_mtime < provenance.stat().st_mtime - 60:
-        return False
-    return all(
+    return is_indexed(Path(), study) and all(
         read_json(receipt_file(study, name)).get("files", {}).get(path.as_posix()) == sha256(path)
         for name, path in notebooks.items()
     )
