@@ -4,7 +4,12 @@ import pytest
 import yaml
 
 import regimevol as rv
-from regimevol._workflow.config import check_for_cluster, declared_parameters, load_studies
+from regimevol._workflow.config import (
+    check_for_cluster,
+    declared_parameters,
+    load_studies,
+    page_frame,
+)
 
 ROOT = Path(__file__).parents[1]
 
@@ -122,7 +127,27 @@ def test_files_given_to_run_get_names_of_their_own(config):
     assert study.series_of("02_garch") == ["series1", "series2"]
 
 
-def test_a_cluster_gets_names_that_no_shell_interprets(config, tmp_path):
+def test_a_chapter_repeats_only_its_part_of_the_note(config):
+    demo = load_studies(config, ROOT)["demo"]
+    assert "Nikkei" in page_frame(demo.outline, "05_nikkei_monte_carlo")["note"]
+    assert [name for name, note in demo.notes.items() if "Nairobi" in note] == [
+        "07_hmm_sv",
+        "08_discrete_sv",
+    ]
+    assert all(note in demo.note for note in demo.notes.values())
+    config["studies"]["demo"]["note"] = "For every page."
+    assert set(load_studies(config, ROOT)["demo"].notes.values()) == {"For every page."}
+
+
+def test_a_cluster_is_refused_a_python_whose_path_has_a_space(monkeypatch):
+    monkeypatch.setattr("sys.executable", "/My Projects/python")
+    check_for_cluster([])
+    with pytest.raises(rv.DataError, match="path of Python"):
+        check_for_cluster(["demo"])
+
+
+def test_a_cluster_gets_names_that_no_shell_interprets(config, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.executable", "/usr/bin/python")
     (tmp_path / "data/it's $x `y` 日 (1).csv").touch()
     with pytest.raises(rv.DataError, match="plain_names"):
         check_for_cluster(load_studies(config, ROOT))

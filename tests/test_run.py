@@ -97,6 +97,7 @@ def test_after_ctrl_c_nothing_is_left_running_and_the_index_says_so(story):
     ]
     assert str(story.out / "index.html") in story.interrupted.splitlines()[0]
     assert "did not finish: 1 of 2 pages" in story.stopped
+    assert "Not built: the build ended first" in story.stopped
     assert 'http-equiv="refresh"' not in story.stopped
 
 

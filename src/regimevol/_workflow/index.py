@@ -87,7 +87,7 @@ def listing_entry(study: str, title: str, summaries: Mapping[str, Summary]) -> d
     return {
         "title": title,
         "link": f"{reports_folder(study)}index.html",
-        "leads": [text for own in chapters for text in own["leads"]],
+        "leading": [own for own in chapters if own["leads"]],
         "ready": states.count("done"),
         "pages": len(states),
         "running": bool({"running", "waiting"}.intersection(states)),

@@ -29,6 +29,7 @@ _LABELS = {
     "index": "{study}/index",
 }
 _KILLED = re.compile(r"SIGKILL|exit status 137")
+_INTERRUPTED = re.compile(r"SIGINT|exit status 130")
 
 
 def quote_interpreter() -> None:
@@ -85,6 +86,7 @@ class Monitor(logging.Handler):
         self._steps: dict[int, Step] = {}
         self._errors: dict[int | None, str] = {}  # the latest in each of Snakemake's threads
         self._killed: set[Path] = set()
+        self._interrupted = False
 
     def start(self, dag: Any) -> None:
         self._held.enter_context(locked(Path()))
@@ -101,12 +103,17 @@ class Monitor(logging.Handler):
         event, fields = str(getattr(record, "event", "")), vars(record)
         if event == "error":
             self._errors[record.thread] = record.getMessage()
+        self._interrupted |= str(record.msg).startswith("Terminating processes on user request")
         step = self._steps.get(fields.get("jobid", fields.get("job_id", -1)))
         if step is None or event not in _STATES:
             return
         step.state = _STATES[event]
-        if step.state == "failed" and _KILLED.search(self._errors.pop(record.thread, "")):
-            self._killed.add(step.log)
+        if step.state == "failed":
+            error = self._errors.pop(record.thread, "")
+            if self._interrupted or _INTERRUPTED.search(error):
+                step.state = "stopped"
+            elif _KILLED.search(error):
+                self._killed.add(step.log)
         # A provisional page must not fail the build. The last step meets any fault, and says so.
         with suppress(OSError, DataError):
             self._drafts.update([step.study] if self._drafts.has(step.study) else [])
