@@ -50,7 +50,7 @@ class _Draft:
 
     def withdraw(self) -> None:
         if self._earlier is not None:
-            write(self.path, self._earlier)
+            replace(self.path, self._earlier)
 
 
 class Drafts:
@@ -82,14 +82,11 @@ class Drafts:
 
     def _summaries(self, study: str) -> dict[str, index.Summary]:
         states = {step.name: step.state for step in self._steps[study] if step.rule == "page"}
-        for step in self._steps[study]:
-            if step.rule == "chapter" and step.state in ("running", "failed"):
+        for step in (step for step in self._steps[study] if step.rule == "chapter"):
+            if step.state in ("running", "failed"):
                 states[step.name] = step.state
-            elif step.rule == "chapter" and (step.state, states.get(step.name)) == (
-                "done",
-                "waiting",
-            ):
-                states[step.name] = "running"
+            elif step.state == "done" and states.get(step.name) == "waiting":
+                states[step.name] = "running"  # its page is next
         done = [name for name in self._studies[study].order if states.get(name, "done") == "done"]
         return index.receipts(Path(), study, done) | {
             name: {"title": notebook_title(self._root, name), "state": state}
@@ -111,7 +108,7 @@ class Drafts:
         elif self._run:
             self._entries[study] = index.listing_entry(study, own.title, summaries)
 
-    def update(self, studies: Sequence[str]) -> None:
+    def _redraw(self, studies: Sequence[str]) -> None:
         for study in studies:
             self._draw(study)
         if self._run and self._entries:
@@ -119,14 +116,15 @@ class Drafts:
             replace(Path("index.html"), page)
 
     def begin(self) -> None:
-        self.update(list(self._studies if self._run else self._drafts))
+        self._redraw(list(self._studies if self._run else self._drafts))
 
-    def has(self, study: str) -> bool:
-        return study in self._drafts
+    def update(self, study: str) -> None:
+        if study in self._drafts:
+            self._redraw([study])
 
     def end(self) -> None:
         """Once no step runs. A study that gained no page keeps the index that it had."""
-        self.update(list(self._drafts))
+        self._redraw(list(self._drafts))
         gained = False
         for study, draft in self._drafts.items():
             ends = {(step.rule, step.state) for step in self._steps[study]}

@@ -116,7 +116,7 @@ class Monitor(logging.Handler):
                 self._killed.add(step.log)
         # A provisional page must not fail the build. The last step meets any fault, and says so.
         with suppress(OSError, DataError):
-            self._drafts.update([step.study] if self._drafts.has(step.study) else [])
+            self._drafts.update(step.study)
         with suppress(OSError):
             running = [_label(own) for own in self._steps.values() if own.state == "running"]
             published = (step.rule, step.state) == ("page", "done")
