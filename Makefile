@@ -38,7 +38,7 @@ $(VENV)/tools: $(VENV)/installed
 	@touch $@
 
 test: $(VENV)/tools
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 test-install: $(VENV)/tools ## a wheel and a git URL, each in a new environment
 	tests/installed.sh $(BIN)/python

@@ -23,6 +23,13 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """The files that build come first, so that no worker is left alone with one at the end."""
+    items.sort(
+        key=lambda item: not {"Project", "StubProject", "price_file"} & set(vars(item.module))
+    )
+
+
 @pytest.fixture(scope="session")
 def reference():
     """The folder of market data that may not be redistributed."""
