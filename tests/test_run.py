@@ -12,6 +12,7 @@ import pytest
 from projects import price_file
 from stubs import FORECAST, OTHER, StubProject, wait_for
 
+from regimevol._workflow import command
 from regimevol._workflow.command import find_cause
 from regimevol._workflow.control import locked, one_message
 from regimevol.cli import main
@@ -196,6 +197,13 @@ def test_a_plain_snakemake_build_also_keeps_a_run_out(tmp_path, capsys):
 )
 def test_the_cause_is_picked_out_of_the_log(output, cause):
     assert find_cause(output.splitlines(keepends=True)) == cause
+
+
+def test_a_user_with_no_name_gets_one_for_snakemake(tmp_path, monkeypatch):
+    for name in ("LOGNAME", "USER", "LNAME", "USERNAME"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", {}.__getitem__)
+    assert command._environment(tmp_path, isolated=True)["USER"] == "unknown"
 
 
 def test_an_unforeseen_error_in_a_step_is_a_message_above_its_traceback(tmp_path, monkeypatch):

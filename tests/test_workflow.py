@@ -25,6 +25,7 @@ def project(tmp_path_factory):
     with project.config() as config:
         config["studies"]["demo"]["on_request"] = True
         config["chapters"] = {name: config["chapters"][name] for name in FIRST_CHAPTERS}
+        config["chapters"]["01_descriptive"]["frequencies"] = ["daily"]  # half of the figures
     files = {
         "mine": price_file(1),
         ODD_NAME: price_file(2, 100, volume=False),

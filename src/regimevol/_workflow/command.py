@@ -1,5 +1,6 @@
 """One build as `make` and `regimevol run` do it: locked, logged, shown, and stopped whole."""
 
+import getpass
 import json
 import os
 import re
@@ -124,6 +125,10 @@ def _terminating_as_interrupt() -> Iterator[None]:
 def _environment(root: Path, isolated: bool) -> dict[str, str]:
     environment = os.environ | homeless_environment(root / BUILD / "cache")
     environment |= {"PYTHONUTF8": "1", EVENTS_VARIABLE: "1"}
+    try:
+        getpass.getuser()
+    except (KeyError, OSError):  # Snakemake wants a name, which a container's user may lack
+        environment["USER"] = "unknown"
     if paths := environment.get("PYTHONPATH"):  # a relative entry would come to mean the folder
         environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, paths.split(os.pathsep)))
     return environment | ({"PYTHONSAFEPATH": "1"} if isolated else {})
