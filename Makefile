@@ -40,7 +40,7 @@ $(VENV)/tools: $(VENV)/installed
 test: $(VENV)/tools
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-test-install: $(VENV)/tools ## a wheel and a git URL, each in a new environment
+test-install: $(VENV)/tools ## a wheel and a git URL, in a new environment
 	tests/installed.sh $(BIN)/python
 
 test-papers: $(VENV)/tools ## needs REGIMEVOL_REFERENCE
