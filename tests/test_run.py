@@ -142,7 +142,10 @@ def test_each_failure_has_its_cause_and_the_log(story):
 def test_a_fault_in_snakemake_itself_is_quoted(story):
     (story.project.root / "odd").mkdir()
     (story.project.root / "odd/config.yaml").write_text("executor: no-such-cluster\n")
-    result = story.project.finish(*RUN, "--profile", "odd")
+    before = (story.out / "index.html").read_bytes()
+    result = story.project.finish(*RUN, "--profile", "odd", "--chapters", "9")
+    assert result.stdout == ""  # an earlier report is not offered as this run's
+    assert (story.out / "index.html").read_bytes() == before
     cause, log = result.stderr.splitlines()
     assert cause.startswith("regimevol: the build failed: ")
     assert "no-such-cluster" in cause

@@ -19,7 +19,12 @@ KINDS = {
         "/statsmodels/",
     ),
     "reading": ("regimevol/io",),
-    "HTML and tables": ("_workflow/render", "_workflow/publish", "regimevol/report"),
+    "HTML and tables": (
+        "_workflow/render",
+        "_workflow/publish",
+        "_workflow/index",
+        "regimevol/report",
+    ),
     "notebook cells": ("/ipykernel_",),
 }
 spent: Counter[str] = Counter()

@@ -12,10 +12,7 @@ from snakemake.utils import update_config
 from regimevol._check_command import tell
 from regimevol._errors import DataError
 from regimevol._flags import beside_prices, check_unused
-from regimevol._layout import (
-    BUILD,
-    PROJECT,
-)
+from regimevol._layout import BUILD, PROJECT
 from regimevol._workflow import index
 from regimevol._workflow.command import build, holding
 from regimevol._workflow.config import Study, file_stem, load_studies
@@ -113,6 +110,8 @@ def _build(folder: Path, changes: dict[str, Any], arguments: list[str]) -> bool:
         outcome = build(
             folder, [*arguments, "--configfile", str(BUILD / "run.json")], isolated=True
         )
+        if not (outcome.whole or outcome.started):
+            return False  # any report in the folder is an earlier run's
         for name in (built := _publish_front_page(folder, studies, changes["run"]["unread"])):
             tell(index.shortfalls(folder, name, studies[name].chapters))
     if built or outcome.published:

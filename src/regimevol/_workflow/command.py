@@ -31,6 +31,7 @@ _NO_CAUSE = re.compile(r"RuleException|CalledProcessError|Error in rule|Workflow
 
 class Outcome(NamedTuple):
     whole: bool
+    started: bool  # whether it got as far as its steps
     published: int  # pages
 
 
@@ -60,7 +61,7 @@ class _Output:
     def __init__(self, log: IO[str]) -> None:
         self.display, self.log = Display(), log
         self.lines: list[str] = []
-        self.explained = self.quiet = False
+        self.started = self.explained = self.quiet = False
 
     def read(self, stream: IO[bytes]) -> None:
         for raw in stream:
@@ -71,6 +72,7 @@ class _Output:
                 line, event = line + marked, {}
             event = event or ({"text": line.rstrip()} if line.startswith(PREFIX) else {})
             self.lines += [line] * bool(line)
+            self.started |= "pages" in event
             self.explained = event.get("explained", self.explained)
             with suppress(OSError):  # a full disk or a closed terminal must not block the pipe
                 if not self.quiet:
@@ -170,4 +172,4 @@ def build(root: Path, arguments: Sequence[str], *, isolated: bool) -> Outcome:
         )
         failure = "" if output.explained else f"{PREFIX}the build failed: {cause}\n"
         output.display.say(f"{failure}The log is {root.resolve() / LOG}")
-    return Outcome(status == 0, output.display.published)
+    return Outcome(status == 0, output.started, output.display.published)
