@@ -15,7 +15,7 @@ import pandas as pd
 from regimevol._types import Floats
 from regimevol.models._dcc_dynamics import DccDynamics
 from regimevol.models._dcc_likelihood import CorrelationLikelihood
-from regimevol.models._fit import Outcome
+from regimevol.models._fit import Outcome, joined
 from regimevol.models._garch import GARCH
 from regimevol.models._inputs import (
     Data,
@@ -74,7 +74,7 @@ class _Correlated:
             *(fit.params.to_numpy() for fit in margins),
             target[np.triu_indices(len(target), 1)],
         ]
-        errors = [np.array([fit.stderr, fit.robust_stderr]) for fit in margins]
+        errors = [fit._covariances for fit in margins]
         errors.append(_correlation_errors(z))
         steps = [
             (f"{name}", fit.converged, fit.message)
@@ -86,14 +86,14 @@ class _Correlated:
             params.append(best.theta.copy())
             if likelihood.student:
                 params[-1][-1], slopes[-1] = 1 / best.theta[-1], best.theta[-1] ** -2
-            errors.append(best.standard_errors(np.diag(slopes)))
+            errors.append(best.covariances(np.diag(slopes)))
             steps.append(("The second step", best.failure is None, best.message))
         converged = all(step[1] for step in steps)
         notes = [
             f"{who}: {text[0].lower()}{text[1:]}" for who, _, text in steps if text != "Converged."
         ]
         message = " ".join(["Converged." if converged else "Did not converge.", *notes])
-        outcome = Outcome(np.concatenate(params), np.hstack(errors), converged, message)
+        outcome = Outcome(np.concatenate(params), joined(*errors), converged, message)
         return self._result(values, index, names, outcome)
 
     def filter(self, returns: Data, params: Params) -> JointFit:

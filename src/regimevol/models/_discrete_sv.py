@@ -143,7 +143,7 @@ class DiscreteSV:
         scaled = DiscreteLikelihood(spec, list(map(Observed.scaled, data, scales)))
         found = search(scaled, start, np.random.default_rng(seed))
         best = found.best
-        errors = best.standard_errors(np.diag(factors))
+        errors = best.covariances(np.diag(factors))
         outcome = Outcome(best.theta * factors + shifts, errors, not best.failure, found.message)
         return self._result(data, index, names, outcome)
 

@@ -44,14 +44,13 @@ class Estimate:
             text += " The Hessian is not negative definite, so there are no standard errors."
         return text
 
-    def standard_errors(self, jacobian: Floats) -> Floats:
-        """Hessian and robust errors (rows) of parameters with this Jacobian in the working ones."""
-        errors = np.full((2, self.theta.size), np.nan)
-        if self.covariance is not None and self.robust_covariance is not None:
-            free = self.covariance.diagonal() > 1e-24
-            for row, covariance in enumerate((self.covariance, self.robust_covariance)):
-                errors[row, free] = np.sqrt((jacobian @ covariance @ jacobian.T).diagonal()[free])
-        return errors
+    def covariances(self, jacobian: Floats) -> Floats:
+        """From the Hessian, and robust, of parameters with this Jacobian in the working ones."""
+        if self.covariance is None or self.robust_covariance is None:
+            return np.full((2, self.theta.size, self.theta.size), np.nan)
+        free = self.covariance.diagonal() > 1e-24
+        both = [jacobian @ own @ jacobian.T for own in (self.covariance, self.robust_covariance)]
+        return np.where(np.outer(free, free), both, np.nan)
 
 
 def _information(likelihood: Likelihood, point: Point, outer: Floats) -> Floats:

@@ -71,6 +71,7 @@ class Estimates:
     nobs: int
     converged: bool
     message: str
+    _covariances: Floats
 
     @property
     def aic(self) -> float:
@@ -81,6 +82,11 @@ class Estimates:
     def bic(self) -> float:
         """Schwarz's criterion for the whole sample, not per observation."""
         return math.log(self.nobs) * len(self.params) - 2 * self.loglik
+
+    def cov_params(self, robust: bool = False) -> pd.DataFrame:
+        """The estimates' covariance: NaN for one at a bound, and across the steps of a fit."""
+        names = self.params.index
+        return pd.DataFrame(self._covariances[int(robust)], names, names, copy=True)
 
     def pvalues(self, robust: bool = False) -> pd.Series:
         """Two-sided p-values against zero, from the normal approximation."""
@@ -117,17 +123,35 @@ class Outcome(NamedTuple):
     """Parameters in the units of the data, and how they came about."""
 
     params: Floats
-    errors: Floats | None = None  # a row of Hessian errors and a row of robust ones
+    covariances: Floats | None = None  # from the Hessian, and robust
     converged: bool = True
     message: str = "Parameters were given, not estimated."
 
     def fields(self, names: Sequence[str]) -> dict[str, Any]:
         """As arguments for any kind of `Estimates`."""
-        errors = np.full((2, len(names)), np.nan) if self.errors is None else self.errors
+        both = self.covariances
+        both = np.full((2, len(names), len(names)), np.nan) if both is None else both
+        errors = np.sqrt(both.diagonal(axis1=1, axis2=2))
         rows = zip(("params", "stderr", "robust_stderr"), (self.params, *errors), strict=True)
         labels = _labels(tuple(names)).copy()
         series = {key: pd.Series(values, labels, name=key) for key, values in rows}
-        return series | {"converged": self.converged, "message": self.message}
+        return series | {"converged": self.converged, "message": self.message, "_covariances": both}
+
+
+def joined(*parts: Floats) -> Floats:
+    """The covariances of parameters that were estimated in parts, which are unknown across parts.
+
+    A part is a pair of covariance matrices, or a pair of rows of standard errors.
+    """
+    ends = np.cumsum([part.shape[1] for part in parts])
+    both = np.full((2, ends[-1], ends[-1]), np.nan)
+    for part, end in zip(parts, ends, strict=True):
+        own = np.arange(end - part.shape[1], end)
+        if part.ndim == 3:
+            both[:, own[:, None], own] = part
+        else:
+            both[:, own, own] = part**2
+    return both
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

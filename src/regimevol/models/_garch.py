@@ -95,7 +95,7 @@ class GARCH:
         params, slopes = spec.natural(result.theta)
         matrix, offset = _to_data_units(spec, scale, exog_scale)
         likelihood.visit(result.theta)
-        errors = result.standard_errors(matrix * slopes)
+        errors = result.covariances(matrix * slopes)
         outcome = Outcome(matrix @ params + offset, errors, result.failure is None, result.message)
         return self._result(_Filtered(likelihood, index, result.loglik, scale), outcome)
 

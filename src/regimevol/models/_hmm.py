@@ -15,7 +15,7 @@ from regimevol.models import _switching_run as run
 from regimevol.models._baum_welch import LEAST_VARIANCE, Chain, Pass, baum_welch, random_starts
 from regimevol.models._defects import narrow_defect, with_zeros
 from regimevol.models._estimator import NO_START, STILL_RISING, Estimate, finish
-from regimevol.models._fit import Outcome
+from regimevol.models._fit import Outcome, joined
 from regimevol.models._inputs import (
     Data,
     Params,
@@ -127,9 +127,7 @@ class HMM:
         best = replace(search.best, failure=with_zeros(search.best.failure, values))
         params, jacobian = run.in_data_units(self._spec, best.theta, scale, np.empty(0))
         params[self._spec.rows == MU] += centre
-        errors = np.pad(
-            best.standard_errors(jacobian), ((0, 0), (0, self.states - 1)), constant_values=np.nan
-        )
+        errors = joined(best.covariances(jacobian), np.full((2, self.states - 1), np.nan))
         # A move that never happens is usual here, and shows in the transition matrix.
         message = search._replace(best=replace(best, active=())).message
         outcome = Outcome(np.append(params, first[1:]), errors, best.failure is None, message)

@@ -17,7 +17,7 @@ from regimevol._types import Floats
 from regimevol.kernels._markov import draw_regimes
 from regimevol.models._autoregress import carry_on
 from regimevol.models._estimator import finish
-from regimevol.models._fit import Fit, Outcome
+from regimevol.models._fit import Fit, Outcome, joined
 from regimevol.models._inputs import (
     Data,
     Params,
@@ -210,7 +210,7 @@ class StochasticVolatility(_Sampled):
         own = len(_MEANS[self.mean])
         outcome = Outcome(
             np.append(mean[:own], best.theta + np.array([shift, 0.0, 0.0])),
-            np.hstack([mean.errors(data.values)[:, :own], best.standard_errors(np.eye(3))]),
+            joined(mean.errors(data.values)[:, :own], best.covariances(np.eye(3))),
             best.failure is None,
             best.message,
         )

@@ -201,7 +201,7 @@ def fit_from(
     params, jacobian = in_data_units(spec, search.best.theta, scale, exog_scale)
     scaled.visit(search.best.theta)
     done = _Filtered(data.work, index, scaled, scale)
-    errors, converged = search.best.standard_errors(jacobian), search.best.failure is None
+    errors, converged = search.best.covariances(jacobian), search.best.failure is None
     return _result(model, done, Outcome(params, errors, converged, search.message), search)
 
 

@@ -5,6 +5,7 @@ from regimevol.stats._comparison import compare_errors
 from regimevol.stats._detectors import score_detectors
 from regimevol.stats._diagnostics import (
     corrected_ljung_box,
+    correlation_test,
     granger_test,
     moments,
     residual_tests,
@@ -15,12 +16,19 @@ from regimevol.stats._durations import Durations, volatility_durations
 from regimevol.stats._forecasts import (
     diebold_mariano,
     forecast_loss,
+    influential_periods,
     mincer_zarnowitz,
     model_confidence_set,
 )
 from regimevol.stats._intraday import time_of_day_factors
 from regimevol.stats._regime_test import RegimeTest, regime_test
-from regimevol.stats._surrogates import SurrogateTest, TernarySearch, search_ternary, surrogate_test
+from regimevol.stats._surrogates import (
+    SurrogateTest,
+    TernarySearch,
+    rank_durations,
+    search_ternary,
+    surrogate_test,
+)
 
 __all__ = [
     "Durations",
@@ -29,14 +37,17 @@ __all__ = [
     "TernarySearch",
     "compare_errors",
     "corrected_ljung_box",
+    "correlation_test",
     "coverage_tests",
     "diebold_mariano",
     "distribution_distances",
     "forecast_loss",
     "granger_test",
+    "influential_periods",
     "mincer_zarnowitz",
     "model_confidence_set",
     "moments",
+    "rank_durations",
     "regime_test",
     "residual_tests",
     "score_detectors",

@@ -98,6 +98,21 @@ def corrected_ljung_box(series: pd.Series, lags: int = 10) -> pd.Series:
     return pd.Series({"statistic": statistic, "pvalue": stats.chi2.sf(statistic, lags)})
 
 
+def correlation_test(first: pd.Series, second: pd.Series) -> pd.Series:
+    """Pearson's `correlation`, with the classical `pvalue` and a `robust_pvalue`.
+
+    The first assumes independent pairs of constant variance. The second has Newey and West's (1987)
+    error, with 4 (n / 100)^(2/9) lags.
+    """
+    if not first.index.equals(second.index):
+        raise DataError("first and second must have the same index.")
+    y, x = (stats.zscore(_values(series, 10)) for series in (first, second))
+    model = OLS(y, np.column_stack([np.ones(x.size), x]))
+    robust = model.fit(cov_type="HAC", cov_kwds={"maxlags": int(4 * (x.size / 100) ** (2 / 9))})
+    found = {"correlation": robust.params[1], "pvalue": model.fit().pvalues[1]}
+    return pd.Series(found | {"robust_pvalue": robust.pvalues[1]}, dtype=float)
+
+
 def granger_test(cause: pd.Series, effect: pd.Series, lags: int = 5) -> pd.DataFrame:
     """Whether past values of `cause` help to predict `effect`, given the past of `effect`.
 

@@ -66,6 +66,30 @@ def diebold_mariano(first: ArrayLike, second: ArrayLike, lags: int) -> pd.Series
     return pd.Series(found | {"pvalue": 2 * stats.norm.sf(abs(statistic))}, dtype=float)
 
 
+def influential_periods(
+    first: ArrayLike, second: ArrayLike, lags: int, span: int = 10
+) -> pd.Series:
+    """How far a comparison of two models' losses rests on a few periods.
+
+    `to_reverse` is the fewest periods that must be left out for the other model to lead, and NaN if
+    one leads in them all. `start` is the position of the `span` consecutive periods that weigh most
+    on the mean difference. `statistic` and `pvalue` are Diebold and Mariano's without those. They
+    were chosen after the fact, so this checks a result and is no test in its own right.
+    """
+    check_count("span", span)
+    one, other = _paired(first, second)
+    if one.ndim != 1 or one.size < 2 * lags + 3 + span:
+        raise DataError(f"This needs one loss a period, for {2 * lags + 3 + span} periods or more.")
+    gaps = one - other
+    leads = np.sort(gaps * np.sign(gaps.sum()))[::-1]
+    reversed_after = np.flatnonzero(leads[::-1].cumsum()[::-1] < 0)
+    start = int(np.abs(np.convolve(gaps - gaps.mean(), np.ones(span), "valid")).argmax())
+    kept = np.delete(np.arange(gaps.size), np.s_[start : start + span])
+    test = diebold_mariano(one[kept], other[kept], lags)
+    found = {"to_reverse": reversed_after[0] if reversed_after.size else np.nan, "start": start}
+    return pd.Series(found | {key: test[key] for key in ("statistic", "pvalue")}, dtype=float)
+
+
 def mincer_zarnowitz(realised: ArrayLike, forecast: ArrayLike, lags: int) -> pd.Series:
     """The regression of `realised` on `forecast`, with Newey-West errors.
 

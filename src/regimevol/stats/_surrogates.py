@@ -61,8 +61,18 @@ def surrogate_test(
     """Test `model`, without its jumps. By default it is one regime, at the series' averages."""
     check_count("surrogates", surrogates, lowest=19)
     model = model or JumpDiffusion(observed.drift.mean(), observed.volatility.mean())
-    own, rng = observed._moments, np.random.Generator(np.random.SFC64(seed))
-    simulated = _simulate(observed, model, surrogates, rng)
+    rng = np.random.Generator(np.random.SFC64(seed))
+    return _ranked(observed._moments, _simulate(observed, model, surrogates, rng))
+
+
+def rank_durations(observed: Durations, surrogates: Sequence[Durations]) -> SurrogateTest:
+    """The same test against the durations of series that you simulated, from any model."""
+    check_count("the number of surrogates", len(surrogates), lowest=19)
+    return _ranked(observed._moments, np.array([own._moments for own in surrogates]))
+
+
+def _ranked(own: Floats, simulated: Floats) -> SurrogateTest:
+    surrogates = len(simulated)
     # The series counts in the mean and covariance, so that under the model all are exchangeable.
     pooled = np.vstack([own[None], simulated]).reshape(surrogates + 1, -1)
     centred = pooled - pooled.mean(axis=0)
