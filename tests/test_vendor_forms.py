@@ -245,6 +245,10 @@ def test_the_range_is_kept_scaled_and_resampled(path):
     rules = {"open": "first", "high": "max", "low": "min", "close": "last"}
     weeks = rv.read_prices(path, ohlc=True, resample="weekly")
     pd.testing.assert_frame_equal(weeks, bars.resample("W-FRI").agg(rules), check_freq=False)
+    bars.drop(columns="open").to_csv(path)
+    with pytest.warns(rv.DataWarning, match="no column for the open"):
+        read = rv.read_prices(path, ohlc=True)
+    pd.testing.assert_frame_equal(read, bars.assign(open=np.nan), check_freq=False)
     CLOSE.to_csv(path)
     with pytest.raises(rv.DataError, match="`ohlc` needs a column for the open and high and low"):
         rv.read_prices(path, ohlc=True)

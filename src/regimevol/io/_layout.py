@@ -153,7 +153,7 @@ def _only_column(table: Table, names: list[str], taken: set[int | None], noun: s
 
 def _range(table: Table, names: list[str], price: int) -> dict[str, int]:
     found = {role: find_column(table, names, HEADERS[role]) for role in RANGE}
-    if absent := [role for role, j in found.items() if j is None]:
+    if (absent := [role for role, j in found.items() if j is None]) not in ([], ["open"]):
         cause = f"`ohlc` needs a column for the {' and '.join(absent)}, and has {listing(names)}. "
         raise table.sheet.error(
             table.line, cause + remedy("columns", "[date, open, high, low, close]")

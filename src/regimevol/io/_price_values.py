@@ -97,7 +97,9 @@ def _range(numbers: _Numbers, layout: Layout, close: Floats) -> dict[str, Floats
     factor = close / found.pop("unadjusted") if "unadjusted" in found else 1.0
     lacking = np.isnan(list(found.values())).any(axis=0) & (close > 0)
     numbers.count(lacking, "have no positive open, high or low, which is left as NaN")
-    return {role: values * factor for role, values in found.items()}
+    if "open" not in found:
+        numbers.count(close > 0, "have no column for the open, which is left as NaN")
+    return {role: found.get(role, np.nan) * np.full(close.size, factor) for role in RANGE}
 
 
 def read_values(
