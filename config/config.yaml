@@ -57,6 +57,7 @@ chapters:
     particles: 10000
     regimes: 2
     horizon: 60
+    replications: 0
   08_discrete_sv:
     states: [3, 4, 5, 6, 7, 8, 9, 10]
     held_out: 750
@@ -100,9 +101,11 @@ studies:
         bundled: sp500
         start: 2001-01-02
         end: 2017-12-29
-        weekly_end: 2018-08-10
         published_as: sp500
-        note: Its weekly tables run on to August 2018, as the thesis's evidently do.
+        as_published:
+          inferred: true # the volume is fitted to the printed moments of its changes
+          weekly_end: 2018-07-31
+          repeat_last_week: {volume: 2449700000}
         volatility_index: {bundled: vix, label: VIX}
       nasdaq:
         label: NASDAQ
@@ -142,7 +145,10 @@ studies:
         start: 2001-01-02
         end: 2017-12-29
         published_as: ftse100
-        note: The thesis has 54 more closes, which appear to repeat the day before.
+        as_published:
+          inferred: true
+          fill_holidays: {start: 2004-04-12, end: 2010-12-28}
+        note: Its volumes are not the thesis's, whose changes vary more.
       sp500: *sp500
       nse20:
         label: NSE 20
@@ -161,10 +167,10 @@ studies:
           - nse_all_stocks/2012.csv
         symbol: ^N20I
         duplicates: last # on each of the three dates, the earlier row is another day's, misdated
-        published_as: nse20
         note: >-
           Stands in for the NSE 20 wherever volume is needed. It covers six of the seventeen
-          years of the thesis, and its volume is that of the whole market.
+          years of the thesis, and its volume is that of the whole market, so it is set beside no
+          printed value.
       rut:
         label: Russell 2000
         files: [rut.csv]
@@ -255,10 +261,13 @@ studies:
           - nse20/2001-2020.csv
           - {path: nse20/2013-2024.csv, start: 2020-03-21}
         start: 2012-01-01
-        end: 2021-02-28
+        end: 2021-02-22
         published_as: nse20
+        as_published: {inferred: true, repeat_first_day: true}
         optional: true
-        note: The thesis has 2,273 returns, and evidently the bad tick of 2014-02-10 among them.
+        note: >-
+          The last date, and that the thesis kept the bad tick of 2014-02-10, are inferred from the
+          statistics it prints.
       nse20_2012:
         label: NSE 20 without the tick
         files:
@@ -270,7 +279,7 @@ studies:
         note: From 2013-12-30 on, these closes come from a later download that has no such tick.
       equity:
         label: Equity
-        files: &nse_2010_2016
+        files:
           - nse_all_stocks/2010.csv
           - nse_all_stocks/2011.csv
           - nse_all_stocks/2012.csv
@@ -279,16 +288,19 @@ studies:
           - nse_all_stocks/2015.csv
           - nse_all_stocks/2016.csv
         symbol: EQTY
+        ohlc: true
         published_as: equity
         optional: true
-        note: &other_prices The paper has 1,757 returns with a higher variance, so its prices differ.
+        note: The paper has 1,757 returns with a higher variance, so its prices differ.
       kcb:
         label: KCB
-        files: *nse_2010_2016
-        symbol: KCB
+        files: [kcb.csv]
+        start: 2010-01-01
+        end: 2016-12-31
+        ohlc: true
         published_as: kcb
         optional: true
-        note: *other_prices
+        note: These closes have nearly the moments that the paper prints.
     summaries: [scorecard, findings]
     chapters:
       01_descriptive:
@@ -312,6 +324,7 @@ studies:
         experiments: true
       07_hmm_sv:
         markets: [nse20_as_thesis, nse20_2012]
+        replications: 39
       08_discrete_sv:
         markets: [equity, kcb]
       09_forecast_risk:

@@ -17,7 +17,9 @@ TABLES = [
     for path in sorted(COMMITTED.rglob("*.csv"))
     if not path.name.startswith("scorecard_")  # these only count the rows of scorecard.csv
 ]
-FIRM = re.compile(r"tables/(01|06|02(?!.*(volume|printed))|04_rs_options_(published|corrected))")
+FIRM = re.compile(
+    r"tables/(01|06(?!.*rivals)|02(?!.*(volume|printed|evidence))|04_rs_options_(published|corrected))"
+)
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +33,7 @@ def rebuilt(reference, tmp_path_factory):
 def differing(old, new, tolerance):
     """For each row, leaving aside the numbers of fits that failed both times."""
     numbers = old.select_dtypes("number").columns
-    words = old.columns.difference([*numbers, "message", "as_corrected"])
+    words = old.columns.difference([*numbers, "message", "as_corrected", "detail"])
     close = np.isclose(old[numbers], new[numbers], tolerance, 1e-9, equal_nan=True).all(axis=1)
     if "converged" in old:
         close |= ~(old["converged"].astype(bool) | new["converged"].astype(bool)).to_numpy()

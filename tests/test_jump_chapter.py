@@ -62,7 +62,7 @@ def test_regimes_that_are_only_the_clock_do_not_survive(project):
     passes = pd.read_csv(project.root / f"results/mine/tables/{CHAPTER}_second_pass.csv")
     assert passes["jumps"][0] > 50 > 2 > passes["jumps"][1]
     assert passes["pvalue"][0] <= 0.05 < passes["pvalue"][1]
-    assert "does not survive" in project.text("results/mine/index.html")
+    assert "no longer rejected" in project.text("results/mine/index.html")
 
 
 def test_a_series_without_jumps_or_durations_is_told_so_and_costs_no_other(project):

@@ -37,14 +37,19 @@ def test_they_are_small_and_have_no_local_path_or_error(committed):
 
 
 def test_no_table_lists_market_data_by_date(committed):
-    """These three have estimates, and model prices on a spot of 100."""
+    """These have estimates, model prices on a spot of 100, or the date of a few forecasts."""
     dated = {
         path.stem.removeprefix("05_nikkei_monte_carlo_")
         for path in committed
         if path.suffix == ".csv"
         and re.search(r"(^|,)\d{4}-\d\d-\d\d", path.read_text("utf-8"), re.M)
     }
-    assert dated <= {"windows", "grid", "variance_reduction"}
+    dated -= {"08_discrete_sv_diebold_mariano", "09_forecast_risk_scores"}
+    assert {name for name in dated if not name.endswith("_influence")} <= {
+        "windows",
+        "grid",
+        "variance_reduction",
+    }
 
 
 def test_no_latex_table_has_a_symbol_that_pdflatex_lacks(tables):
@@ -82,7 +87,7 @@ def test_markov_switching(tables):
     assert len(scores) == 6
     assert (scores["value"] > scores["printed"] - 1).all()
     plain = same[same["table"] == "4.22"]
-    assert len(plain) == 6
+    assert len(plain) == 8
     np.testing.assert_allclose(plain["value"], plain["printed"], rtol=0.02, atol=0.00005)
 
 
@@ -124,6 +129,7 @@ def test_nikkei_tables_2_and_3(tables):
     scores = nikkei_means(tables, "ms_garch")[1]
     assert (scores["value"] >= scores["printed"]).tolist() == [True, True]
     scores = nikkei_means(tables, "published")[1]
+    assert scores["windows"].tolist() == [71, 71]
     np.testing.assert_allclose(scores["value"], scores["printed"], rtol=0, atol=2)
 
 
@@ -163,8 +169,7 @@ def test_the_nse_20_states_and_posterior(tables):
     moves = states["quantity"].str.startswith("P_")
     assert (moves.sum(), len(states)) == (29, 47)
     np.testing.assert_allclose(states["value"][moves], states["printed"][moves], atol=0.001)
-    ratios = (states["printed"] / states["value"])[~moves]
-    assert ratios.max() / ratios.min() < 1.01  # one unstated scale explains every mean and sd
+    np.testing.assert_allclose(states["value"][~moves], states["printed"][~moves], atol=0.0015)
 
     criteria = pd.read_csv(tables / "07_hmm_sv_criteria.csv")
     clean = criteria[criteria["series"].str.contains("without") & (criteria["case"] == "daily")]
@@ -172,9 +177,9 @@ def test_the_nse_20_states_and_posterior(tables):
     assert scores["loglik"][:3] == pytest.approx([-4686.5, -3897.6, -3262.5], abs=0.05)
     assert scores["bic"] == sorted(scores["bic"], reverse=True)
     posterior = pd.read_csv(tables / "07_hmm_sv_mcmc.csv").dropna(subset="printed")
-    np.testing.assert_allclose(posterior["value"][1:4], posterior["printed"][1:4], atol=0.024)
+    np.testing.assert_allclose(posterior["value"][1:4], posterior["printed"][1:4], atol=0.005)
     sizes = posterior[posterior["quantity"] == "n"]
-    np.testing.assert_allclose(sizes["value"], sizes["printed"], atol=4)
+    np.testing.assert_allclose(sizes["value"], sizes["printed"], atol=1)
 
 
 def test_the_nairobi_banks(tables):
@@ -182,7 +187,7 @@ def test_the_nairobi_banks(tables):
     files = [pd.read_csv(tables / f"08_discrete_sv_{name}.csv") for name in names]
     assert [table["printed"].count() for table in files] == [18, 32, 32, 48, 8]
     page = (tables.parent / "08_discrete_sv.ipynb").read_text("utf-8")
-    assert "for three states give a BIC of 6,524" in page
+    assert "give a BIC of 6,524" in page
     zeros = pd.read_csv(tables / "08_discrete_sv_zeros.csv", index_col=[0, 1])
     level = zeros["Discrete SV, Mean volatility"].unstack()
     assert (level["Zeros masked"] > 1.15 * level["Zeros censored"]).all()

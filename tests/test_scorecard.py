@@ -9,17 +9,27 @@ from hypothesis import strategies as st
 from projects import ROOT
 
 from regimevol import DataError
-from regimevol.report._scores import CAUSES, KEYS, score
+from regimevol.report import Summary
+from regimevol.report._causes import CAUSES, score
+from regimevol.report._scores import KEYS
 
 STATUSES = ["reproduced", "close", "different", "no data"]
 TOLERANCES = yaml.safe_load((ROOT / "workflow/scorecard/tolerances.yaml").read_bytes())
 RULES = yaml.safe_load((ROOT / "workflow/scorecard/causes.yaml").read_bytes())
 
 
-def status(printed, computed, quantity="omega", model="garch-t", error=np.nan, rules=()):
-    key = {"table": "1", "series": "a", "model": model, "case": "daily", "quantity": quantity}
-    ours = pd.DataFrame([key | {"value": computed, "simulation_error": error}])
-    (row,) = score(pd.DataFrame([key | {"value": printed}]), ours, TOLERANCES, rules).itertuples()
+KEY = {"table": "1", "series": "a", "model": "garch-t", "case": "daily", "quantity": "omega"}
+
+
+def scored(printed, computed, error=np.nan, failed=False, rules=(), checks=(), **labels):
+    key = KEY | labels
+    ours = pd.DataFrame([key | {"value": computed, "simulation_error": error, "failed": failed}])
+    checks = [key | {"low": np.nan} | own for own in checks]
+    return score(pd.DataFrame([key | {"value": printed}]), ours, TOLERANCES, rules, checks).iloc[0]
+
+
+def status(*values, **options):
+    row = scored(*values, **options)
     return f"{row.status} {row.cause}".strip()
 
 
@@ -35,6 +45,8 @@ def status(printed, computed, quantity="omega", model="garch-t", error=np.nan, r
         ("0.1200", 0.133, {"error": 0.006}, "different unexplained"),
         ("0.12", -0.12, {}, "different unexplained"),
         ("0.12", np.nan, {"error": 1.0}, "different unexplained"),
+        ("0.12", np.nan, {"failed": True}, "different failed fit"),
+        ("0.0000", 0.02, {"quantity": "mu_1_pvalue"}, "different unexplained"),
         ("14033", 14034.9, {"quantity": "loglik"}, "close"),
         ("14033", 14035.1, {"quantity": "loglik"}, "different unexplained"),
         ("-6.51", -6.55, {"quantity": "aic"}, "different unexplained"),
@@ -59,6 +71,78 @@ def test_only_a_difference_takes_a_cause_and_only_a_known_one():
         status("1.0", 1.0, rules=[rule | {"cause": "typo"}])
 
 
+@pytest.mark.parametrize(
+    ("printed", "computed", "error", "expected"),
+    [
+        ("0.0000", 1e-6, np.nan, True),
+        ("2e-6", 2.1e-6, np.nan, True),
+        ("0.0001", 6e-10, np.nan, True),
+        ("0.043", -0.0008, 0.03, True),
+        ("0.043", 0.043, 0.03, True),  # by luck
+        ("0.043", 0.044, 0.001, False),
+        ("0.10", 0.101, np.nan, False),
+        ("0.5", 0.9, np.nan, False),  # a difference is no agreement
+    ],
+)
+def test_agreement_that_says_little_is_flagged(printed, computed, error, expected):
+    assert scored(printed, computed, error).uninformative == expected
+
+
+def test_a_cause_is_shown_only_by_a_check_that_reaches_the_printed_number():
+    rule = {"cause": "another sample", "reason": "Why.", "shown_by": "resampled"}
+
+    def result(rule, *checks):
+        row = scored("1.00", 2.0, rules=[rule], checks=checks)
+        return row.cause, row.evidence
+
+    near, far = ({"check": "resampled", "low": low, "high": 3.0} for low in (1.05, 1.2))
+    assert result(rule, near) == ("another sample", "shown")
+    for other in (far, near | {"quantity": "alpha"}, near | {"series": "b"}, near | {"check": "x"}):
+        assert result(rule, other) == ("another sample", "inferred")
+        assert result(rule | {"when": "resampled"}, other) == ("unexplained", "inferred")
+    assert result(rule, {"check": "resampled", "quantity": "*"})[1] == "shown"
+
+
+@pytest.mark.parametrize(
+    ("printed", "computed", "expected"),
+    [
+        ("83001", 8290.0, "shown"),
+        ("0.7240", 0.1240, "shown"),
+        ("12534", 1234.0, "shown"),
+        ("0.7240", 0.1250, "inferred"),
+        ("0.70", 0.10, "inferred"),  # with two digits, that would be no coincidence
+    ],
+)
+def test_a_slipped_digit(printed, computed, expected):
+    rule = {"cause": "misprint", "reason": "Why.", "shown_by": "slipped digit"}
+    assert scored(printed, computed, rules=[rule]).evidence == expected
+
+
+def test_a_number_without_its_inputs_is_no_data_even_if_something_was_computed():
+    row = scored("1.0", 1.0, rules=[{"cause": "no data", "reason": "Why."}])
+    assert (row.status, row.cause, row.reason) == ("no data", "", "Why.")
+    assert np.isnan(row.computed)
+
+
+@pytest.mark.parametrize(
+    ("holds", "fails", "verdict"),
+    [
+        (9, 1, "stands"),
+        (5, 5, "stands in part"),
+        (4, 5, "does not stand"),
+        (4, 4, "cannot be judged"),
+        (4, None, "does not stand"),
+    ],
+)
+def test_verdicts(holds, fails, verdict, monkeypatch):
+    summary = Summary("s", "findings", [], ["01_x"])
+    monkeypatch.setattr(summary, "result", lambda _: pd.DataFrame({"case": range(10)}))
+    with summary.claim("paper", "A claim.", "section 1"):
+        cases = summary.evidence("01_x_table")["case"]
+        summary.judge("", "", cases < holds, fails=None if fails is None else cases >= 10 - fails)
+    assert summary.claims[["verdict", "place"]].to_numpy().tolist() == [[verdict, "section 1"]]
+
+
 @pytest.fixture(scope="module")
 def card():
     return pd.read_csv(ROOT / "results/papers/scorecard.csv", dtype={"published": str})
@@ -66,28 +150,62 @@ def card():
 
 def rescored(rows, paper):
     ours = rows[rows["status"] != "no data"].assign(value=rows["computed"], simulation_error=0.0)
-    printed = rows[KEYS].assign(value=rows["published"])
-    return score(printed, ours, TOLERANCES, RULES[paper])
+    printed, checks = rows[KEYS].assign(value=rows["published"]), []
+    for path in ROOT.glob("results/papers/tables/0[23]*_evidence.csv"):
+        checks += pd.read_csv(path).replace({"series": {"S&P 500": "sp500"}}).to_dict("records")
+    return score(printed, ours.assign(failed=False), TOLERANCES, RULES[paper], checks)
 
 
 def test_every_printed_number_is_scored_once(card):
-    assert list(card) == ["study", *KEYS, "published", "computed", "status", "cause"]
+    assert list(card)[:11] == [
+        "study",
+        *KEYS,
+        "published",
+        "computed",
+        "status",
+        "cause",
+        "evidence",
+    ]
     for paper, rows in card.groupby("study"):
         printed = pd.read_csv(ROOT / f"workflow/published/{paper}.csv", dtype=str)
         assert rows[[*KEYS, "published"]].to_numpy().tolist() == printed.to_numpy().tolist()
-    assert (len(card), (card["status"] == "no data").sum()) == (3403, 954)
+    assert (len(card), (card["status"] == "no data").sum()) == (4249, 1288)
     assert set(card["status"]) == set(STATUSES)
     assert card["cause"].isin(CAUSES).equals(card["status"] == "different")
+    assert card["evidence"].isin(["shown", "inferred"]).equals(card["status"] == "different")
+    assert card["quantity"].str.endswith("_pvalue").sum() == 846
 
 
-def test_every_difference_has_a_recorded_reason_and_every_reason_a_difference(card):
+def test_every_recorded_reason_has_a_number_and_every_shown_cause_a_check(card):
     for paper, rows in card.groupby("study"):
-        reasons = rescored(rows, paper)["reason"][(rows["status"] == "different").to_numpy()]
-        assert set(reasons) == {rule["reason"] for rule in RULES[paper]}
+        assert {rule["reason"] for rule in RULES[paper]} <= set(rows["reason"])
+    shown = card[card["evidence"] == "shown"]
+    assert (shown["check"].notna() | (shown["cause"] == "failed fit")).all()
+    assert not (card["cause"].eq("unexplained") & card["evidence"].eq("shown")).any()
+
+
+@pytest.mark.parametrize(
+    ("rows", "causes"),
+    [
+        (
+            "table == '4.14' and series == 'sp500' and model.str.endswith('-t')",
+            {"local optimum in ours"},
+        ),
+        ("table == '3' and series == 'nikkei225'", set()),
+        ("table == '4.29' or series == 'nse20' and model.str.contains('volume')", set()),
+        ("table == '4.20' and series == 'sp500' and quantity in ['delta', 'aic']", set()),
+        ("model.str.startswith('hmm') or table in ['7', '3.2']", set()),
+        ("series == 'kcb' and quantity == 'phi'", {"no maximum in the paper"}),
+    ],
+)
+def test_causes_that_were_checked_apart(card, rows, causes):
+    assert len(own := card.query(rows))
+    assert set(own["cause"].dropna()) == causes
 
 
 def test_a_wrong_value_changes_the_status_and_is_not_explained_away(card):
-    rows = card.query("series == 'sp500' and table in ['4.1', '4.5', '4.9']")
+    rows = card.query("series == 'sp500' and table in ['4.1', '4.5', '4.6', '4.9', '4.22']")
+    rows = rows[~(rows["uninformative"] | rows["quantity"].str.endswith("_pvalue"))]
     assert set(rows["status"]) == {"reproduced", "close"}
     wrong = rescored(rows.assign(computed=1.5 * rows["computed"]), "kalovwe-2022")
     assert set(wrong["status"]) == {"different"}
@@ -95,6 +213,11 @@ def test_a_wrong_value_changes_the_status_and_is_not_explained_away(card):
 
 
 def test_the_readme_has_the_totals(card):
-    counts = card["status"].value_counts()
-    cells = " | ".join(f"{counts[name]:,}" for name in STATUSES)
-    assert f"| {cells} |" in (ROOT / "README.md").read_text("utf-8")
+    counts = card["status"].mask(card["uninformative"], "uninformative").value_counts()
+    cells = " | ".join(
+        f"{counts[name]:,}" for name in [*STATUSES[:2], "uninformative", *STATUSES[2:]]
+    )
+    text, shown = (ROOT / "README.md").read_text("utf-8"), card["evidence"].dropna() == "shown"
+    assert f"| {cells} |" in text
+    assert f"{shown.mean():.0%} of the differences" in text
+    assert f"{(card['cause'] == 'unexplained').sum()} are unexplained" in text

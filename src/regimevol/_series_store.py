@@ -29,6 +29,7 @@ class About:
     reading: list[str]
     problems: list[str]
     overrides: dict[str, Any] = field(default_factory=dict)  # of the calendar
+    recipe: str = ""  # how the paper's own sample departs from the prices
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class StoredSeries:
     prices: pd.DataFrame
     companions: dict[str, pd.Series] = field(default_factory=dict)  # rate, volatility_index
     weekly: pd.DataFrame | None = None  # if the weekly sample has an end of its own
+    as_published: dict[str, pd.DataFrame] = field(default_factory=dict)  # by frequency
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -47,6 +49,8 @@ class StoredSeries:
         self.prices.to_csv(folder / "prices.csv")
         if self.weekly is not None:
             self.weekly.to_csv(folder / "weekly.csv")
+        for frequency, prices in self.as_published.items():
+            prices.to_csv(folder / f"{frequency}.published.csv")
         for role, values in self.companions.items():
             values.to_csv(folder / f"{role}.companion.csv")
         (folder / "about.json").write_text(json.dumps(asdict(self.about)))
@@ -58,7 +62,8 @@ class StoredSeries:
         paths = {path.name.partition(".")[0]: path for path in folder.glob("*.companion.csv")}
         companions = {role: _dated(path).iloc[:, 0] for role, path in paths.items()}
         weekly = _dated(path) if (path := folder / "weekly.csv").is_file() else None
-        return cls(about, _dated(folder / "prices.csv"), companions, weekly)
+        theirs = {p.name.partition(".")[0]: _dated(p) for p in folder.glob("*.published.csv")}
+        return cls(about, _dated(folder / "prices.csv"), companions, weekly, theirs)
 
     def to_html(self) -> str:
         """What the series is and what looks wrong in it, with the details of reading folded."""
@@ -69,9 +74,12 @@ class StoredSeries:
 
         about = self.about
         problems = f'<ul class="problems">{items(about.problems)}</ul>' if about.problems else ""
+        recipe = (
+            f"<p>The paper’s own sample, for the results as published: {escape(about.recipe)}</p>"
+        )
         return (
             f'<div class="series"><p><strong>{escape(about.label)}</strong>: {extent(self.prices)} '
-            f"{self.calendar} {escape(about.note)}</p>"
+            f"{self.calendar} {escape(about.note)}</p>{recipe * bool(about.recipe)}"
             f"{problems}<details><summary>How it was read</summary>"
             f"<ul>{items(about.reading)}</ul></details></div>"
         )

@@ -27,10 +27,12 @@ def step(name, *patterns):
     return own | source(f"workflow/scripts/{name}.py")
 
 
-READ_CODE = step("read", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
+READ_CODE = step("read", "io/*.py", *(f"_workflow/{name}.py" for name in ("as_published", "read", "sources")))
 QUOTES_CODE = step("quotes", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
 COMPILE_CODE = step("compile", "kernels/*.py", "models/*.py")
-CHAPTER_CODE = step("chapter", "[!_]*/*.py", "_workflow/execute.py") | source("workflow/published/*")
+CHAPTER_CODE = step("chapter", "[!_]*/*.py", "_workflow/execute.py") | source(
+    "workflow/published/*", "notebooks/support/**/*.py"
+)
 PAGE_MODULES = ("index", "ownership", "provenance", "publish", "render", "templating")
 PAGE_CODE = step("page", *(f"_workflow/{name}.py" for name in PAGE_MODULES), "_workflow/templates/*")
 

@@ -86,6 +86,25 @@ $defs:
       note: {type: string}
       published_as: {$ref: "#/$defs/name"}
       weekly_end: {$ref: "#/$defs/day"}
+      as_published:
+        type: object
+        additionalProperties: false
+        properties:
+          inferred: {type: boolean}
+          fill_holidays:
+            type: object
+            additionalProperties: false
+            required: [start, end]
+            properties:
+              start: {$ref: "#/$defs/day"}
+              end: {$ref: "#/$defs/day"}
+          repeat_first_day: {type: boolean}
+          weekly_end: {$ref: "#/$defs/day"}
+          repeat_last_week:
+            type: object
+            additionalProperties: false
+            properties:
+              volume: {type: number, exclusiveMinimum: 0}
       quotes:
         type: [string, object]
         minLength: 1
@@ -259,6 +278,7 @@ $defs:
         properties:
           markets: {$ref: "#/$defs/names"}
           window: {type: integer, minimum: 5, maximum: 250}
+          replications: {type: integer, minimum: 0, maximum: 9999}
           most_states: {type: integer, minimum: 2, maximum: 8}
           splits: {type: array, uniqueItems: true, items: {type: integer, minimum: 2, maximum: 6}}
           draws: {type: integer, minimum: 100, maximum: 1000000}

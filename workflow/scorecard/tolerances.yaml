@@ -5,6 +5,9 @@
 # close:      it is within the largest of `relative` times the printed value, `absolute`, and one
 #             unit of the last printed digit.
 #
+# Either is uninformative if the printed number has under two significant digits, if the simulation
+# error allowed is wider than the tolerance, or if the gap is half the printed number or more.
+#
 # A number is of the first kind with a pattern for it: QUANTITY, or MODEL/QUANTITY.
 simulation_errors: 2
 
@@ -27,6 +30,10 @@ kinds:
   p-value:
     absolute: 0.05
     quantities: ["ternary-mjd/alpha_?"]
+  p-value of a coefficient:
+    absolute: 0.01
+    relative: 0.25
+    quantities: ["*_pvalue"]
   standard error:
     relative: 0.25
     quantities: ["*_stderr"]

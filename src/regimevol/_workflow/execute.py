@@ -105,6 +105,13 @@ def _end_early(notebook: NotebookNode) -> None:
     notebook.cells = kept
 
 
+def _import_path(notebook: Path) -> str:
+    """With the notebooks' own folder first, for the package `support` in it."""
+    depth = len(notebook_file(notebook.stem).parts) - 2
+    folder = notebook.absolute().parents[depth]
+    return os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
+
+
 def run_notebook(
     source: Path, parameters: dict[str, Any], output: Path, failed_copy: Path, threads: int
 ) -> None:
@@ -119,6 +126,7 @@ def run_notebook(
         stage.mkdir()
         environment = {f"{library}_NUM_THREADS": str(threads) for library in _THREAD_VARIABLES}
         environment |= {STAGE_VARIABLE: str(stage), "IPYTHONDIR": str(scratch / "ipython")}
+        environment |= {"PYTHONPATH": _import_path(source)}
         environment |= _PROGRESS_SETTINGS | _KEEP_MEMORY
         ended_early = False
         try:

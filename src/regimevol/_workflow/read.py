@@ -8,6 +8,7 @@ import pandas as pd
 
 from regimevol._errors import DataError
 from regimevol._series_store import About, StoredQuotes, StoredSeries
+from regimevol._workflow import as_published
 from regimevol._workflow.sources import Series
 from regimevol.io._options import QuoteOptions
 from regimevol.io._prices import calendar_of, check_dated, read_with_account
@@ -76,13 +77,22 @@ def read_series(series: Series, output: Path, pinned: dict[str, str]) -> None:
     published_as, rate = options.pop("published_as", None), options.pop("rate", None)
     options.pop("volatility_index", None)
     weekly_end, weekly = options.pop("weekly_end", None), None
+    steps = options.pop("as_published", None)
+
+    def weeks_to(end: str) -> pd.DataFrame:
+        own = options | {"end": end, "resample": "weekly"}
+        return read_with_account(files, own, series.folder)[0]
+
     with _reading(series) as hashes:
         prices, account = read_with_account(files, options, series.folder)
         check_dated(prices, series.names[0])
         if weekly_end:
-            own = options | {"end": weekly_end, "resample": "weekly"}
-            weekly = read_with_account(files, own, series.folder)[0]
+            weekly = weeks_to(weekly_end)
             account.notes.append(f"The weekly sample ends on {format_stamp(weekly.index[-1])}.")
+        calendar = calendar_of(prices, options)
+        theirs, recipe = (
+            as_published.build(steps, prices, calendar, weeks_to, series.key) if steps else ({}, "")
+        )
     companions = {}
     if "rate" in series.companions:
         companions["rate"] = _rates(series.companions["rate"], prices.index, account)
@@ -90,16 +100,15 @@ def read_series(series: Series, output: Path, pinned: dict[str, str]) -> None:
         companions["rate"] = pd.Series(float(rate), [prices.index[0].normalize()], name="rate")
     if source := series.companions.get("volatility_index"):
         companions["volatility_index"] = _volatility_index(source, account)
-    problems = find_problems(prices, calendar_of(prices, options)) + [
+    problems = find_problems(prices, calendar) + [
         f"{name} is not the file that the manifest pins: its SHA-256 differs."
         for name, digest in hashes.items()
         if pinned.get(name, digest) != digest
     ]
     overrides = {k: v for k, v in options.items() if k in ("trading_week", "periods_a_year")}
-    about = About(
-        label, note, published_as, hashes, account.notes, account.warnings + problems, overrides
-    )
-    StoredSeries(about, prices, companions, weekly).save(output)
+    problems = account.warnings + problems
+    about = About(label, note, published_as, hashes, account.notes, problems, overrides, recipe)
+    StoredSeries(about, prices, companions, weekly, theirs).save(output)
 
 
 def read_quotes(source: Series, series: Path, output: Path) -> None:

@@ -5,6 +5,7 @@ import gc
 import io
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from html import escape
 from pathlib import Path
 from typing import Literal, NoReturn
@@ -21,6 +22,7 @@ from regimevol._errors import DataError
 from regimevol._layout import PUBLISHED, STAGE_VARIABLE, quotes_folder, series_folder
 from regimevol._series_store import StoredQuotes, StoredSeries
 from regimevol.io._quotes import chain_extent
+from regimevol.io._series import resample_prices
 from regimevol.models._inputs import check_choice
 from regimevol.report import _tables, plots
 from regimevol.report._samples import Panel, Sample, UnsupportedError, make_sample
@@ -104,6 +106,14 @@ class Chapter:
         series = self._load(name)
         return series.prices["close"].rename(series.about.label)
 
+    def prices(self, label: str, frequency: str | None = None) -> pd.DataFrame:
+        """All that was read of the series with this label: with `ohlc`, its highs and lows too."""
+        series = self._labelled(label)
+        if frequency is None:
+            return series.prices.copy()
+        week = series.about.overrides.get("trading_week")
+        return resample_prices(series.prices, frequency, trading_week=week)
+
     def calendar(self, name: str) -> Calendar:
         """That of a series at its own frequency, with any overrides in config."""
         return self._load(name).calendar
@@ -147,6 +157,21 @@ class Chapter:
                 except UnsupportedError as reason:
                     panel.omissions.append(f"{series.about.label} {reason}")
         return panels
+
+    def sample(self, label: str, frequency: str) -> Sample:
+        """The returns of the series with this label, however few."""
+        return make_sample(self._labelled(label), "returns", frequency, 0)
+
+    def as_published(self, panels: Sequence[Panel]) -> list[Panel]:
+        """The same panels, with the paper's own sample of each series for which config has one."""
+
+        def theirs(panel: Panel, sample: Sample) -> Sample:
+            series = self._labelled(sample.label)
+            if panel.frequency not in series.as_published:
+                return sample
+            return make_sample(series, panel.variable, panel.frequency, 0, as_published=True)
+
+        return [replace(p, samples=[theirs(p, sample) for sample in p.samples]) for p in panels]
 
     def supported(self, panels: Sequence[Panel]) -> Iterator[Panel]:
         """The panels that have data, after saying what is left out and why."""

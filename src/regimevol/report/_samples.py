@@ -85,7 +85,9 @@ def _check(values: pd.Series, what: str, minimum: int) -> None:
         raise UnsupportedError(f"has {what} that never vary")
 
 
-def make_sample(series: StoredSeries, variable: str, frequency: str, minimum: int) -> Sample:
+def make_sample(
+    series: StoredSeries, variable: str, frequency: str, minimum: int, as_published: bool = False
+) -> Sample:
     own, about = series.calendar.spacing, series.about
     if SPACINGS.index(own) > SPACINGS.index(frequency):
         rows = (
@@ -99,6 +101,8 @@ def make_sample(series: StoredSeries, variable: str, frequency: str, minimum: in
     )
     if frequency == "weekly" and series.weekly is not None:
         prices = series.weekly
+    if as_published:
+        prices = series.as_published.get(frequency, prices)
     returns, calendar = log_returns(prices), series.calendar.of_bars(prices.index)
     if variable == "volume" and "volume" not in prices:
         raise UnsupportedError("has no volume")

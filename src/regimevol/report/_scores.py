@@ -1,73 +1,69 @@
-"""Whether each printed number is the one computed, and if not, why."""
+"""Whether each printed number is the one computed, and whether agreement with it says anything."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from decimal import Decimal
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from regimevol._errors import DataError
 
 KEYS = ["table", "series", "model", "case", "quantity"]
-CAUSES = ["another sample", "misprint", "local optimum in the paper", "method error", "unexplained"]
-_NO_RULE = {"cause": "unexplained", "reason": "No cause is recorded."}
+Row = Mapping[str, Any]
 _SLACK = 1 + 1e-9  # so that a binary fraction does not decide a tie
 
 
-def _matches(text: str, patterns: object) -> bool:
+def matches(text: str, patterns: object) -> bool:
     listed = patterns if isinstance(patterns, list) else [patterns]
     return any(fnmatchcase(text, str(pattern)) for pattern in listed)
 
 
-def _kind(row: Mapping[str, Any], kinds: Mapping[str, Any]) -> Mapping[str, Any]:
+def _kind(row: Row, kinds: Mapping[str, Any]) -> Mapping[str, Any]:
     for kind in kinds.values():
         patterns = [p if "/" in p else f"*/{p}" for p in kind["quantities"]]
-        if _matches(f"{row['model']}/{row['quantity']}", patterns):
+        if matches(f"{row['model']}/{row['quantity']}", patterns):
             return dict(kind)
     raise DataError(f"The tolerances have no kind for the quantity {row['quantity']!r}.")
 
 
-def _status(row: Mapping[str, Any], tolerances: Mapping[str, Any]) -> str:
-    kind, printed = _kind(row, tolerances["kinds"]), Decimal(row["published"])
-    if not row["attempted"]:
-        return "no data"
-    unit, gap = 10.0 ** int(printed.as_tuple().exponent), abs(row["computed"] - float(printed))
-    noise = tolerances["simulation_errors"] * np.nan_to_num(row["simulation_error"])
-    if gap <= _SLACK * (unit / 2 + noise):
-        return "reproduced"
-    allowed = max(unit, kind.get("absolute", 0), kind.get("relative", 0) * abs(float(printed)))
-    return "close" if gap <= _SLACK * allowed else "different"
+class Printed(NamedTuple):
+    value: float
+    digits: str  # the significant ones
+    unit: float  # of the last digit
+    allowed: float  # the largest gap that is close
 
+    @classmethod
+    def of(cls, row: Row, tolerances: Mapping[str, Any]) -> "Printed":
+        kind, number = _kind(row, tolerances["kinds"]), Decimal(row["published"])
+        _, digits, exponent = number.as_tuple()
+        value, unit = float(number), 10.0 ** int(exponent)
+        allowed = max(unit, kind.get("absolute", 0), kind.get("relative", 0) * abs(value))
+        return cls(value, "".join(map(str, digits)), unit, allowed)
 
-def _cause(row: Mapping[str, Any], rules: Sequence[Mapping[str, Any]]) -> Mapping[str, Any]:
-    def applies(place: Mapping[str, Any]) -> bool:
-        return all(_matches(row[key], patterns) for key, patterns in place.items())
+    def status(self, computed: float, noise: float = 0.0) -> str:
+        gap = abs(computed - self.value)
+        if gap <= _SLACK * (self.unit / 2 + noise):
+            return "reproduced"
+        return "close" if gap <= _SLACK * self.allowed else "different"
 
-    if row["status"] != "different":
-        return {"cause": "", "reason": ""}
-    return next((rule for rule in rules if any(map(applies, rule["rows"]))), _NO_RULE)
+    def agrees(self, low: float, high: float) -> bool:
+        """Whether some value from `low` to `high` would be close or better."""
+        return self.status(float(np.clip(self.value, low, high))) != "different"
 
+    def says_little(self, computed: float, noise: float) -> bool:
+        """Agreement with one digit, within noise beyond the tolerance, or of another size."""
+        far = abs(computed - self.value) >= abs(self.value) / 2
+        return bool(len(self.digits) < 2 or noise > self.allowed or far)
 
-def score(
-    printed: pd.DataFrame,
-    computed: pd.DataFrame,
-    tolerances: Mapping[str, Any],
-    rules: Sequence[Mapping[str, Any]],
-) -> pd.DataFrame:
-    """A row for each printed number, whose `value` is text so that its last digit is known.
-
-    `computed` has the keys, `value` and `simulation_error`. A value of NaN is a failed fit.
-    """
-    if unknown := {rule["cause"] for rule in rules} - set(CAUSES):
-        raise DataError(f"{unknown.pop()!r} is not a cause. The causes: {', '.join(CAUSES)}.")
-    ours = computed[[*KEYS, "value", "simulation_error"]].rename(columns={"value": "computed"})
-    rows = printed.rename(columns={"value": "published"}).merge(
-        ours, "left", KEYS, validate="one_to_one", indicator="attempted"
-    )
-    rows["attempted"] = rows["attempted"] == "both"
-    rows["status"] = [_status(dict(row), tolerances) for _, row in rows.iterrows()]
-    found = [_cause(dict(row), rules) for _, row in rows.iterrows()]
-    rows = rows.assign(**{key: [rule[key] for rule in found] for key in ("cause", "reason")})
-    return rows.drop(columns="attempted")
+    def slipped(self, computed: float) -> bool:
+        """Whether a power of ten, or one digit changed, lost or added, accounts for the gap."""
+        if any(self.status(computed * 10.0**k) != "different" for k in (-3, -2, -1, 1, 2, 3)):
+            return True
+        if not np.isfinite(computed) or computed * self.value <= 0 or len(self.digits) < 3:
+            return False
+        ours = str(round(abs(computed) / self.unit))
+        short, long = sorted([ours, self.digits], key=len)
+        if len(short) == len(long):
+            return sum(a != b for a, b in zip(short, long, strict=True)) == 1
+        return any(long[:i] + long[i + 1 :] == short for i in range(len(long)))

@@ -8,10 +8,10 @@ import pandas as pd
 import yaml
 
 from regimevol._layout import PUBLISHED, SCORECARD, chapter_folder
-from regimevol.report import _scores, _tables
+from regimevol.report import _causes, _scores, _tables
 from regimevol.report._chapter import Chapter, publish
 
-_VERDICTS = {0.9: "stands", 0.5: "stands in part", 0.0: "does not stand"}
+_UNDECIDED = "cannot be judged"
 
 
 class _LacksResultError(Exception):
@@ -27,7 +27,7 @@ class Summary(Chapter):
         super().__init__(study, name)
         self._chapters = list(chapters)
         self._claim: dict[str, str] = {}
-        self._claims: list[dict[str, str]] = []
+        self._claims: list[dict[str, object]] = []
         for market in markets:
             self._load(market)
 
@@ -56,7 +56,7 @@ class Summary(Chapter):
         """Each number that the paper prints, with its status, its cause and its `source` table.
 
         Rows of `computed` count if they have a `printed` value. Where two series stand for the
-        same printed one, the first does.
+        same printed one, the first does. Their chapters' tables `evidence` show the causes.
         """
         printed = pd.read_csv(PUBLISHED / f"{paper}.csv", dtype=str)
         columns = [*_scores.KEYS, "value", "simulation_error", "converged", "printed"]
@@ -66,12 +66,20 @@ class Summary(Chapter):
         names = self._printed_names()
         ours = ours.assign(
             series=ours["series"].map(lambda label: names.get(label, label)),
+            failed=ours["converged"].eq(False),
             value=ours["value"].astype(float).mask(ours["converged"].eq(False)),
             simulation_error=ours["simulation_error"].astype(float),
         ).drop_duplicates(_scores.KEYS)
         ours = ours.astype(dict.fromkeys(_scores.KEYS, str))
         rules = yaml.safe_load((SCORECARD / "causes.yaml").read_bytes()).get(paper, [])
-        rows = _scores.score(printed, ours, self.tolerances, rules)
+        checks = [
+            {str(key): value for key, value in row.items()}
+            | {"series": names.get(row["series"], row["series"])}
+            for chapter in dict.fromkeys(map(self._chapter_of, computed))
+            if (table := self.result(f"{chapter}_evidence")) is not None
+            for row in table.to_dict("records")
+        ]
+        rows = _causes.score(printed, ours, self.tolerances, rules, checks)
         return rows.merge(ours[[*_scores.KEYS, "source"]], "left").assign(study=paper)
 
     def attach(self, data: pd.DataFrame) -> None:
@@ -89,9 +97,12 @@ class Summary(Chapter):
         publish(f"<details>{heading}{body}</details>", title)
 
     @contextmanager
-    def claim(self, paper: str, text: str) -> Iterator[None]:
-        """Inside, gather `evidence` and then `judge`. A claim that lacks some is left out."""
-        self._claim = {"study": paper, "claim": text}
+    def claim(self, paper: str, text: str, place: str = "") -> Iterator[None]:
+        """Inside, gather `evidence` and then `judge`. A claim that lacks some is left out.
+
+        `place` is where the paper makes it.
+        """
+        self._claim = {"study": paper, "claim": text, "place": place}
         try:
             yield
         except _LacksResultError as table:
@@ -106,33 +117,52 @@ class Summary(Chapter):
         if rows is not None:
             if "series" in rows:
                 rows["published_as"] = rows["series"].map(self._printed_names())
-            rows = rows[rows["converged"]] if "converged" in rows else rows
+            rows = rows[rows["converged"].ne(False)] if "converged" in rows else rows
             rows = rows.query(query) if query else rows
         if rows is None or rows.empty:
             raise _LacksResultError(table)
         self._claim.setdefault("source", table)
         return rows
 
-    def judge(self, published: str, corrected: str, holds: Iterable[bool], data: str = "") -> None:
-        """The claim stands if it holds in 90% of the cases, and in part if in half of them.
+    def judge(
+        self,
+        published: str,
+        corrected: str,
+        holds: Iterable[bool],
+        data: str = "",
+        *,
+        fails: Iterable[bool] | None = None,
+    ) -> None:
+        """Give the verdict, from the cases that support the claim and those that contradict it.
 
-        `data` qualifies the verdict, as in "on other quotes".
+        It stands if it `holds` in 90% of them, and in part if in half. Otherwise it does not stand
+        if it `fails` in half, as by default it does wherever it does not hold; or else it cannot be
+        judged. `data` qualifies the verdict, as in "on other quotes".
         """
-        share, claim = pd.Series(list(holds), dtype=float).mean(), self._claim
-        if pd.isna(share):
-            raise _LacksResultError(claim["source"])
-        outcome = next(word for least, word in _VERDICTS.items() if share >= least)
+        cases = [bool(case) for case in holds]
+        if not cases:
+            raise _LacksResultError(self._claim["source"])
+        count, supported, claim = len(cases), sum(cases), self._claim
+        against = count - supported if fails is None else int(sum(fails))
+        outcomes = {
+            "stands": supported >= 0.9 * count,
+            "stands in part": 2 * supported >= count,
+            "does not stand": 2 * against >= count,
+        }
+        outcome = next((word for word, met in outcomes.items() if met), _UNDECIDED)
         verdict, link = f"{outcome} {data}".strip(), self.link(claim["source"])
         self._claims.append(
-            claim
-            | {"as_published": published, "as_corrected": corrected}
+            {**claim, "as_published": published, "as_corrected": corrected}
             | {"verdict": outcome, "data": data}
+            | {"cases": count, "supporting": supported, "contradicting": against}
         )
+        place = f" ({escape(claim['place'])})" if claim["place"] else ""
         publish(
             f'<div class="claim {outcome.replace(" ", "-")}"><p><strong>{escape(claim["claim"])}'
-            f"</strong></p><p><em>As published.</em> {escape(published)}</p>"
+            f"</strong>{place}</p><p><em>As published.</em> {escape(published)}</p>"
             f"<p><em>As corrected.</em> {escape(corrected)}</p>"
-            f'<p class="verdict"><strong>The claim {escape(verdict)}.</strong> '
+            f'<p class="verdict"><strong>The claim {escape(verdict)}.</strong> Cases: {supported} '
+            f"for, {against} against, {count - supported - against} undecided. "
             f"{link.to_html()}</p></div>",
             f"{claim['claim']} The claim {verdict}.",
         )
@@ -141,4 +171,5 @@ class Summary(Chapter):
     def claims(self) -> pd.DataFrame:
         """Those judged so far."""
         columns = ["study", "claim", "as_published", "as_corrected", "verdict", "data", "source"]
-        return pd.DataFrame(self._claims, columns=columns)
+        counts = ["cases", "supporting", "contradicting"]
+        return pd.DataFrame(self._claims, columns=[*columns, "place", *counts])

@@ -1,0 +1,129 @@
+"""Computations that test a cause of a difference from a printed number.
+
+A chapter saves what they find in its table `evidence`, and the scorecard reads it there.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.optimize import minimize
+
+import regimevol as rv
+from regimevol.report import Chapter, number
+
+RESAMPLES = 39  # a 40th would fall within their range 95% of the time
+SAME_PEAK = 0.1  # in log-likelihood, as in the library's searches
+SAME_LOGLIK = 2.0  # the scorecard's tolerance
+Key = Mapping[str, object]  # series, model and case
+Values = Mapping[str, float]
+_COLUMNS = ["series", "model", "case", "quantity", "check", "low", "high", "detail"]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    rows: list[dict[str, object]] = field(default_factory=list)
+
+    def holds(self, key: Key, check: str, detail: str, quantity: str = "*") -> None:
+        """The check holds for one quantity, or by default for all those of the key."""
+        self.rows.append({**key, "quantity": quantity, "check": check, "detail": detail})
+
+    def gives(self, key: Key, check: str, detail: str, results: Iterable[Values]) -> None:
+        """The check holds for each printed number that agrees with the range of these results."""
+        for quantity, values in pd.DataFrame(list(results)).items():
+            if values.notna().any():
+                span = {"quantity": quantity, "low": values.min(), "high": values.max()}
+                self.rows.append({**key, **span, "check": check, "detail": detail})
+
+    def show(self, chapter: Chapter) -> None:
+        if not self.rows:
+            return
+        table = pd.DataFrame(self.rows, columns=_COLUMNS)
+        brief = table.drop_duplicates(["series", "case", "model", "check", "detail"])
+        index = pd.MultiIndex.from_frame(brief[_COLUMNS[:3]].rename(columns=str.capitalize))
+        chapter.table(
+            "evidence",
+            table,
+            "The checks behind the scorecard's causes.",
+            shown=brief[["detail"]].set_axis(index).set_axis(["What was computed"], axis=1),
+            note="The CSV file has the range that a check gives for each quantity.",
+            folded=True,
+        )
+
+
+def robust_error(fit: rv.Fit, weights: Values) -> float:
+    """Of a weighted sum of those of these parameters that the fit has; one at a bound adds none."""
+    covariance = fit.cov_params(robust=True)
+    own = pd.Series(weights).reindex(covariance.index, fill_value=0.0).to_numpy()
+    variance = own @ covariance.fillna(0.0).to_numpy() @ own
+    return float(np.sqrt(variance)) if variance > 1e-20 else np.nan
+
+
+def with_rows(
+    changes: NDArray[np.float64], count: int, rng: Generator, zeros: bool = False
+) -> NDArray[np.float64]:
+    """With random rows taken out or put in. A new one is zero, or copies one within ten rows."""
+    places = rng.choice(changes.size, abs(count - changes.size), replace=False)
+    if count < changes.size:
+        return np.delete(changes, places)
+    near = np.clip(places + rng.integers(-10, 11, places.size), 0, changes.size - 1)
+    return np.insert(changes, places, 0.0 if zeros else changes[near])
+
+
+def with_errors(changes: NDArray[np.float64], sd: float, rng: Generator) -> NDArray[np.float64]:
+    """With errors in 0.5% to 10% of the levels, whose variance is the gap to that of `sd`."""
+    wrong = rng.choice(changes.size + 1, int(changes.size * rng.uniform(0.005, 0.1)) + 1, False)
+    errors = np.zeros(changes.size + 1)
+    errors[wrong] = rng.standard_normal(wrong.size)
+    added = np.diff(errors)
+    return np.asarray(changes + added * np.sqrt(abs(sd**2 - changes.var(ddof=1)) / added.var()))
+
+
+def best_within(
+    loglik: Callable[[Values], float], fixed: Values, ranges: Mapping[str, tuple[float, float]]
+) -> dict[str, float]:
+    """The `fixed` parameters, with the positive ones that a paper leaves open at their best."""
+
+    def params(logs: NDArray[np.float64]) -> dict[str, float]:
+        return {**fixed, **dict(zip(ranges, np.exp(logs), strict=True))}
+
+    def loss(logs: NDArray[np.float64]) -> float:
+        try:
+            return -loglik(params(logs)) / 100  # or the first step would land on the bounds
+        except rv.DataError:
+            return 1e10
+
+    if not ranges:
+        return dict(fixed)
+    bounds = [(math.log(low), math.log(high)) for low, high in ranges.values()]
+    start = np.log([np.clip(fixed[name], *span) for name, span in ranges.items()])
+    return params(minimize(loss, start, method="SLSQP", bounds=bounds, tol=1e-6).x)
+
+
+def climb(
+    model: rv.MSGARCH | rv.DiscreteSV,
+    returns: pd.Series,
+    start: Values,
+    ours: float,
+    printed: float = np.nan,
+) -> tuple[float, str, str]:
+    """The log-likelihood at `start`, the check that a climb from it passes, and that in words.
+
+    The climb has found the paper's peak if it ends near its start or the `printed` log-likelihood.
+    """
+    at_start, end = model.filter(returns, start).loglik, model.fit(returns, starts=start)
+    scores = (number(own, 7 if abs(own) >= 1e4 else 6) for own in (at_start, end.loglik, ours))
+    detail = "The printed estimates score {}, a climb from them {}, and our fit {}.".format(*scores)
+    if not end.converged:
+        detail += f" The climb {end.message[0].lower()}{end.message[1:]}"
+    stays = end.loglik < at_start + SAME_LOGLIK or abs(end.loglik - printed) <= SAME_LOGLIK
+    checks = {
+        "higher peak": end.loglik > ours + SAME_PEAK and (stays or end.converged),
+        "lower peak": end.loglik < ours - SAME_PEAK and stays,
+        "no peak": end.loglik > at_start + SAME_PEAK,
+    }
+    return at_start, next((name for name, holds in checks.items() if holds), "same peak"), detail

@@ -1,0 +1,40 @@
+"""The check of how far a forecast comparison rests on a few periods, as columns of a table."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+import regimevol as rv
+from regimevol import stats
+from regimevol.report import fixed, stacked
+
+
+def influence(
+    first: ArrayLike, second: ArrayLike, dates: pd.Index, lags: int, span: int
+) -> dict[str, object]:
+    """Blank for a model against itself, or with too few forecasts."""
+    try:
+        found = stats.influential_periods(first, second, lags, span)
+    except rv.DataError:
+        found = pd.Series(np.nan, ["to_reverse", "start", "statistic", "pvalue"])
+    known = not np.isnan(found["statistic"])
+    return {
+        "to_reverse": found["to_reverse"],
+        "without_from": f"{dates[int(found['start'])]:%Y-%m-%d}" if known else "",
+        "without_statistic": found["statistic"],
+        "without_pvalue": found["pvalue"],
+    }
+
+
+def influence_cells(table: pd.DataFrame) -> pd.Series:
+    after = fixed(table["without_statistic"], 2)
+    return stacked(fixed(table["to_reverse"], 0), after)
+
+
+def influence_note(period: str) -> str:
+    return (
+        "Each cell has the fewest forecasts that must be left out for the other model to lead. In "
+        f"brackets is the Diebold-Mariano statistic without the forecasts of the ten {period}s in "
+        "a row that weigh most; the CSV file has their first date. They are chosen after the "
+        "fact, so this is a check and no test."
+    )

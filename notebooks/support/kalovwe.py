@@ -1,0 +1,141 @@
+"""Kalovwe's (2022) tables: each column's model, and its results under the thesis's labels."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+from statsmodels.tsa.stattools import adfuller
+
+import regimevol as rv
+from regimevol import stats
+from regimevol.report import Chapter, Sample
+
+PAPER = "kalovwe-2022"
+COLUMNS = ["series", "case", "form", "law", "model", "quantity", "value", "converged"]
+Values = dict[str, float]
+_GARCH_LABELS = {"mu": "mu_1", "lambda": "lambda_1", "omega": "omega", "alpha": "alpha_1"}
+_GARCH_LABELS |= {"beta": "beta_1", "delta": "delta"}
+_EGARCH_LABELS = _GARCH_LABELS | {"alpha": "gamma_1", "gamma": "alpha_1"}
+# The thesis numbers these regimes the other way round, but not their transition probabilities.
+_RS_LABELS = {"p_1_2": "P_12", "p_2_1": "P_21"} | {
+    f"{ours}_{k}": f"{theirs}_{3 - k}"
+    for ours, theirs in (("mu", "mu"), ("sigma", "sigma"), ("b1", "alpha"))
+    for k in (1, 2)
+}
+
+
+@cache
+def _printed(chapter: Chapter) -> dict[tuple[object, ...], Values]:
+    columns = chapter.printed(PAPER).groupby(["series", "model", "case"])
+    return {key: dict(zip(own["quantity"], own["value"], strict=True)) for key, own in columns}
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One model of one sample, with what the thesis prints for it."""
+
+    sample: Sample
+    case: str
+    model: str
+    printed: Values
+    count: int  # of the thesis's returns; 0 if unknown
+
+    @classmethod
+    def of(cls, chapter: Chapter, sample: Sample, case: str, model: str) -> "Column":
+        series, tables = chapter.published_as(sample.label), _printed(chapter)
+        count = tables.get((series, "close", case), {"n": 1})["n"] - 1
+        if not count and (plain := tables.get((series, "garch-normal", case))):
+            count = (2 * 4 - 2 * plain["loglik"]) / plain["aic"]  # four parameters, per return
+        return cls(sample, case, model, tables.get((series, model, case), {}), round(count))
+
+    @property
+    def key(self) -> dict[str, str]:
+        return {"series": self.sample.label, "case": self.case, "model": self.model}
+
+    def rows(
+        self, values: Values, converged: bool, about: dict[str, str]
+    ) -> list[dict[str, object]]:
+        own = {**self.key, **about, "converged": converged}
+        return [own | {"quantity": name, "value": value} for name, value in values.items()]
+
+    @property
+    def parameters(self) -> int:
+        """How many the printed criteria count."""
+        aic, bic, loglik = (self.printed[name] for name in ("aic", "bic", "loglik"))
+        if self.model.startswith("ms-"):
+            return round(aic / 2 + loglik)
+        return round((bic - aic) * self.count / (math.log(self.count) - 2))
+
+
+def moments(values: pd.Series, subtracted: int) -> Values:
+    """With the divisor n - 1 in skewness and kurtosis, and `subtracted` taken off the latter."""
+    found = stats.moments(values.dropna())
+    shrink = 1 - 1 / found["n"]
+    kurtosis = (found["excess_kurtosis"] + 3) * shrink**2 - subtracted
+    shape = {"skewness": found["skewness"] * shrink**1.5, "excess_kurtosis": kurtosis}
+    return {str(name): value for name, value in found.items()} | shape
+
+
+def price_statistics(sample: Sample) -> Values:
+    found = moments(sample.level, 3)
+    return found | {"kurtosis": found["excess_kurtosis"]}
+
+
+def change_statistics(sample: Sample, lags: int) -> Values:
+    """Of returns or of volume changes. The thesis's ADF regression has no constant."""
+    values = sample.values.dropna()
+    tests = stats.series_tests(values, lags)["statistic"]
+    adf = adfuller(values, maxlag=lags, regression="n", autolag=None, result_object=True)
+    return moments(values, 6) | dict(tests) | {"adf": adf.statistic}
+
+
+def with_first_daily_volumes(chapter: Chapter, weekly: Sample) -> Sample:
+    """The regressor of the S&P 500 in Tables 4.18 and 4.20: as many days as there are weeks."""
+    changes = rv.log_volume_changes(chapter.prices(weekly.label, "daily")).to_numpy()[
+        : len(weekly.returns)
+    ]
+    return replace(weekly, values=pd.Series(changes, weekly.returns.index))
+
+
+def garch_labels(fit: rv.Fit) -> dict[str, str]:
+    labels = _EGARCH_LABELS if "gamma" in fit.params else _GARCH_LABELS
+    return {name: labels[name] for name in fit.params.index if name in labels}
+
+
+def ms_labels(fit: rv.Fit, printed: Values) -> dict[str, str]:
+    """The thesis's regimes are in no fixed order, so ours are matched by beta."""
+    theirs = printed.get("beta_1", np.nan) - printed.get("beta_2", np.nan)
+    first, second = (2, 1) if theirs * (fit.params["beta_1"] - fit.params["beta_2"]) < 0 else (1, 2)
+    labels = {f"p_{first}_{second}": "P_12", f"p_{second}_{first}": "P_21"}
+    for k, own in enumerate((first, second), 1):
+        labels |= {f"omega_{own}": f"alpha_0_{k}", f"alpha_{own}": f"alpha_1_{k}"}
+        labels |= {f"gamma_{own}": f"alpha_2_{k}", f"beta_{own}": f"beta_{k}"}
+    return {name: label for name, label in labels.items() if name in fit.params}
+
+
+def _labelled(fit: rv.Fit, labels: dict[str, str], pvalues: pd.Series) -> Values:
+    known = {name: label for name, label in labels.items() if name in fit.params}
+    found = {label: fit.params[name] for name, label in known.items()}
+    return found | {f"{label}_pvalue": pvalues[name] for name, label in known.items()}
+
+
+def garch_values(fit: rv.Fit) -> Values:
+    found = _labelled(fit, garch_labels(fit), fit.pvalues())
+    found |= {"alpha_1+beta_1": fit.persistence, "loglik": fit.loglik}
+    return found | {"aic": fit.aic / fit.nobs, "bic": fit.bic / fit.nobs}
+
+
+def ms_values(fit: rv.Fit, printed: Values) -> Values:
+    """The thesis's p-values are one-sided here."""
+    found = _labelled(fit, ms_labels(fit, printed), fit.pvalues() / 2)
+    found |= {f"alpha_1_{k}+beta_{k}": found[f"alpha_1_{k}"] + found[f"beta_{k}"] for k in (1, 2)}
+    return found | {"P_11": 1 - found["P_12"], "loglik": fit.loglik, "aic": fit.aic, "bic": fit.bic}
+
+
+def rs_values(fit: rv.Fit) -> Values:
+    """The thesis's p-values are those of estimates and errors rounded to four decimals."""
+    ratios = (fit.params.round(4) / fit.stderr.round(4)).abs()
+    return _labelled(fit, _RS_LABELS, pd.Series(2 * norm.sf(ratios), ratios.index))
