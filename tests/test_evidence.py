@@ -189,3 +189,9 @@ def test_the_range_measures_the_variance_and_longer_measures_look_ahead():
     table = ngassima.measures(returns, prices)
     assert table["Range"].mean() == pytest.approx(4, rel=0.06)
     assert table["Squared return, next 5"][10] == pytest.approx((returns[10:15] ** 2).mean())
+
+
+def test_a_rival_model_never_draws_a_loss_that_no_price_can_make():
+    returns = pd.Series(np.random.default_rng(0).standard_t(2, 2000) * 0.05).clip(-0.9)
+    for draw in abhijit.rival_models(returns).values():
+        assert min(np.min(draw(seed)) for seed in range(20)) == -0.99

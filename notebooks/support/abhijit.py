@@ -1,6 +1,7 @@
 """Yardsticks for Abhijit's (2021) detector and test, and the one regime path of its Table 3.2."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -70,4 +71,9 @@ def rival_models(returns: pd.Series) -> dict[str, Callable[[int], ArrayLike]]:
         rivals["GARCH with heavy tails"] = lambda seed: model.simulate(fit.params, count, seed)[
             "returns"
         ]
-    return rivals
+    return {name: partial(_survivable, draw) for name, draw in rivals.items()}
+
+
+def _survivable(draw: Callable[[int], ArrayLike], seed: int) -> ArrayLike:
+    """Heavy tails now and then draw a loss of over 100%, which no price can make."""
+    return np.maximum(draw(seed), -0.99)
