@@ -50,6 +50,7 @@ lint: $(VENV)/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmark: $(VENV)/tools ## docs/measurements.md has the other benchmarks
 	$(BIN)/python benchmarks/speed.py

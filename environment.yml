@@ -13,6 +13,7 @@ dependencies:
   - jinja2>=3.1
   - jsonschema>=4.23
   - jupyter_client>=8.6
+  - jupyterlab>=4.2
   - latex2mathml>=3.77
   - markupsafe>=3.0
   - matplotlib-base>=3.10
@@ -34,6 +35,7 @@ dependencies:
   - pyyaml>=6.0
   - requests>=2.32
   - scipy>=1.16
+  - seaborn>=0.13
   - snakemake-minimal>=9.27,<9.28
   - statsmodels>=0.15
   - tqdm>=4.66

@@ -20,8 +20,8 @@ from nbformat.v4 import new_output
 
 from regimevol import _layout
 from regimevol._workflow.config import load_studies, page_frame
-from regimevol._workflow.provenance import publish_index
-from regimevol._workflow.publish import publish_chapter
+from regimevol._workflow.pages.provenance import publish_index
+from regimevol._workflow.pages.publish import publish_chapter
 from regimevol._workflow.read import read_quotes, read_series
 from regimevol.report import _chapter
 

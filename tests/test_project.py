@@ -1,6 +1,5 @@
 """The project's own files agree with each other."""
 
-import ast
 import json
 import os
 import re
@@ -20,21 +19,20 @@ from regimevol._cache import kernel_folder
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-MAY_IMPORT = {
-    "kernels": set(),
-    "io": set(),
-    "models": {"kernels"},
-    "pricing": {"kernels", "models"},
-    "stats": {"kernels", "models"},
-    "report": {"io", "models", "stats"},
-}
 
 
 def test_environment_yml_matches_pyproject():
     entries = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     renamed = {"snakemake-minimal": "snakemake", "matplotlib-base": "matplotlib", "arch-py": "arch"}
     conda = [Requirement(entry) for entry in entries if isinstance(entry, str) and entry != "pip"]
-    wanted = map(Requirement, [f"python{PROJECT['requires-python']}", *PROJECT["dependencies"]])
+    wanted = map(
+        Requirement,
+        [
+            f"python{PROJECT['requires-python']}",
+            *PROJECT["dependencies"],
+            *PROJECT["optional-dependencies"]["lab"],
+        ],
+    )
     assert {renamed.get(r.name, r.name): r.specifier for r in conda} == {
         r.name: r.specifier for r in wanted
     }
@@ -52,7 +50,7 @@ def test_every_dependency_is_pinned_within_its_range():
     lines = (ROOT / "constraints.txt").read_text().splitlines()
     pins = dict(line.split("==") for line in lines if not line.startswith("#"))
     pins = {canonicalize_name(name): version for name, version in pins.items()}
-    for text in PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dev"]:
+    for text in sum(PROJECT["optional-dependencies"].values(), PROJECT["dependencies"]):
         requirement = Requirement(text)
         assert pins[canonicalize_name(requirement.name)] in requirement.specifier
 
@@ -65,13 +63,10 @@ def test_notebooks_are_stored_without_outputs(notebook):
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_imports_point_one_way(layer):
-    for source in (ROOT / "src/regimevol" / layer).glob("*.py"):
-        nodes = ast.walk(ast.parse(source.read_text("utf-8")))
-        modules = [node.module.split(".") for node in nodes if isinstance(node, ast.ImportFrom)]
-        layers = {parts[1] for parts in modules if parts[0] == "regimevol"} & set(MAY_IMPORT)
-        assert layers <= MAY_IMPORT[layer] | {layer}, source.name
+def test_no_folder_of_code_is_too_full():
+    for top in ("src", "tests", "notebooks"):
+        for folder in {path.parent for path in (ROOT / top).rglob("*.py")}:
+            assert len(list(folder.glob("*.py"))) <= 20, folder
 
 
 def python(code, **environment):

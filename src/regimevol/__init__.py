@@ -6,6 +6,13 @@ from typing import TYPE_CHECKING
 from regimevol._errors import DataError, DataWarning
 
 if TYPE_CHECKING:
+    from regimevol.forecasting import (
+        CovarianceForecasts,
+        out_of_sample,
+        rolling_fits,
+        value_at_risk,
+        walk_forward,
+    )
     from regimevol.io import (
         Timing,
         infer_timing,
@@ -24,7 +31,6 @@ if TYPE_CHECKING:
         GARCH,
         HMM,
         MSGARCH,
-        CovarianceForecasts,
         DiscreteFit,
         DiscreteSV,
         Fit,
@@ -40,10 +46,6 @@ if TYPE_CHECKING:
         SVPriors,
         SwitchingSV,
         detect_jumps,
-        out_of_sample,
-        rolling_fits,
-        value_at_risk,
-        walk_forward,
     )
     from regimevol.pricing import price_options
 
@@ -90,7 +92,7 @@ __all__ = [
     "walk_forward",
 ]
 
-_LAYERS = ("io", "models", "pricing")
+_LAYERS = ("io", "models", "forecasting", "pricing")
 
 if not TYPE_CHECKING:
 

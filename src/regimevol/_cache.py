@@ -40,8 +40,8 @@ def kernel_folder() -> Path | None:
     callee in another file changes.
     """
     digest = hashlib.sha256(f"{version('numba')} {sys.version}".encode())
-    for source in sorted((PACKAGE / "kernels").glob("*.py")):
-        digest.update(source.name.encode() + source.read_bytes())
+    for source in sorted((PACKAGE / "kernels").rglob("*.py")):
+        digest.update(source.relative_to(PACKAGE).as_posix().encode() + source.read_bytes())
     return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
 
 

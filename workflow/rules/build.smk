@@ -69,7 +69,7 @@ rule chapter:
         series=lambda w: [series_folder(w.study, n) for n in study_of(w).series_of(w.chapter)],
         quotes=quote_folders,
         summarised=summarised_folders,
-        compiled=lambda w: compiled(KERNELS.get(w.chapter, [])),
+        compiled=lambda w: compiled(needs(w).kernels),
     output:
         directory(chapter_folder("{study}", "{chapter}")),
     params:

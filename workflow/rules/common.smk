@@ -2,7 +2,7 @@
 
 from regimevol._layout import BUILD, PACKAGE, notebook_file
 from regimevol._layout import chapter_folder, indexed_file, quotes_folder, receipt_file, series_folder
-from regimevol._workflow.config import page_frame
+from regimevol._workflow.config import chapter_needs, page_frame
 from regimevol._workflow.download import read_manifest
 from regimevol._workflow.sources import sha256
 
@@ -27,14 +27,14 @@ def step(name, *patterns):
     return own | source(f"workflow/scripts/{name}.py")
 
 
-READ_CODE = step("read", "io/*.py", *(f"_workflow/{name}.py" for name in ("as_published", "read", "sources")))
-QUOTES_CODE = step("quotes", "io/*.py", "_workflow/read.py", "_workflow/sources.py")
-COMPILE_CODE = step("compile", "kernels/*.py", "models/*.py")
-CHAPTER_CODE = step("chapter", "[!_]*/*.py", "_workflow/execute.py") | source(
+READ_CODE = step("read", "io/**/*.py", *(f"_workflow/{name}.py" for name in ("as_published", "read", "sources")))
+QUOTES_CODE = step("quotes", "io/**/*.py", "_workflow/read.py", "_workflow/sources.py")
+COMPILE_CODE = step("compile", "kernels/**/*.py", "estimation/*.py", "models/**/*.py")
+LIBRARY = ("kernels", "estimation", "models", "forecasting", "pricing", "stats", "io", "report")
+CHAPTER_CODE = step("chapter", *(f"{layer}/**/*.py" for layer in LIBRARY), "_workflow/execute.py") | source(
     "workflow/published/*", "notebooks/support/**/*.py"
 )
-PAGE_MODULES = ("index", "ownership", "provenance", "publish", "render", "templating")
-PAGE_CODE = step("page", *(f"_workflow/{name}.py" for name in PAGE_MODULES), "_workflow/templates/*")
+PAGE_CODE = step("page", "_workflow/ownership.py", "_workflow/pages/*.py", "_workflow/pages/templates/*")
 
 
 def notebook_code(*names):
@@ -74,36 +74,23 @@ def quotes_of(wildcards):
     return study_of(wildcards).quotes[wildcards.series]
 
 
-# Each chapter's groups of kernels. The slowest come first, so that no core idles at the end.
-KERNELS = {
-    "07_hmm_sv": ["latent", "hmm"],
-    "08_discrete_sv": ["garch", "latent"],
-    "03_ms_garch": ["garch", "switching"],
-    "09_forecast_risk": ["garch", "switching", "latent"],
-    "06_ternary_jumps": ["jumps"],
-    "05_nikkei_monte_carlo": ["garch", "switching"],
-    "02_garch": ["garch"],
-    "04_rs_options": ["garch", "switching"],
-}
-
-
-# The forecasts open the index, so nothing else comes between them and their kernels.
-COVER, QUICKEST = "09_forecast_risk", "01_descriptive"
+def needs(wildcards):
+    return chapter_needs(ROOT, wildcards.chapter)
 
 
 def compile_priority(wildcards):
-    return 16 if wildcards.group in KERNELS[COVER] else 10
+    """Above that of every chapter that waits for it."""
+    chapters = {name for study in STUDIES.values() for name in study.chapters}
+    waiting = (chapter_needs(ROOT, name) for name in chapters)
+    return max([10, *(own.priority + 1 for own in waiting if wildcards.group in own.kernels)])
 
 
 def chapter_priority(wildcards):
-    if wildcards.chapter == COVER:
-        return 15
-    if wildcards.chapter == QUICKEST and not study_of(wildcards).first:
-        return 17  # something to read at once
-    if wildcards.chapter == "05_nikkei_monte_carlo" and quote_folders(wildcards):
-        return len(KERNELS) + 1  # each quote date needs its own fits
-    ranks = {name: rank for rank, name in enumerate(reversed(KERNELS), 1)}
-    return ranks.get(wildcards.chapter, 0)
+    """Nothing comes before the chapter that a study's reader wants first."""
+    first = study_of(wildcards).first
+    if first and first != wildcards.chapter and first in study_of(wildcards).chapters:
+        return min(needs(wildcards).priority, chapter_needs(ROOT, first).priority - 1)
+    return needs(wildcards).priority
 
 
 def compiled(groups):
@@ -112,8 +99,7 @@ def compiled(groups):
 
 def chapter_threads(wildcards):
     """A chapter with threaded kernels leaves half of the cores to the others."""
-    most = {"06_ternary_jumps": 8, "07_hmm_sv": 4}.get(wildcards.chapter, 1)
-    return min(max(workflow.cores // 2, 1), most)
+    return min(max(workflow.cores // 2, 1), needs(wildcards).threads)
 
 
 def quote_folders(wildcards):

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from regimevol._workflow.control import one_message
-from regimevol._workflow.provenance import publish_index
+from regimevol._workflow.pages.provenance import publish_index
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

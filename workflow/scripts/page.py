@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from regimevol._workflow.control import one_message
-from regimevol._workflow.publish import publish_chapter
+from regimevol._workflow.pages.publish import publish_chapter
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

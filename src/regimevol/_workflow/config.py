@@ -7,12 +7,12 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 from jsonschema import Draft202012Validator, ValidationError
@@ -104,6 +104,20 @@ def notebook_title(root: Path, name: str) -> str:
     cells = json.loads((root / notebook_file(name)).read_bytes())["cells"]
     prose = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
     return heading[1] if (heading := re.search(r"^# (.+)", prose, re.M)) else name
+
+
+class Needs(NamedTuple):
+    """What a notebook asks of the workflow, under `regimevol` in its metadata."""
+
+    kernels: Sequence[str] = ()  # groups of workflow/scripts/compile.py
+    threads: int = 1  # the most that it can use
+    priority: int = 0  # the slowest should start first, so that no core idles at the end
+
+
+@cache
+def chapter_needs(root: Path, name: str) -> Needs:
+    metadata = json.loads((root / notebook_file(name)).read_bytes())["metadata"]
+    return Needs(**metadata.get("regimevol", {}))
 
 
 def declared_parameters(notebook: Path) -> set[str]:

@@ -8,9 +8,9 @@ from pathlib import Path
 from regimevol._errors import DataError
 from regimevol._workflow.command import build, holding
 from regimevol._workflow.control import PREFIX, locked, one_message, tell
-from regimevol._workflow.index import shortfalls
 from regimevol._workflow.ownership import read_json
-from regimevol._workflow.preview import preview
+from regimevol._workflow.pages.index import shortfalls
+from regimevol._workflow.pages.preview import preview
 
 _SAVED = "papers"
 

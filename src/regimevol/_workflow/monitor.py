@@ -17,8 +17,8 @@ from regimevol._errors import DataError
 from regimevol._layout import BUILD
 from regimevol._workflow.config import Study
 from regimevol._workflow.control import PREFIX, emit, locked, tell
-from regimevol._workflow.drafts import Drafts, Step
 from regimevol._workflow.ownership import Ledger, check_free, read_json
+from regimevol._workflow.pages.drafts import Drafts, Step
 
 _STATES = {"job_info": "running", "job_finished": "done", "job_error": "failed"}
 _LABELS = {

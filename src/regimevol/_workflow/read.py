@@ -11,12 +11,12 @@ from regimevol._series_store import About, StoredQuotes, StoredSeries
 from regimevol._workflow import as_published
 from regimevol._workflow.sources import Series
 from regimevol.io._options import QuoteOptions
-from regimevol.io._prices import calendar_of, check_dated, read_with_account
 from regimevol.io._quality import find_problems
-from regimevol.io._quotes import read_quote_files
 from regimevol.io._rates import read_rate_file
 from regimevol.io._series import format_stamp
 from regimevol.io._stages import Account
+from regimevol.io.prices._read import calendar_of, check_dated, read_with_account
+from regimevol.io.quotes._read import read_quote_files
 
 _STALE = pd.Timedelta(days=92)
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from regimevol._errors import DataError, DataWarning
 from regimevol.io._options import Options
-from regimevol.io._price_file import read_dated_rows
-from regimevol.io._prices import without_duplicates
 from regimevol.io._stages import Account
+from regimevol.io.prices._file import read_dated_rows
+from regimevol.io.prices._read import without_duplicates
 
 UNITS = {"percent": 0.01, "decimal": 1.0}
 

@@ -20,7 +20,7 @@ class Locator(UserProvidedCacheLocator):
 
     @classmethod
     def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        return "machine-code"
+        return Path(py_file).parent.name  # the families have files of the same names
 
     def get_source_stamp(self) -> Any:
         return 0

@@ -1,25 +1,23 @@
-"""Volatility models, and the one type of result that they all return."""
+"""Volatility models, a folder a family."""
 
-from regimevol.models._dcc import CCC, DCC
-from regimevol.models._discrete_sv import DiscreteFit, DiscreteSV
-from regimevol.models._ewma import EWMA
-from regimevol.models._fit import Fit
-from regimevol.models._garch import GARCH
-from regimevol.models._hmm import HMM
-from regimevol.models._joint_fit import JointFit
-from regimevol.models._jump_diffusion import JumpDiffusion
-from regimevol.models._jumps import Jumps, detect_jumps
-from regimevol.models._ms_garch import MSGARCH
-from regimevol.models._out_of_sample import CovarianceForecasts, out_of_sample
-from regimevol.models._regime_fit import RegimeFit
-from regimevol.models._regime_switching import RegimeSwitching
-from regimevol.models._risk import value_at_risk
-from regimevol.models._rolling import rolling_fits
-from regimevol.models._sv import StochasticVolatility, SVFit, SwitchingSV
-from regimevol.models._sv_particles import Particles
-from regimevol.models._sv_posterior import Posterior
-from regimevol.models._sv_priors import SVPriors
-from regimevol.models._walk_forward import walk_forward
+from importlib import import_module
+
+from regimevol.estimation._fit import Fit
+from regimevol.estimation._joint_fit import JointFit
+from regimevol.models.correlation._model import CCC, DCC
+from regimevol.models.discrete._model import DiscreteFit, DiscreteSV
+from regimevol.models.garch._ewma import EWMA
+from regimevol.models.garch._model import GARCH
+from regimevol.models.hidden._model import HMM
+from regimevol.models.jumps._detection import Jumps, detect_jumps
+from regimevol.models.jumps._model import JumpDiffusion
+from regimevol.models.sv._model import StochasticVolatility, SVFit, SwitchingSV
+from regimevol.models.sv._particles import Particles
+from regimevol.models.sv._posterior import Posterior
+from regimevol.models.sv._priors import SVPriors
+from regimevol.models.switching._model import MSGARCH
+from regimevol.models.switching._regression import RegimeSwitching
+from regimevol.models.switching._result import RegimeFit
 
 __all__ = [
     "CCC",
@@ -28,7 +26,6 @@ __all__ = [
     "GARCH",
     "HMM",
     "MSGARCH",
-    "CovarianceForecasts",
     "DiscreteFit",
     "DiscreteSV",
     "Fit",
@@ -44,8 +41,18 @@ __all__ = [
     "StochasticVolatility",
     "SwitchingSV",
     "detect_jumps",
+]
+_FORECASTING = (
+    "CovarianceForecasts",
     "out_of_sample",
     "rolling_fits",
     "value_at_risk",
     "walk_forward",
-]
+)
+
+
+def __getattr__(name: str) -> object:
+    """Programs may import these from here, although they belong to the layer above."""
+    if name in _FORECASTING:
+        return getattr(import_module("regimevol.forecasting"), name)
+    raise AttributeError(f"module 'regimevol.models' has no attribute {name!r}")

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from regimevol._types import Floats, Integers
-from regimevol.models._inputs import check_choice
+from regimevol.estimation._inputs import check_choice
 
 
 def positive(name: str, given: ArrayLike) -> Floats:

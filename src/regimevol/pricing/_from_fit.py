@@ -5,9 +5,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from regimevol._calendar import DAYS_A_YEAR, infer_calendar
+from regimevol.estimation._inputs import check_choice, check_count, warn
 from regimevol.models import Fit
-from regimevol.models._inputs import check_choice, check_count, warn
-from regimevol.models._switching_dynamics import SwitchingDynamics
+from regimevol.models.switching._dynamics import SwitchingDynamics
 from regimevol.pricing._chain import make_chain, positive
 from regimevol.pricing._mixture import mix
 from regimevol.pricing._monte_carlo import CONTROLS, compare_devices, simulate_prices

@@ -16,8 +16,8 @@ import numpy as np
 
 from regimevol._progress import track
 from regimevol._types import Floats, Integers
+from regimevol.estimation._fit import Dynamics
 from regimevol.kernels._monte_carlo import compound
-from regimevol.models._fit import Dynamics
 
 # Pairs times days held at once. Small blocks stay in the processor's cache. With regimes the size
 # also fixes the order of the draws, so changing it would change what a seed gives.

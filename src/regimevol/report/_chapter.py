@@ -21,9 +21,9 @@ from regimevol._calendar import SPACINGS, Calendar
 from regimevol._errors import DataError
 from regimevol._layout import PUBLISHED, STAGE_VARIABLE, quotes_folder, series_folder
 from regimevol._series_store import StoredQuotes, StoredSeries
-from regimevol.io._quotes import chain_extent
+from regimevol.estimation._inputs import check_choice
 from regimevol.io._series import resample_prices
-from regimevol.models._inputs import check_choice
+from regimevol.io.quotes._read import chain_extent
 from regimevol.report import _tables, plots
 from regimevol.report._samples import Panel, Sample, UnsupportedError, make_sample
 from regimevol.report._text import listed

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from regimevol._errors import DataError
 from regimevol._types import Floats
-from regimevol.models._inputs import check_level
+from regimevol.estimation._inputs import check_level
 
 
 def _series(values: ArrayLike, name: str, level: float) -> Floats:

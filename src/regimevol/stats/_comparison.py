@@ -7,7 +7,7 @@ from scipy import stats
 
 from regimevol._errors import DataError
 from regimevol._types import Floats
-from regimevol.models._inputs import check_count
+from regimevol.estimation._inputs import check_count
 
 
 def compare_errors(

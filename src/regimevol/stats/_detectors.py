@@ -8,10 +8,10 @@ import pandas as pd
 
 from regimevol._threads import map_seeded
 from regimevol._types import Floats
-from regimevol.kernels._thresholds import score_paths
+from regimevol.estimation._inputs import check_count
+from regimevol.kernels.jumps._thresholds import score_paths
 from regimevol.models import JumpDiffusion
-from regimevol.models._inputs import check_count
-from regimevol.models._jumps import normal_multiple
+from regimevol.models.jumps._detection import normal_multiple
 
 
 def score_detectors(

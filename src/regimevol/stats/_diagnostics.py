@@ -9,8 +9,8 @@ from statsmodels.tsa.stattools import acovf, adfuller
 
 from regimevol._errors import DataError
 from regimevol._types import Floats
+from regimevol.estimation._inputs import check_count
 from regimevol.models import Fit
-from regimevol.models._inputs import check_count
 
 
 def _values(series: pd.Series, needed: int) -> Floats:

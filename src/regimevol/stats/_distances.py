@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from regimevol.models._inputs import Data, as_returns, check_count
+from regimevol.estimation._inputs import Data, as_returns, check_count
 
 
 def distribution_distances(returns: Data, other: Data, steps: int = 11_000) -> pd.Series:

@@ -8,7 +8,7 @@ from statsmodels.regression.linear_model import OLS, RegressionResultsWrapper
 
 from regimevol._errors import DataError
 from regimevol._types import Floats
-from regimevol.models._inputs import check_choice, check_count
+from regimevol.estimation._inputs import check_choice, check_count
 
 
 def _paired(first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats]:

@@ -11,8 +11,8 @@ import pandas as pd
 
 from regimevol._errors import DataError
 from regimevol._types import Floats
+from regimevol.estimation._inputs import Data, check_count
 from regimevol.models import GARCH, MSGARCH, RegimeFit, RegimeSwitching
-from regimevol.models._inputs import Data, check_count
 
 _Model = MSGARCH | RegimeSwitching
 

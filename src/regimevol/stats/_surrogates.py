@@ -15,9 +15,9 @@ import pandas as pd
 from regimevol._errors import DataError
 from regimevol._threads import map_seeded
 from regimevol._types import Floats
-from regimevol.kernels._durations import surrogate_moments
+from regimevol.estimation._inputs import check_count
+from regimevol.kernels.jumps._durations import surrogate_moments
 from regimevol.models import JumpDiffusion
-from regimevol.models._inputs import check_count
 from regimevol.stats._durations import SIDES, STATISTICS, Durations
 
 _ALPHAS = pd.Index([f"alpha_{r}" for r in range(1, STATISTICS.size + 1)])

@@ -1,0 +1,100 @@
+"""The `regimevol` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from regimevol import __version__
+from regimevol._errors import DataError
+from regimevol._workflow.control import STOPPED
+from regimevol.cli._check import check
+from regimevol.cli._fit import MODELS, fit
+from regimevol.cli._flags import add_reading_options, comma_list, take_options
+
+__all__ = ["main"]
+
+_MODEL_FLAGS = {
+    "dist": (str, "normal, t or ged, each also with skew-"),
+    "mean": (str, "constant, zero, or another that the model has"),
+    "variance": (str, "garch, gjr or egarch"),
+    "regimes": (int, "their number"),
+    "form": (str, "of ms-garch: haas, gray or klaassen"),
+    "states": (int, "of discrete-sv"),
+    "spacing": (str, "of discrete-sv: linear, log-linear or log-quadratic"),
+}
+
+
+def _count(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and 0 < int(text) <= 100_000):
+        raise argparse.ArgumentTypeError("must be a whole number from 1 to 100,000")
+    return int(text)
+
+
+def _cores(text: str) -> str:
+    return text if text == "all" else str(_count(text))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="regimevol", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"regimevol {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str, files: str) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        own.add_argument("files", nargs="+", metavar="FILE", help=files)
+        add_reading_options(own, quotes=name != "fit")
+        return own
+
+    one_series = "several files make one series"
+    add = command(
+        "run", "build the whole report for price files", "each gets a report"
+    ).add_argument
+    add("--out", default="report", metavar="DIR", help="the report's folder (default: report)")
+    add("--chapters", type=comma_list, metavar="N,...", help="by number or name (default: all)")
+    add("--quotes", metavar="FILE", help="option quotes on the series, for chapters 4 and 5")
+    add("--together", action="store_true", help="one report with the files side by side")
+    add("--config", metavar="FILE", help="YAML with chapter parameters, or options by file")
+    add("--seed", type=int, help="of everything random")
+    add("--cores", type=_cores, default="all", metavar="N", help="how many to use (default: all)")
+    add("--profile", metavar="NAME", help="slurm, or the folder of a Snakemake profile")
+
+    add = command("fit", "fit one model to a series' log returns", one_series).add_argument
+    add("--model", choices=MODELS, default="garch", help="default: garch")
+    for flag, (kind, meaning) in _MODEL_FLAGS.items():
+        add(f"--{flag}", type=kind, default=argparse.SUPPRESS, help=meaning)
+    add("--horizon", type=_count, default=10, metavar="N", help="periods to forecast (default: 10)")
+    add("--json", action="store_true", help="print the result as JSON")
+
+    add = command(
+        "check", "show how prices or option quotes are read, and what looks wrong", one_series
+    ).add_argument
+    add("--quotes", metavar="FILE", help="option quotes on the series, to check with its calendar")
+    add("--csv", action="store_true", help="print the series, or else the quotes, as CSV instead")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    settings = vars(_parser().parse_args(argv))
+    command, files, status = settings.pop("command"), settings.pop("files"), 0
+    options, of_quotes = take_options(settings)
+    try:
+        if command == "run":
+            from regimevol.cli._run import run  # noqa: PLC0415 - the other commands need no workflow
+
+            status = run(files, options, of_quotes, **settings)
+        elif command == "fit":
+            flags = {flag: settings.pop(flag) for flag in _MODEL_FLAGS if flag in settings}
+            fit(files, options, flags, settings["model"], settings["horizon"], settings["json"])
+        else:
+            check(files, options, of_quotes, **settings)
+        sys.stdout.flush()
+    except DataError as error:
+        print(f"regimevol: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(STOPPED, file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return status

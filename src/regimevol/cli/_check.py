@@ -1,0 +1,89 @@
+"""`regimevol check`: how a file of prices or quotes is read, and what looks wrong in it."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from regimevol._calendar import Calendar
+from regimevol.cli._flags import beside_prices, check_unused
+from regimevol.io._options import QuoteOptions
+from regimevol.io._quality import find_problems
+from regimevol.io._series import extent
+from regimevol.io._stages import Account
+from regimevol.io.prices._layout import HoldsQuotesError
+from regimevol.io.prices._read import calendar_of, read_with_account
+from regimevol.io.quotes._read import chain_extent, read_quote_files
+
+_SHOWN = 6  # quotes
+
+
+def tell(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        print(f"regimevol: {sentence}", file=sys.stderr)
+
+
+def _section(heading: str, lines: Sequence[str]) -> None:
+    print(f"\n{heading}", *lines, sep="\n  ")
+
+
+def _show_prices(prices: pd.DataFrame, calendar: Calendar, account: Account, as_csv: bool) -> None:
+    if as_csv:
+        tell(account.warnings)
+        volume = prices["volume"] if "volume" in prices else pd.Series(index=prices.index)
+        whole = volume.map(lambda value: f"{value:.15g}", na_action="ignore")
+        prices.assign(volume=whole).to_csv(sys.stdout, lineterminator="\n")
+        return
+    print(extent(prices), *[calendar] * isinstance(prices.index, pd.DatetimeIndex), sep="\n")
+    _section("How it was read", account.notes + account.warnings)
+    problems = find_problems(prices, calendar)
+    _section("What looks wrong (nothing was changed)", problems or ["Nothing was found."])
+
+
+def _show_chain(quotes: pd.DataFrame, account: Account, as_csv: bool) -> None:
+    if as_csv:
+        tell(account.warnings)
+        quotes.to_csv(sys.stdout, index=False, lineterminator="\n", float_format="%.12g")
+        return
+    print(chain_extent(quotes))
+    _section("How it was read", account.notes + account.warnings)
+    first = quotes.head(_SHOWN).dropna(axis=1, how="all")
+    _section("The first quotes", first.to_string(index=False).splitlines())
+
+
+def check(
+    files: list[str],
+    options: dict[str, Any],
+    of_quotes: dict[str, Any],
+    *,
+    quotes: str | None,
+    csv: bool,
+) -> None:
+    """`files` are one series, or one chain. `quotes` is a chain on that series."""
+    try:
+        if of_quotes and quotes is None:
+            raise HoldsQuotesError
+        prices, account = read_with_account(files, options)
+    except HoldsQuotesError:
+        if quotes is not None:
+            raise
+        known = QuoteOptions.keys()
+        check_unused(
+            {k: v for k, v in options.items() if k not in known}, "does not apply to quotes"
+        )
+        _show_chain(*read_quote_files(Path(), files, QuoteOptions(**options | of_quotes)), csv)
+        return
+    calendar = calendar_of(prices, options)
+    if quotes is None:
+        _show_prices(prices, calendar, account, csv)
+        return
+    with beside_prices():
+        chain = read_quote_files(
+            Path(), [quotes], QuoteOptions(**of_quotes), prices["close"], calendar
+        )
+    if not csv:
+        _show_prices(prices, calendar, account, csv)
+        print()
+    _show_chain(*chain, csv)

@@ -1,0 +1,109 @@
+"""`regimevol fit`: one model on one series, as text or JSON."""
+
+import json
+import math
+import warnings
+from typing import Any
+
+import pandas as pd
+
+import regimevol as rv
+from regimevol._errors import DataError, DataWarning
+from regimevol.cli._check import tell
+from regimevol.io._quality import find_problems
+from regimevol.io._series import log_returns
+from regimevol.io.prices._read import calendar_of, read_with_account
+
+MODELS: dict[str, tuple[str, dict[str, str], tuple[str, ...]]] = {
+    # For each name: its class, what the name itself fixes, and the flags that it takes.
+    "garch": ("GARCH", {}, ("dist", "mean", "variance")),
+    "gjr": ("GARCH", {"variance": "gjr"}, ("dist", "mean")),
+    "egarch": ("GARCH", {"variance": "egarch"}, ("dist", "mean")),
+    "ms-garch": ("MSGARCH", {}, ("dist", "mean", "variance", "regimes", "form")),
+    "regime-switching": ("RegimeSwitching", {}, ("dist", "mean", "regimes")),
+    "discrete-sv": ("DiscreteSV", {}, ("states", "spacing")),
+    "sv": ("StochasticVolatility", {}, ("mean",)),
+    "ewma": ("EWMA", {}, ()),
+}
+
+
+def _fit_model(returns: pd.Series, name: str, flags: dict[str, Any]) -> "rv.Fit":
+    kind, fixed, allowed = MODELS[name]
+    if stray := [flag for flag in flags if flag not in allowed]:
+        raise DataError(f"--{stray[0]} does not apply to --model {name}.")
+    try:
+        fit: rv.Fit = getattr(rv, kind)(**fixed, **flags).fit(returns)
+    except ValueError as error:
+        raise DataError(str(error)) from None
+    return fit
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, pd.Series | dict):
+        return {str(key): _plain(own) for key, own in value.items()}
+    if isinstance(value, list):
+        return list(map(_plain, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _as_json(fit: "rv.Fit", horizon: int, about: dict[str, Any]) -> str:
+    names = ("converged", "message", "nobs", "params", "stderr", "robust_stderr", "loglik", "aic")
+    found = {"model": repr(fit.model)} | {
+        n: getattr(fit, n) for n in (*names, "bic", "persistence")
+    }
+    ends = fit.volatility.index[[0, -1]].tolist()
+    found["start"], found["end"] = (
+        end if isinstance(end, int) else end.isoformat() for end in ends
+    )
+    if isinstance(fit, rv.RegimeFit | rv.DiscreteFit):
+        found |= {"transition": fit.transition.tolist(), "filtered": fit.filtered.iloc[-1].tolist()}
+    if fit.converged:
+        found["forecast"] = fit.forecast(horizon).reset_index().to_dict("records")
+    return json.dumps(_plain(found | about), indent=2)
+
+
+def _as_text(fit: "rv.Fit", horizon: int, periods: float | None) -> str:
+    text = f"{fit.summary()}\n\nReturns are decimal log returns."
+    if not fit.converged:
+        return text
+    forecast = fit.forecast(horizon)
+    if periods is not None:
+        annual = forecast["volatility"].iloc[0] * math.sqrt(periods)
+        text += f" The next period's volatility is {annual:.1%} a year."
+    return f"{text}\n\n{forecast.to_string(float_format='{:.6g}'.format)}"
+
+
+def fit(
+    files: list[str],
+    options: dict[str, Any],
+    flags: dict[str, Any],
+    model: str,
+    horizon: int,
+    as_json: bool,
+) -> None:
+    prices, account = read_with_account(files, options)
+    calendar = calendar_of(prices, options)
+    # Without dates or the option, nothing says how long a period is.
+    known = isinstance(prices.index, pd.DatetimeIndex) or calendar.periods_given
+    periods = calendar.periods_a_year if known else None
+    findings = account.warnings + find_problems(prices, calendar)
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+            result = _fit_model(log_returns(prices), model, flags)
+        tell(findings := findings + list(dict.fromkeys(str(own.message) for own in caught)))
+        if as_json:
+            about = {"periods_a_year": periods, "reading": account.notes, "findings": findings}
+            print(_as_json(result, horizon, about))
+        else:
+            print(
+                *account.notes,
+                *[calendar] * known,
+                "",
+                _as_text(result, horizon, periods),
+                sep="\n",
+            )
+        if not result.converged:
+            raise DataError(result.message)
+    except DataError as error:
+        raise DataError(f"{', '.join(files)}: {error}") from None

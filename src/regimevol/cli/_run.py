@@ -1,0 +1,157 @@
+"""`regimevol run`: the workflow, for given files and in a folder of their own."""
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from snakemake.utils import update_config
+
+from regimevol._errors import DataError
+from regimevol._layout import BUILD, PROJECT
+from regimevol._workflow.command import build, holding
+from regimevol._workflow.config import Study, file_stem, load_studies
+from regimevol._workflow.ownership import check_free, replace
+from regimevol._workflow.pages import index
+from regimevol._workflow.pages.drafts import is_indexed
+from regimevol.cli._check import tell
+from regimevol.cli._flags import beside_prices, check_unused
+from regimevol.io._options import Options, QuoteOptions
+from regimevol.io.prices._read import calendar_of, check_dated, read_with_account
+from regimevol.io.quotes._read import read_quote_files
+
+
+def _chapters(wanted: Sequence[str] | None) -> list[str]:
+    """By number or by name."""
+    known = sorted(path.stem for path in PROJECT.glob("notebooks/*.ipynb"))
+    names = {key: name for name in known for key in (name, name[3:], name[:2], name[1])}
+    for key in wanted or []:
+        if key not in names:
+            raise DataError(f"There is no chapter {key!r}. The chapters: {', '.join(known)}.")
+    return sorted({names[key] for key in wanted}) if wanted else known
+
+
+def _studies(changes: dict[str, Any]) -> dict[str, Study]:
+    """As Snakemake will see them, with these changes to the config."""
+    config = yaml.safe_load((PROJECT / "config/config.yaml").read_bytes())
+    update_config(config, changes)
+    return load_studies(config, PROJECT)
+
+
+def _own_config(path: str | None) -> dict[str, Any]:
+    try:
+        found = yaml.safe_load(Path(path).read_bytes()) if path else None
+    except (OSError, yaml.YAMLError) as error:
+        raise DataError(f"{path}: cannot be read: {' '.join(str(error).split())}") from None
+    if not isinstance(found, dict | None):
+        raise DataError(f"{path}: must hold config keys, such as `chapters:`.")
+    return found or {}
+
+
+def _read(name: str, options: dict[str, Any], quotes: dict[str, Any] | None) -> None:
+    prices = read_with_account(name, options)[0]
+    check_dated(prices, name)
+    if quotes is not None:
+        own = QuoteOptions(**{key: value for key, value in quotes.items() if key != "path"})
+        with beside_prices():
+            read_quote_files(
+                Path(), [quotes["path"]], own, prices["close"], calendar_of(prices, options)
+            )
+
+
+def _readable(
+    files: Sequence[str],
+    options: dict[str, Any],
+    quotes: dict[str, Any] | None,
+    config: dict[str, Any],
+) -> list[str]:
+    """A bad file is named at once, and costs only its own report."""
+    good, faults, reading = [], [], Options.keys()
+    for name in files:
+        own = config.get("files", {}).get(file_stem(Path(name)), {})
+        try:
+            _read(name, {k: v for k, v in own.items() if k in reading} | options, quotes)
+            good.append(name)
+        except DataError as error:
+            faults.append(str(error))
+    tell(faults if good else faults[:-1])
+    if not good:
+        raise DataError(faults[-1])
+    return good
+
+
+def _publish_front_page(root: Path, studies: dict[str, Study], unread: list[str]) -> list[str]:
+    """The page that opens the folder: one study's index, or a list. Gives those that are built."""
+    built = {
+        name: index.receipts(root, name, study.chapters)
+        for name, study in studies.items()
+        if is_indexed(root, name)
+    }
+    if len(studies) == len(built) == 1 and not unread:
+        ((name, study),) = studies.items()
+        series, base = index.described_series(root, name, study.series), index.reports_folder(name)
+        page = index.index_page(root, name, study.outline, built[name], series, base=base)
+    else:
+        entries = [index.listing_entry(key, studies[key].title, own) for key, own in built.items()]
+        failed = [study.title for name, study in studies.items() if name not in built]
+        page = index.listing_page(entries, unread + failed)
+    if built:
+        replace(root / "index.html", page)
+    return list(built)
+
+
+def _build(folder: Path, changes: dict[str, Any], arguments: list[str]) -> bool:
+    studies, front = _studies(changes), folder / "index.html"
+    check_free([front])
+    with holding(folder):
+        (folder / BUILD / "run.json").write_text(json.dumps(changes, default=str))
+        outcome = build(
+            folder, [*arguments, "--configfile", str(BUILD / "run.json")], isolated=True
+        )
+        if not (outcome.whole or outcome.started):
+            return False  # any report in the folder is an earlier run's
+        for name in (built := _publish_front_page(folder, studies, changes["run"]["unread"])):
+            tell(index.shortfalls(folder, name, studies[name].chapters))
+    if built or outcome.published:
+        print(f"Open {front}")
+    return outcome.whole
+
+
+def run(
+    files: Sequence[str],
+    options: dict[str, Any],
+    of_quotes: dict[str, Any],
+    *,
+    out: str,
+    chapters: Sequence[str] | None,
+    quotes: str | None,
+    together: bool,
+    config: str | None,
+    seed: int | None,
+    cores: str,
+    profile: str | None,
+) -> int:
+    """The exit status: 1 if any file has no whole report."""
+    files, folder = list(dict.fromkeys(files)), Path(out).expanduser().resolve()
+    if quotes is None:
+        check_unused(of_quotes, "is for the file that --quotes names")
+    elif len(files) > 1:
+        raise DataError("--quotes belongs to one price file. Run the files one at a time.")
+    changes = _own_config(config) | ({} if seed is None else {"seed": seed})
+    changes |= {"plain_names": True} if profile else {}
+    changes["run"] = {"files": [], "chapters": _chapters(chapters), "together": together}
+    _studies(changes)
+    good = _readable(files, options, of_quotes | {"path": quotes} if quotes else None, changes)
+    extra = {"quotes": of_quotes | {"path": os.path.abspath(quotes)}} if quotes else {}
+    changes["run"] |= {"files": list(map(os.path.abspath, good)), "options": options | extra}
+    changes["run"]["unread"] = [Path(name).name for name in files if name not in good]
+    arguments = ["--cores", cores]
+    if profile is not None:
+        shipped = PROJECT / "workflow/profiles" / profile
+        arguments += ["--profile", str(shipped if shipped.is_dir() else Path(profile).resolve())]
+    try:
+        return int(not _build(folder, changes, arguments) or len(good) < len(files))
+    except OSError as error:
+        raise DataError(f"{out}: cannot hold the report: {error.strerror}.") from None

@@ -1,0 +1,1 @@
+"""What every family of models is estimated with, and returns. It knows no family."""

@@ -1,0 +1,46 @@
+"""Reasons to distrust an optimum that apply to every model. Each is None if it does not hold."""
+
+import numpy as np
+
+from regimevol._types import Floats
+from regimevol.estimation._laws import NU_LIMITS
+from regimevol.kernels._densities import GED, NORMAL
+
+COLLAPSED_SD = 0.01  # as a share of the usual one
+_MANY_ZEROS = 0.05
+# At regular EGARCH peaks the sensitivity is under about 60. Far above, the likelihood is so jagged
+# that the end of a search depends on rounding.
+_UNSTABLE, _ALWAYS_UNSTABLE = 100.0, 1e4
+_NARROW, _PERIODS_IF_NARROW = 0.25, 20  # such a regime needs more periods for each parameter
+
+
+def shape_defect(family: int, nu: float, returns: Floats) -> str | None:
+    if family == GED and nu < 1.0 and np.mean(returns == 0.0) >= _MANY_ZEROS:
+        return "the likelihood has no maximum, as the GED narrows to a spike"
+    if family != NORMAL and nu < 1.01 * NU_LIMITS[family][0]:
+        return "nu ran to its lower bound"
+    return None
+
+
+def narrow_defect(sds: Floats, periods: Floats, parameters: int) -> str | None:
+    """From each regime's usual sd and its number of periods."""
+    narrow = sds < _NARROW * np.average(sds, weights=periods)
+    if (narrow & (periods < _PERIODS_IF_NARROW * parameters)).any():
+        return "a narrow regime fits a few returns that happen to lie close together"
+    return None
+
+
+def filter_defect(sensitivity: float, largest_shock: float) -> str | None:
+    """`sensitivity` is the largest derivative of the log-likelihood in one log variance.
+
+    An outlier raises it by up to its squared shock, however stable the filter.
+    """
+    if sensitivity > min(_UNSTABLE + largest_shock**2, _ALWAYS_UNSTABLE):
+        return "the filter is unstable, so an error in one variance grows instead of fading"
+    return None
+
+
+def with_zeros(cause: str | None, returns: Floats) -> str | None:
+    if cause and (zeros := np.mean(returns == 0.0)) >= _MANY_ZEROS:
+        return f"{cause}; {zeros:.0%} of the returns are exactly zero"
+    return cause

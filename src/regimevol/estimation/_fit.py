@@ -1,0 +1,220 @@
+"""The result of fitting or filtering any model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from regimevol._types import Floats
+from regimevol.estimation._inputs import Data, check_count
+from regimevol.estimation._laws import Law
+from regimevol.estimation._predictive import Mixture
+
+
+class Paths(NamedTuple):
+    """A row for each path, in two antithetic halves. The shocks z are made from the `normals`."""
+
+    normals: Floats
+    shocks: Floats
+    sd: Floats
+
+
+class Dynamics(Protocol):
+    """What a model knows at the end of its sample."""
+
+    @property
+    def laws(self) -> Sequence[Law]: ...
+
+    @property
+    def persistence(self) -> float: ...
+
+    def forecast(self, horizon: int, exog: Data | None) -> pd.DataFrame: ...
+
+    def simulate(self, steps: int, rng: np.random.Generator, exog: Data | None) -> pd.DataFrame: ...
+
+    def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> Paths: ...
+
+    def draw_returns(self, pairs: int, steps: int, rng: np.random.Generator) -> Floats:
+        """As `paths`, but the returns themselves."""
+
+    def error_quantiles(self, probabilities: Floats) -> Floats: ...
+
+    def next_law(self) -> Mixture: ...
+
+    def news_impact(self, shocks: Floats) -> Floats: ...
+
+
+class Summary(str):
+    """Text that a notebook or a prompt shows as it would print."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimates:
+    """What every result has, whatever the number of assets."""
+
+    model: object
+    params: pd.Series
+    stderr: pd.Series
+    robust_stderr: pd.Series
+    loglik: float
+    nobs: int
+    converged: bool
+    message: str
+    _covariances: Floats
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion for the whole sample, not per observation."""
+        return 2 * len(self.params) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion for the whole sample, not per observation."""
+        return math.log(self.nobs) * len(self.params) - 2 * self.loglik
+
+    def cov_params(self, robust: bool = False) -> pd.DataFrame:
+        """The estimates' covariance: NaN for one at a bound, and across the steps of a fit."""
+        names = self.params.index
+        return pd.DataFrame(self._covariances[int(robust)], names, names, copy=True)
+
+    def pvalues(self, robust: bool = False) -> pd.Series:
+        """Two-sided p-values against zero, from the normal approximation."""
+        ratio = self.params / (self.robust_stderr if robust else self.stderr)
+        return pd.Series(2 * special.ndtr(-np.abs(ratio.to_numpy())), ratio.index, name="pvalue")
+
+    def summary(self) -> str:
+        table = pd.DataFrame(
+            {
+                "estimate": self.params,
+                "std. error": self.stderr,
+                "robust s.e.": self.robust_stderr,
+                "robust p": self.pvalues(robust=True).round(4),
+            }
+        )
+        return Summary(
+            f"{self.model!r}\n{self.message}\n\n"
+            f"{table.to_string(float_format='{:.6g}'.format, na_rep='-')}\n\n"
+            f"Observations {self.nobs:,}   Log-likelihood {self.loglik:,.3f}   "
+            f"AIC {self.aic:,.3f}   BIC {self.bic:,.3f}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.model!r}: loglik={self.loglik:.3f}, converged={self.converged}>"
+
+
+@lru_cache(maxsize=256)
+def _labels(names: tuple[str, ...]) -> pd.Index:
+    """Kept, since building an index of text takes a tenth of a GARCH fit's time."""
+    return pd.Index(names)
+
+
+class Outcome(NamedTuple):
+    """Parameters in the units of the data, and how they came about."""
+
+    params: Floats
+    covariances: Floats | None = None  # from the Hessian, and robust
+    converged: bool = True
+    message: str = "Parameters were given, not estimated."
+
+    def fields(self, names: Sequence[str]) -> dict[str, Any]:
+        """As arguments for any kind of `Estimates`."""
+        both = self.covariances
+        both = np.full((2, len(names), len(names)), np.nan) if both is None else both
+        errors = np.sqrt(both.diagonal(axis1=1, axis2=2))
+        rows = zip(("params", "stderr", "robust_stderr"), (self.params, *errors), strict=True)
+        labels = _labels(tuple(names)).copy()
+        series = {key: pd.Series(values, labels, name=key) for key, values in rows}
+        return series | {"converged": self.converged, "message": self.message, "_covariances": both}
+
+
+def joined(*parts: Floats) -> Floats:
+    """The covariances of parameters that were estimated in parts, which are unknown across parts.
+
+    A part is a pair of covariance matrices, or a pair of rows of standard errors.
+    """
+    ends = np.cumsum([part.shape[1] for part in parts])
+    both = np.full((2, ends[-1], ends[-1]), np.nan)
+    for part, end in zip(parts, ends, strict=True):
+        own = np.arange(end - part.shape[1], end)
+        if part.ndim == 3:
+            both[:, own[:, None], own] = part
+        else:
+            both[:, own, own] = part**2
+    return both
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Estimates):
+    """Estimates and filtered series, all in the units of the returns passed in.
+
+    Models make these; the constructor is not public. `stderr` comes from the Hessian and
+    `robust_stderr` from the sandwich estimator. Each is NaN for a parameter held at a bound, and
+    throughout if the Hessian is unusable. `message` explains that, and any failure to converge.
+    """
+
+    volatility: pd.Series
+    residuals: pd.Series
+    _dynamics: Dynamics
+
+    @property
+    def std_residuals(self) -> pd.Series:
+        """The residuals divided by the conditional standard deviation."""
+        return (self.residuals / self.volatility).rename("std_residuals")
+
+    @property
+    def persistence(self) -> float:
+        """The share of a shock to the variance (EGARCH: its log) that each period passes on."""
+        return self._dynamics.persistence
+
+    @property
+    def half_life(self) -> float:
+        """The periods until half of a shock has gone, as log(1/2) / log(persistence)."""
+        decay = abs(self.persistence)
+        if decay >= 1.0:
+            return math.inf
+        return math.log(0.5) / math.log(decay) if decay > 0.0 else 0.0
+
+    def error_quantiles(self, probabilities: ArrayLike) -> Floats:
+        """Quantiles of the fitted law of the standardised residuals (with regimes: of the next)."""
+        levels = np.array(probabilities, dtype=float, ndmin=1)
+        if not ((levels > 0) & (levels < 1)).all():
+            raise ValueError("probabilities must lie strictly between 0 and 1.")
+        return self._dynamics.error_quantiles(levels)
+
+    def news_impact(self, shocks: ArrayLike) -> pd.Series:
+        """Next period's variance after each residual, from the sample's average variance."""
+        values = np.array(shocks, dtype=float, ndmin=1)
+        index = pd.Index(values, name="shock")
+        return pd.Series(self._dynamics.news_impact(values), index, name="variance")
+
+    def forecast(self, horizon: int = 10, *, exog: Data | None = None) -> pd.DataFrame:
+        """The `mean`, `variance` and `volatility` of each of the next `horizon` periods.
+
+        A model with regressors needs their future values, a row for each period.
+        """
+        check_count("horizon", horizon)
+        return self._dynamics.forecast(horizon, exog)
+
+    def simulate(
+        self, steps: int, seed: int | None = None, *, exog: Data | None = None
+    ) -> pd.DataFrame:
+        """One path of `returns` and `volatility` that continues from the end of the sample."""
+        check_count("steps", steps)
+        return self._dynamics.simulate(steps, np.random.default_rng(seed), exog)
+
+    def summary(self) -> str:
+        return Summary(
+            f"{super().summary()}\n"
+            f"Persistence {self.persistence:.4f}   Half-life {self.half_life:,.1f} periods"
+        )

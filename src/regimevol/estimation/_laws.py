@@ -1,0 +1,177 @@
+"""The six error laws: their shape parameters, moments, quantiles and random draws.
+
+The densities themselves are in `kernels/_densities.py`, which also defines the notation.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from regimevol._types import Flags, Floats
+from regimevol.kernels._densities import GED, NORMAL, STUDENT, Density, log_density, make_density
+from regimevol.kernels._monte_carlo import look_up
+
+FAMILIES = {"normal": NORMAL, "t": STUDENT, "ged": GED}
+LAW_NAMES = (*FAMILIES, *(f"skew-{name}" for name in FAMILIES))
+NU_LIMITS = {STUDENT: (2.05, 500.0), GED: (0.5, 20.0)}
+# Between these nodes, a straight line misstates a law's variance by about 1 part in 100,000.
+_REACH, _NODES = 7.0, 2049
+
+
+@dataclass(frozen=True)
+class Law:
+    """A law with mean 0 and variance 1. `xi` below 1 skews it to the left."""
+
+    family: int
+    nu: float = math.nan
+    xi: float = 1.0
+
+    @cached_property
+    def density(self) -> Density:
+        return make_density(self.family, float(self.nu), float(self.xi))
+
+    @property
+    def exists(self) -> bool:
+        return math.isfinite(self.density.constant)
+
+    @property
+    def is_normal(self) -> bool:
+        return self.family == NORMAL and self.xi == 1.0
+
+    def _tail_moments(self, cut: float) -> tuple[float, float, float]:
+        """The integrals of g, x g and x^2 g above `cut` >= 0, for the symmetric density g."""
+        nu, log_width, mean_abs = self.nu, self.density.log_width, self.density.mean_abs
+        if self.family == STUDENT:
+            mass = float(special.stdtr(nu, -cut * math.sqrt(nu / (nu - 2))))
+            first = 0.5 * mean_abs * (1 + cut**2 / (nu - 2)) ** ((1 - nu) / 2)
+            return mass, first, cut * first + float(special.stdtr(nu - 2, -cut))
+        if self.family == NORMAL:
+            mass, first = (
+                0.5 * math.erfc(cut / math.sqrt(2)),
+                0.5 * mean_abs * math.exp(-(cut**2) / 2),
+            )
+            return mass, first, cut * first + mass
+        shares = special.gammaincc(np.array([1, 2, 3]) / nu, (cut / math.exp(log_width)) ** nu)
+        return 0.5 * float(shares[0]), 0.5 * mean_abs * float(shares[1]), 0.5 * float(shares[2])
+
+    @cached_property
+    def half_moments(self) -> tuple[float, float]:
+        """E|z|, and E[z^2; z < 0]: the share of the variance that falls bring."""
+        if self.xi == 1.0:
+            return self.density.mean_abs, 0.5
+        # The mean lies in the long tail, so only that tail needs integrating.
+        long = max(self.xi, 1 / self.xi)
+        shift, stretch = abs(self.density.shift), self.density.stretch
+        mass, first, second = self._tail_moments(shift / long)
+        weight = 2 * long / (long + 1 / long)
+        mean_abs = 2 * weight * (long * first - shift * mass) / stretch
+        share = weight * (long**2 * second - 2 * long * shift * first + shift**2 * mass)
+        share /= stretch**2
+        return mean_abs, share if self.xi < 1 else 1 - share
+
+    def half_moment_slopes(self) -> Floats:
+        """The derivatives of `half_moments` (columns) in nu and xi (rows).
+
+        These are central differences: the incomplete beta and gamma functions have no closed-form
+        derivative in their shape.
+        """
+        slopes = np.zeros((2, 2))
+        for row, (by_nu, by_xi) in enumerate(((1e-5 * self.nu, 0.0), (0.0, 1e-5))):
+            if row == 1 or self.family != NORMAL:
+                up = Law(self.family, self.nu + by_nu, self.xi + by_xi).half_moments
+                down = Law(self.family, self.nu - by_nu, self.xi - by_xi).half_moments
+                slopes[row] = np.subtract(up, down) / (2 * (by_nu + by_xi))
+        return slopes
+
+    def log_pdf(self, z: Floats) -> Floats:
+        out = np.empty((4, z.size))
+        log_density(self.density, np.array(z, dtype=float), out)
+        values: Floats = out[0]
+        return values
+
+    def quantile(self, probability: Floats) -> Floats:
+        left_mass = 1 / (1 + self.xi**2)
+        left = probability < left_mass
+        beyond = np.where(left, probability / left_mass, (1 - probability) / (1 - left_mass))
+        if self.family == NORMAL:
+            size = -special.ndtri(beyond / 2)
+        elif self.family == STUDENT:
+            size = -special.stdtrit(self.nu, beyond / 2).astype(float) * math.sqrt(1 - 2 / self.nu)
+        else:
+            size = self._ged_size(special.gammainccinv(1 / self.nu, beyond).astype(float))
+        return self._standardise(size, left)
+
+    def cdf(self, z: Floats) -> Floats:
+        if self.is_normal:
+            return np.asarray(special.ndtr(z))
+        y, left_mass = self.density.stretch * z + self.density.shift, 1 / (1 + self.xi**2)
+        size = np.abs(y) * np.where(y < 0, self.xi, 1 / self.xi)
+        if self.family == NORMAL:
+            beyond = 2 * special.ndtr(-size)
+        elif self.family == STUDENT:
+            beyond = 2 * special.stdtr(self.nu, -size / math.sqrt(1 - 2 / self.nu))
+        else:
+            power = (size / math.exp(self.density.log_width)) ** self.nu
+            beyond = special.gammaincc(1 / self.nu, power)
+        return np.where(y < 0, left_mass * beyond, 1 - (1 - left_mass) * beyond)
+
+    def lower_mean(self, z: Floats) -> Floats:
+        """E[Z; Z < z]."""
+        if self.is_normal:
+            return -np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi)
+        y, weight = self.density.stretch * z + self.density.shift, 2 / (self.xi + 1 / self.xi)
+        side = np.where(y < 0, 1 / self.xi, self.xi)
+        beyond = weight * side**2 * [self._tail_moments(cut)[1] for cut in np.abs(y) / side]
+        return np.asarray(
+            (self.density.shift * ((y >= 0) - self.cdf(z)) - beyond) / self.density.stretch
+        )
+
+    def _draw_sizes(self, count: int, rng: np.random.Generator) -> Floats:
+        if self.family == NORMAL:
+            return np.abs(rng.standard_normal(count))
+        if self.family == STUDENT:
+            return np.abs(rng.standard_t(self.nu, count)) * math.sqrt(1 - 2 / self.nu)
+        return self._ged_size(rng.gamma(1 / self.nu, size=count))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        size = self._draw_sizes(count, rng)
+        return self._standardise(size, rng.random(count) < 1 / (1 + self.xi**2))
+
+    @cached_property
+    def _at_normal_quantiles(self) -> Floats:
+        return self.quantile(special.ndtr(np.linspace(-_REACH, _REACH, _NODES)))
+
+    def from_normal(self, normals: Floats) -> Floats:
+        """The shocks with the same ranks as these normal draws.
+
+        Thus -x gives the antithetic shock, and Black-Scholes can be driven by the same draws.
+        """
+        if self.is_normal:
+            return normals
+        shocks = np.empty(normals.shape)
+        look_up(self._at_normal_quantiles, _REACH, normals.ravel(), shocks.ravel())
+        return shocks
+
+    def _ged_size(self, gamma_variate: Floats) -> Floats:
+        return math.exp(self.density.log_width) * np.power(gamma_variate, 1 / self.nu)
+
+    def _standardise(self, size: Floats, left: Flags) -> Floats:
+        skewed = np.where(left, -size / self.xi, size * self.xi)
+        return (skewed - self.density.shift) / self.density.stretch
+
+
+def normal_pairs(pairs: int, steps: int, rng: np.random.Generator) -> Floats:
+    """A row for each path. The second half of the rows is antithetic to the first."""
+    normals = np.empty((2 * pairs, steps))
+    np.negative(rng.standard_normal(out=normals[:pairs]), out=normals[pairs:])
+    return normals
+
+
+def checked_law(family: int, nu: float, xi: float) -> Law:
+    law = Law(family, nu, xi)
+    if not law.exists:
+        raise ValueError("nu must exceed 2 for the t law and 0.05 for the GED, and xi 0.")
+    return law

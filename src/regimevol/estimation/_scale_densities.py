@@ -1,0 +1,132 @@
+"""Normal densities of returns at each of a set of volatilities, with their derivatives.
+
+A censored return has the average density over its interval, which has the units of the others and
+tends to the plain density as the interval shrinks. A masked one has 1.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from regimevol._types import Floats, Integers
+from regimevol.estimation._zeros import Observed
+from regimevol.kernels._hidden import relative_densities
+
+_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+_TINY, _FAR = 1e-300, 1e4
+_FEW_NODES, _MANY_NODES = (special.roots_legendre(count) for count in (8, 32))
+
+
+def _pdf(z: Floats) -> Floats:
+    return np.exp(-0.5 * z * z - _LOG_ROOT_2PI)
+
+
+def _window(reach: Floats, centre: Floats) -> tuple[Floats, Floats, Floats]:
+    """The normal mass within `reach` of `centre`, and its derivatives in both."""
+    near, far = reach - np.abs(centre), -reach - np.abs(centre)
+    at_near, at_far = _pdf(near), _pdf(far)
+    mass = np.maximum(special.ndtr(near) - special.ndtr(far), _TINY)
+    return mass, at_near + at_far, np.sign(centre) * (at_far - at_near)
+
+
+def _rectangle(a: Floats, b: Floats, rho: float) -> Floats:
+    """P(|X| < a, |Y| < b) for standard normal X and Y, by Plackett's (1954) identity."""
+    mass = special.erf(a / math.sqrt(2)) * special.erf(b / math.sqrt(2))
+    end, middle, product = math.asin(abs(rho)), -0.5 * (a * a + b * b), a * b
+    for node, weight in zip(*(_FEW_NODES if abs(rho) < 0.5 else _MANY_NODES), strict=True):
+        sine = math.sin(end * (node + 1) / 2)
+        base, cross = middle / (1 - sine**2), product * (sine / (1 - sine**2))
+        mass += (weight * end / (2 * math.pi)) * (np.exp(base + cross) - np.exp(base - cross))
+    return np.maximum(mass, _TINY)
+
+
+def _log_width(reach: Floats) -> Floats:
+    return np.log(np.where(np.isfinite(reach) & (reach > 0.0), 2 * reach, 1.0))
+
+
+class OneAsset:
+    """`densities` has a row a period and a column for each sd."""
+
+    def __init__(self, data: Observed, sds: Floats) -> None:
+        self._squares, self._sds, self._vague = data.values**2, sds, data.reach > 0.0
+        features = np.column_stack([np.ones(data.values.size), self._squares])
+        logs = features @ np.array([-np.log(sds) - _LOG_ROOT_2PI, -0.5 / sds**2])
+        reach = np.minimum(data.reach[self._vague, None] / sds, _FAR)
+        centre = data.values[self._vague, None] / sds
+        mass, by_reach, by_centre = _window(reach, centre)
+        logs[self._vague] = np.log(mass) - _log_width(data.reach[self._vague, None])
+        self._slopes = -(reach * by_reach + centre * by_centre) / mass
+        self.densities, self.peaks = relative_densities(logs)
+
+    def gradient(self, weights: Floats) -> Floats:
+        """Of the log densities summed with these weights, in the log of each sd."""
+        exact = ~self._vague
+        periods, squares = np.array([exact, exact * self._squares]) @ weights
+        vague = (weights[self._vague] * self._slopes).sum(axis=0)
+        return np.asarray(squares / self._sds**2 - periods + vague)
+
+
+class TwoAssets:
+    """`densities` has a column for each pair of sds, with the second asset's running fastest."""
+
+    def __init__(self, data: list[Observed], sds: list[Floats], rho: float) -> None:
+        (x, y), (first, second) = (own.values for own in data), (own.reach > 0.0 for own in data)
+        self._rho, self._rest = rho, 1 - rho**2
+        self._features = np.array([np.ones(x.size), x * x, y * y, x * y]) * ~(first | second)
+        down, across = np.broadcast_arrays(1 / sds[0][:, None], 1 / sds[1])
+        self._units = np.array([np.ones(down.shape), down**2, across**2, down * across])
+        factors = np.array([0.0, -0.5, -0.5, rho])[:, None, None] / self._rest * self._units
+        factors[0] = np.log(self._units[3] / math.sqrt(self._rest)) - 2 * _LOG_ROOT_2PI
+        logs = (self._features.T @ factors.reshape(4, -1)).reshape(-1, *down.shape)
+
+        def standard(asset: int, rows: Integers, of: Floats) -> Floats:
+            unit = (down[:, :1], across[:1])[asset]
+            return np.asarray(np.minimum(of[rows, None, None] * unit, _FAR))
+
+        # For each kind of vague row: the rows, and the slopes in both log sds and in rho.
+        self._vague: list[tuple[Integers, tuple[Floats, ...]]] = []
+        for own, other, alone in ((0, 1, first & ~second), (1, 0, second & ~first)):
+            rows = np.flatnonzero(alone)
+            z = standard(other, rows, np.abs(data[other].values))
+            logs[rows], slopes = self._one_vague(standard(own, rows, data[own].reach), z)
+            logs[rows] += np.log((down, across)[other])
+            self._vague.append((rows, (slopes[own], slopes[other], slopes[2])))
+        rows = np.flatnonzero(first & second)
+        logs[rows], slopes = self._both_vague(*(standard(k, rows, data[k].reach) for k in (0, 1)))
+        self._vague.append((rows, slopes))
+        self.densities, self.peaks = relative_densities(logs.reshape(x.size, -1))
+        self.peaks -= _log_width(data[0].reach) + _log_width(data[1].reach)
+
+    def _one_vague(self, reach: Floats, z: Floats) -> tuple[Floats, tuple[Floats, ...]]:
+        """The density of the other asset's shock z, times the mass of the interval given z."""
+        sd = math.sqrt(self._rest)
+        reach, centre = reach / sd, self._rho * z / sd
+        mass, by_reach, by_centre = _window(reach, centre)
+        by_own, by_centre = -reach * by_reach / mass, by_centre / mass
+        by_rho = by_centre * z / sd**3 - by_own * self._rho / self._rest
+        logs = np.log(mass) - (0.5 * z * z + _LOG_ROOT_2PI)
+        return logs, (by_own, z * z - 1 - centre * by_centre, by_rho)
+
+    def _both_vague(self, a: Floats, b: Floats) -> tuple[Floats, tuple[Floats, ...]]:
+        rho, sd, mass = self._rho, math.sqrt(self._rest), _rectangle(a, b, self._rho)
+        inside, _, by_centre = _window(b / sd, rho * a / sd)
+        by_a = -2 * a * _pdf(a) * inside
+        by_b = -2 * b * _pdf(b) * _window(a / sd, rho * b / sd)[0]
+        return np.log(mass), (by_a / mass, by_b / mass, -2 * _pdf(a) * by_centre / (sd * mass))
+
+    def gradient(self, weights: Floats) -> Floats:
+        """In the first asset's log sds, then the second's, then rho."""
+        rho, rest, shape = self._rho, self._rest, self._units.shape[1:]
+        periods, xx, yy, xy = (self._features @ weights).reshape(4, *shape) * self._units
+        by_cell = np.array(
+            [
+                (xx - rho * xy) / rest - periods,
+                (yy - rho * xy) / rest - periods,
+                (rho * periods + xy - rho * (xx + yy - 2 * rho * xy) / rest) / rest,
+            ]
+        )
+        for rows, slopes in self._vague:
+            own = weights[rows].reshape(-1, *shape)
+            by_cell += [np.einsum("tij,tij->ij", own, slope) for slope in slopes]
+        return np.concatenate([by_cell[0].sum(axis=1), by_cell[1].sum(axis=0), [by_cell[2].sum()]])

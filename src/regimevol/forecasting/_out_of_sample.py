@@ -1,0 +1,70 @@
+"""Covariance forecasts that use nothing from their own date on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from regimevol._errors import DataError
+from regimevol._progress import track
+from regimevol._types import Floats
+from regimevol.estimation._inputs import Data, as_assets, check_count
+from regimevol.models.correlation._model import CCC, DCC
+from regimevol.models.discrete._model import DiscreteSV
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CovarianceForecasts:
+    """Row i of `dates`, and of each array, is the forecast made just before that period.
+
+    For each horizon, `forecast` has the expected sum of r r' over that many periods, and `realised`
+    the sum that came. The last horizon - 1 dates have no rows, as their sums are incomplete.
+    `fits` says which sample each fit ended on, and whether it converged.
+    """
+
+    dates: pd.Index
+    forecast: dict[int, Floats]
+    realised: dict[int, Floats]
+    fits: pd.DataFrame
+
+
+def out_of_sample(
+    model: DiscreteSV | CCC | DCC,
+    returns: Data,
+    first: int,
+    horizons: Sequence[int] = (1, 5),
+    *,
+    refit: int = 250,
+) -> CovarianceForecasts:
+    """Fit the `first` returns, and forecast each later period from the returns before it.
+
+    The parameters are estimated again every `refit` periods, on all the returns so far. A fit that
+    did not converge is used all the same, and flagged in `fits`.
+    """
+    if not isinstance(model, DiscreteSV | CCC | DCC):
+        raise TypeError("model must be a DiscreteSV, CCC or DCC. CCC of one asset is GARCH(1,1).")
+    for name, value in (("first", first), ("refit", refit), *(("horizons", h) for h in horizons)):
+        check_count(name, value)
+    values, index, names = as_assets(returns)
+    longest, table = max(horizons), pd.DataFrame(values.T, index, names)
+    if first + longest > len(index):
+        raise DataError(
+            f"Of {len(index):,} returns, first={first:,} leaves too few for a horizon of {longest}."
+        )
+    blocks, fits = [], []
+    for end in track(range(first, len(index), refit), "Refits"):
+        fit, stop = model.fit(table.iloc[:end]), min(end + refit, len(index))
+        dynamics = fit._dynamics
+        later = dynamics.covariances_after(values[:, :stop], longest)[:-1]
+        block = np.concatenate([dynamics.covariances(longest)[None], later])
+        blocks.append(np.cumsum(block + np.outer(dynamics.means, dynamics.means), axis=1))
+        fits.append({"end": index[end - 1], "converged": fit.converged, "message": fit.message})
+    sums, products = np.concatenate(blocks), np.einsum("it,jt->tij", *[values[:, first:]] * 2)
+    windows = np.lib.stride_tricks.sliding_window_view
+    return CovarianceForecasts(
+        dates=index[first:],
+        forecast={h: sums[: len(sums) - h + 1, h - 1] for h in horizons},
+        realised={h: windows(products, h, axis=0).sum(axis=-1) for h in horizons},
+        fits=pd.DataFrame(fits),
+    )

@@ -1,0 +1,109 @@
+"""One model, refitted as a window of returns moves forward.
+
+Neighbouring windows share most of their data, so the peaks of a regime-switching likelihood move
+little. Each search starts from the last window's best few peaks, and adds new starts in proportion
+to the new data. Nothing passes from a later window to an earlier one.
+"""
+
+from collections.abc import Hashable, Iterable, Iterator
+from itertools import islice, pairwise
+
+import numpy as np
+import pandas as pd
+
+from regimevol._errors import DataError
+from regimevol._progress import track
+from regimevol.estimation._fit import Fit
+from regimevol.estimation._inputs import Data, as_returns, check_count
+from regimevol.estimation._search import Start
+from regimevol.models.garch._model import GARCH
+from regimevol.models.switching import _run as run
+from regimevol.models.switching._likelihood import SwitchingLikelihood
+from regimevol.models.switching._model import MSGARCH
+from regimevol.models.switching._regression import RegimeSwitching
+from regimevol.models.switching._result import RegimeFit
+
+_RENEWAL = 0.1  # the share of new returns that earns a whole search's worth of new starts
+_PEAKS_KEPT = 3
+
+
+class _Follower:
+    """The search for a regime-switching model, and what it carries between windows."""
+
+    def __init__(self, model: MSGARCH | RegimeSwitching, seed: int | None) -> None:
+        self._model, self._rng = model, np.random.default_rng(seed)
+        self._peaks: list[Start] = []
+        self._waiting: list[Start] = []
+        self._whole_search, self._earned = 0, 0.0
+
+    def _new_starts(self, scaled: SwitchingLikelihood, count: int) -> Iterator[Start]:
+        """They come in whole sets, as a set is designed to cover the kinds of optimum."""
+        for _ in range(count):
+            if not self._waiting:
+                self._waiting = list(islice(run.new_starts(scaled, self._rng), self._whole_search))
+            yield self._waiting.pop(0)
+
+    def fit(self, returns: pd.Series, new_share: float) -> RegimeFit:
+        fit = None
+        if self._peaks:
+            self._earned += self._whole_search * min(new_share / _RENEWAL, 1.0)
+            count, self._earned = int(self._earned), self._earned % 1
+            fit = run.fit_from(
+                self._model,
+                *self._model._data(returns),
+                lambda scaled: [*self._peaks, *self._new_starts(scaled, count)],
+            )
+        if fit is None or not fit.converged:
+            fit = self._model.fit(returns, seed=int(self._rng.integers(2**32)))
+            self._whole_search = fit.starts
+        self._peaks = fit._peaks[:_PEAKS_KEPT]
+        return fit
+
+
+def _positions(index: pd.Index, ends: list[Hashable]) -> list[int]:
+    if not index.is_unique:
+        raise DataError("The index of returns has repeated labels, so `ends` would be ambiguous.")
+    positions = index.get_indexer(pd.Index(ends))
+    if (positions < 0).any():
+        raise DataError(f"ends has {ends[positions.argmin()]}, but no return has that label.")
+    if (np.diff(positions) <= 0).any():
+        raise ValueError("ends must be in order, oldest first, without repeats.")
+    return [int(position) for position in positions]
+
+
+def rolling_fits(
+    model: GARCH | MSGARCH | RegimeSwitching,
+    returns: Data,
+    ends: Iterable[Hashable],
+    window: int | None = None,
+    *,
+    seed: int | None = 0,
+    progress: bool = True,
+) -> Iterator[tuple[Hashable, Fit]]:
+    """Each of the labels `ends`, with a fit to the returns up to it and including it.
+
+    A fit sees the last `window` of those returns, or all of them if there are fewer or `window` is
+    None. Fits are made one at a time, as they are asked for; `dict(...)` keeps them all. With
+    `progress`, a long run shows a bar on standard error.
+    """
+    if not isinstance(model, GARCH | MSGARCH | RegimeSwitching):
+        raise TypeError("model must be a GARCH, MSGARCH or RegimeSwitching, not yet fitted.")
+    if window is not None:
+        check_count("window", window)
+    series = pd.Series(*as_returns(returns, levels="allow"))
+    positions = _positions(series.index, list(ends))
+
+    def fits() -> Iterator[tuple[Hashable, Fit]]:
+        search = model if isinstance(model, GARCH) else _Follower(model, seed)
+        steps = list(pairwise([-1, *positions]))
+        for before, last in track(steps, "Windows") if progress else steps:
+            own, end = series.iloc[: last + 1].tail(window or last + 1), series.index[last]
+            try:
+                if isinstance(search, GARCH):
+                    yield end, search.fit(own)
+                else:
+                    yield end, search.fit(own, (last - before) / len(own))
+            except DataError as error:
+                raise DataError(f"In the window that ends at {end}: {error}") from None
+
+    return fits()

@@ -1,0 +1,104 @@
+"""Forecasts of one series, made day by day from the past alone.
+
+A model is only ever handed the returns before the period that it forecasts, so no start-up value
+or scale can carry anything back from later ones.
+"""
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from regimevol._errors import DataError
+from regimevol._progress import track
+from regimevol._types import Floats
+from regimevol.estimation._fit import Fit
+from regimevol.estimation._inputs import Data, as_returns, check_count
+from regimevol.estimation._predictive import Mixture
+from regimevol.estimation._zeros import reaches
+from regimevol.forecasting._risk import check_levels, losses, predictive
+
+
+class Model(Protocol):
+    def fit(self, returns: Any, /) -> Any: ...
+
+    def filter(self, returns: Any, params: Any, /) -> Any: ...
+
+
+def _log_score(law: Mixture, value: float, reach: float) -> float:
+    """A zero gets the average density over its tick, which a spike at zero cannot inflate."""
+    if reach > 1e-6 * law.variance**0.5:
+        return math.log(max(law.cdf(reach) - law.cdf(-reach), 1e-300) / (2 * reach))
+    return law.log_pdf(value)
+
+
+def _filters(
+    model: Model, values: Floats, index: pd.Index, first: int, refit: int, window: int | None
+) -> Iterator[tuple[int, Fit, Hashable, bool]]:
+    """Each position, the fit just before it, the last date of its estimation and its soundness."""
+    estimated: Fit | None = None
+    for t in track(range(first, len(values)), "Periods"):
+        past = values[max(t - (window or t), 0) : t]
+        try:
+            if (t - first) % refit == 0:
+                new = model.fit(past)
+                if estimated is None or new.converged or not estimated.converged:
+                    estimated, end = new, index[t - 1]
+            assert estimated is not None
+            yield t, model.filter(past, estimated.params), end, estimated.converged
+        except DataError as error:
+            date = str(index[t - 1]).removesuffix(" 00:00:00")
+            raise DataError(f"With the returns up to {date}: {error}") from None
+
+
+def walk_forward(
+    model: Model,
+    returns: Data,
+    first: int,
+    *,
+    refit: int = 250,
+    window: int | None = None,
+    horizons: Sequence[int] = (1, 10),
+    levels: Sequence[float] = (0.01, 0.05),
+    pairs: int = 10_000,
+    seed: int | None = 0,
+) -> pd.DataFrame:
+    """Forecast every period after the `first` returns. docs/forecasts.md lists the columns.
+
+    The model sees the last `window` returns, or all, and is estimated again every `refit` periods.
+    If that does not converge, the last sound estimates stay in use. Rows are indexed by horizon and
+    by the first period forecast. Those of one horizon do not overlap.
+    """
+    values, index = as_returns(returns)
+    counts = {"first": [first], "refit": [refit], "window": [window or 1], "horizons": horizons}
+    for name, own in counts.items():
+        for value in own:
+            check_count(name, value)
+    check_levels(levels, pairs)
+    if first + max(horizons) > len(values):
+        raise DataError(
+            f"Of {len(values):,} returns, first={first:,} leaves too few for a horizon of "
+            f"{max(horizons)}."
+        )
+    reach, entropy = reaches(values[None], index, "censor", None)[0], np.random.SeedSequence(seed)
+    rows: dict[int, dict[int, dict[str, object]]] = {h: {} for h in horizons}
+    for t, fit, end, converged in _filters(model, values, index, first, refit, window):
+        for h in (h for h in rows if (t - first) % h == 0 and t + h <= len(values)):
+            rng = np.random.default_rng([*entropy.generate_state(2), t, h])
+            law, came = predictive(fit, h, pairs, rng), values[t : t + h]
+            row: dict[str, object] = {"estimated": end, "converged": converged}
+            row |= {"return": came.sum(), "squares": came @ came, "pit": law.cdf(came.sum())}
+            if isinstance(law, Mixture):
+                row |= {"mean": law.mean, "variance": law.variance + law.mean**2}
+                row["log_score"] = _log_score(law, came[0], reach[t])
+            else:
+                ahead = fit.forecast(h)
+                row["mean"] = ahead["mean"].sum()
+                row["variance"] = (ahead["variance"] + ahead["mean"] ** 2).sum()
+            for level in levels:
+                row[f"var_{level:g}"], row[f"es_{level:g}"] = losses(law, level)
+            rows[h][t] = row
+    tables = {h: pd.DataFrame(list(own.values()), index.take(list(own))) for h, own in rows.items()}
+    return pd.concat(tables, names=["horizon", "date"])

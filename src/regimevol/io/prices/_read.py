@@ -1,0 +1,133 @@
+"""One price series from one or more files."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from regimevol._calendar import Calendar, infer_calendar
+from regimevol._errors import DataError, DataWarning
+from regimevol.io._options import Options, remedy
+from regimevol.io._series import format_stamp, resample_prices
+from regimevol.io._stages import Account, stage
+from regimevol.io.prices._file import read_dated_rows
+from regimevol.io.prices._layout import RANGE
+from regimevol.io.prices._returns import as_index
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+_WHOLE_SERIES = ("duplicates", "resample", "ohlc", "trading_week", "periods_a_year")
+
+
+def without_duplicates(
+    rows: pd.DataFrame, keep: str, account: Account, noun: str = "close"
+) -> pd.DataFrame:
+    """Rows of one date agree if their closes do, and their volumes where those are given."""
+    repeated = rows[rows.index.duplicated(keep=False)]
+    if repeated.empty:
+        return rows
+    kinds = repeated.groupby(level=0)[["close", "volume"]].nunique()
+    conflicts = kinds.index[kinds.max(axis=1) > 1]
+    if len(conflicts) and keep == "error":
+        column = "close" if kinds["close"][conflicts[0]] > 1 else "volume"
+        rivals = repeated.loc[[conflicts[0]]].dropna(subset=column).drop_duplicates(column)
+        one, other, what = rivals.iloc[0], rivals.iloc[1], noun if column == "close" else column
+        raise DataError(
+            f"{other['file']}, row {other['line']}: {format_stamp(conflicts[0])} has the {what} "
+            f"{other[column]:.12g} here but {one[column]:.12g} in {one['file']}, row {one['line']} "
+            f"({len(conflicts):,} conflicting date(s) in all). "
+            + remedy("duplicates", "first", "last")
+        )
+    if len(conflicts):
+        dates = ", ".join(map(format_stamp, conflicts[:5])) + (
+            ", ..." if len(conflicts) > 5 else ""
+        )
+        account.warnings.append(
+            f"{len(conflicts):,} date(s) have conflicting rows; the {keep} was kept: {dates}."
+        )
+    if copies := len(kinds) - len(conflicts):
+        account.notes.append(f"{copies:,} date(s) are repeated with equal values and count once.")
+    kept = rows[~rows.index.duplicated(keep="last" if keep == "last" else "first")]
+    agreed = repeated["volume"].drop(conflicts).groupby(level=0).first()
+    return kept.assign(volume=kept["volume"].fillna(agreed))
+
+
+def _series(
+    parts: list[pd.DataFrame], files: str, options: Options, account: Account
+) -> pd.DataFrame:
+    if not parts:
+        window = " between `start` and `end`" if options.start or options.end else ""
+        raise DataError(f"{files}: there are no prices{window}.")
+    if len(parts) > 1 and not all(isinstance(part.index, pd.DatetimeIndex) for part in parts):
+        raise DataError(f"{files}: a file without dates cannot be joined to another.")
+    rows = without_duplicates(pd.concat(parts), options.duplicates, account).sort_index()
+    if rows["holds"].nunique() > 1:
+        raise DataError(f"{files}: files of prices and of returns cannot be joined.")
+    rows = as_index(rows, options) if rows["holds"].iloc[0] == "return" else rows
+    prices = rows[
+        [*RANGE * options.ohlc, "close", *["volume"] * bool(rows["volume"].notna().any())]
+    ]
+    index = prices.index
+    if isinstance(index, pd.DatetimeIndex) and not index.normalize().has_duplicates:
+        prices = prices.set_axis(index.normalize())  # daily closes stamped with a time of day
+    if options.resample is not None:
+        count = len(prices)
+        prices = resample_prices(prices, options.resample, trading_week=options.trading_week)
+        account.notes.append(f"{count:,} rows make {len(prices):,} bars ({options.resample}).")
+    return prices
+
+
+def read_with_account(
+    sources: Source | Sequence[Source], settings: Mapping[str, Any], folder: Path = Path()
+) -> tuple[pd.DataFrame, Account]:
+    """The prices and how they were read. Paths are taken, and reported, relative to `folder`."""
+    options, account, parts, names = Options.of(settings), Account(), [], []
+    for source in [sources] if isinstance(sources, str | os.PathLike | Mapping) else sources:
+        own = dict(source) if isinstance(source, Mapping) else {"path": source}
+        if "path" not in own or any(key in own for key in _WHOLE_SERIES):
+            raise TypeError(
+                f"A file's own options need a `path`, and none of {', '.join(_WHOLE_SERIES)}."
+            )
+        names.append(os.fspath(own.pop("path")))
+        path = folder / os.path.expanduser(names[-1])
+        parts.append(read_dated_rows(path, names[-1], Options.of({**settings, **own}), account))
+    files = ", ".join(names) or "No file was given"
+    with stage(files, "making the series"):
+        return _series([part for part in parts if len(part)], files, options, account), account
+
+
+def calendar_of(prices: pd.DataFrame, settings: Mapping[str, Any]) -> Calendar:
+    """From the dates, unless the reading options override it."""
+    return infer_calendar(
+        prices.index, settings.get("trading_week"), settings.get("periods_a_year")
+    )
+
+
+def check_dated(prices: pd.DataFrame, name: str) -> None:
+    if not isinstance(prices.index, pd.DatetimeIndex):
+        raise DataError(
+            f"{name}: has no dates, which a report needs. Add a column `date` with days such as "
+            "2020-12-31, or use `regimevol fit`, which counts the rows."
+        )
+
+
+def read_prices(path: Source | Sequence[Source], **options: Any) -> pd.DataFrame:
+    """Read a series of closing prices: `close`, and `volume` if there is any, oldest first.
+
+    `ohlc=True` adds `open`, `high` and `low`. One column without dates is indexed by a counter.
+
+    `path` is a file or a list of files. A list entry may be a mapping with `path` and options for
+    that file alone. docs/data-files.md lists the options.
+
+    Raises DataError, naming the file, the row and the cause, rather than guess. Rows that are left
+    out, and a reading that is in doubt, bring a DataWarning.
+    """
+    if "periods_a_year" in options:
+        raise TypeError("A table of prices holds no `periods_a_year`. Pass it to infer_timing.")
+    prices, account = read_with_account(path, options)
+    if account.warnings:
+        warnings.warn(" ".join(account.warnings), DataWarning, stacklevel=2)
+    return prices

@@ -1,0 +1,152 @@
+"""The numbers of a table of prices, returns or rates, without the rows that have none."""
+
+import numpy as np
+import pandas as pd
+
+from regimevol._types import Flags, Floats
+from regimevol.io._options import Options, remedy
+from regimevol.io._stages import Account
+from regimevol.io._vendors import vendor_of
+from regimevol.io._vocabulary import HEADERS, loose_key
+from regimevol.io.cells._numbers import is_number, parse_number, without_percent
+from regimevol.io.cells._values import (
+    decimal_mark,
+    declared_codes,
+    nines,
+    parse_numbers,
+    without_codes,
+)
+from regimevol.io.prices._layout import RANGE, Layout
+from regimevol.io.prices._returns import as_log_returns, returns_remedy
+from regimevol.io.table._bounds import Table
+
+_ADVICE = ", or leave its day out. " + remedy("exclude", "[YYYY-MM-DD]")
+
+
+class _Numbers:
+    """Reads a table's columns under one decimal mark, and accounts for its rows."""
+
+    def __init__(self, table: Table, layout: Layout, options: Options, account: Account) -> None:
+        self.table, self.names, self.account = table, layout.names, account
+        used, when = list(layout.values.values()), layout.when.values()
+        self.decimal = options.decimal or decimal_mark(table, used, when)
+        self.vendor, self.codes = (
+            vendor_of(layout.names),
+            [*options.missing, *declared_codes(table)],
+        )
+
+    def count(self, rows: Flags, what: str, sentences: list[str] | None = None) -> None:
+        if rows.any():
+            first = self.table.lines[int(rows.argmax())]
+            text = f"{self.table.sheet.name}: {rows.sum():,} row(s) {what}, first row {first}."
+            (self.account.warnings if sentences is None else sentences).append(text)
+
+    def in_percent(self, j: int) -> bool:
+        """Whether the cells carry the sign. Only zeros and codes may then lack it."""
+        cells = self.table.column(j)
+        if "%" not in "".join(cells):
+            return False
+        for cell, line in zip(cells, self.table.lines, strict=True):
+            value = None if "%" in cell else parse_number(cell, self.decimal)
+            if value and abs(value) < 44:
+                cause = f"{cell!r} has no % sign, as the others have. Correct the cell"
+                raise self.table.sheet.error(line, cause + _ADVICE)
+        return True
+
+    def column(self, j: int, noun: str) -> Floats:
+        """NaN where the value is missing, or is a code for that."""
+        table, signed = self.table, noun in ("return", "rate")
+        codes = [*self.codes, *self.vendor.missing_returns * (noun == "return")]
+        given = table.column(j)
+        cells, numbers = without_codes(given, codes, self.decimal)
+        bare = list(map(without_percent, cells)) if signed else cells
+        values = parse_numbers(table.sheet, bare, table.lines, self.decimal, self.names[j], _ADVICE)
+        if noun == "price" and self.vendor.negative_midpoints:
+            what = f"have {self.vendor.name}'s minus sign for a bid-ask midpoint, which was removed"
+            self.count(values < 0, f"of {self.names[j]!r} {what}", self.account.notes)
+            values = np.where(values == 0, np.nan, np.abs(values))
+        coded = np.isin(values, numbers) | (
+            nines(values, signed) & ((noun != "volume") | (values < 0))
+        )
+        coded |= (
+            np.array([a != b for a, b in zip(cells, given, strict=True)], dtype=bool)
+            if codes
+            else False
+        )
+        if coded.any():
+            code = given[int(coded.argmax())][:40]
+            self.count(
+                coded, f"of {self.names[j]!r} have a code for a missing value, such as {code!r}"
+            )
+        return np.where(coded, np.nan, values)
+
+
+def _check_positive(numbers: _Numbers, close: Floats, header: str) -> None:
+    if (close <= 0).any():
+        i = int((close <= 0).argmax())
+        raise numbers.table.sheet.error(
+            numbers.table.lines[i],
+            f"the price {close[i]:g} is not positive, so it has no log return. If the column "
+            f"{header!r} does hold prices, such rows can be left out. "
+            + remedy("nonpositive", "drop")
+            + (f" If it holds returns: {returns_remedy()}" if (close < 0).any() else ""),
+        )
+
+
+def _range(numbers: _Numbers, layout: Layout, close: Floats) -> dict[str, Floats]:
+    found = {
+        role: numbers.column(j, "price")
+        for role, j in layout.values.items()
+        if role in (*RANGE, "unadjusted")
+    }
+    found = {role: np.where(values > 0, values, np.nan) for role, values in found.items()}
+    factor = close / found.pop("unadjusted") if "unadjusted" in found else 1.0
+    lacking = np.isnan(list(found.values())).any(axis=0) & (close > 0)
+    numbers.count(lacking, "have no positive open, high or low, which is left as NaN")
+    if "open" not in found:
+        numbers.count(close > 0, "have no column for the open, which is left as NaN")
+    return {role: found.get(role, np.nan) * np.full(close.size, factor) for role in RANGE}
+
+
+def read_values(
+    table: Table, layout: Layout, stamps: pd.Index, options: Options, account: Account, noun: str
+) -> tuple[pd.DataFrame, str]:
+    """The rows that have a value, and what that is: see `read_dated_rows`."""
+    if not table.rows:
+        return pd.DataFrame({"close": [], "volume": [], "line": []}, stamps), noun
+    numbers, sheet, j = (
+        _Numbers(table, layout, options, account),
+        table.sheet,
+        layout.values["close"],
+    )
+    header = layout.names[j]
+    marked = any("%" in cell and is_number(cell) for cell in table.column(j, 100))
+    # A column that the user names holds prices unless they say otherwise, whatever it is called.
+    named = options.price_column is not None or options.symbol == header
+    if noun == "price" and (
+        options.returns or marked or (loose_key(header) in HEADERS["return"] and not named)
+    ):
+        noun = "return"
+    marked = noun != "price" and numbers.in_percent(j)
+    close = numbers.column(j, noun)
+    if noun == "return":
+        if options.ohlc:
+            raise sheet.error(table.line, f"{header!r} holds returns, which have no `ohlc`.")
+        close = as_log_returns(table, header, close, marked, stamps, options.returns, account)
+    elif noun == "price" and options.nonpositive == "error":
+        _check_positive(numbers, close, header)
+    columns = _range(numbers, layout, close) if options.ohlc else {}
+    scale = 1.0 if noun == "return" else options.scale
+    columns = {role: scale * values for role, values in (columns | {"close": close}).items()}
+    volume = layout.values.get("volume")
+    columns["volume"] = (
+        np.full(close.size, np.nan) if volume is None else numbers.column(volume, "volume")
+    )
+    if (negative := columns["volume"] < 0).any():
+        cause = "the volume is negative. Correct it, or ignore volumes. "
+        raise sheet.error(table.lines[int(negative.argmax())], cause + remedy("volume", "false"))
+    nonpositive = (close <= 0) & (noun == "price")
+    numbers.count(np.isnan(close), f"have no {noun} and were left out")
+    numbers.count(nonpositive, "left out by `nonpositive: drop`")
+    rows = pd.DataFrame(columns, stamps).assign(line=table.lines)
+    return rows[~np.isnan(close) & ~nonpositive], "percent" if marked and noun == "rate" else noun

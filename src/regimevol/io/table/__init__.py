@@ -1,0 +1,1 @@
+"""The tables within a sheet, and their columns."""

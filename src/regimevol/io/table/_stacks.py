@@ -1,0 +1,136 @@
+"""Of the tables stacked in a sheet, the one series that is meant."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+from regimevol.io._options import Options, remedy
+from regimevol.io._stages import Account, listing
+from regimevol.io._vocabulary import HEADERS, MONTHS, VALUES, header_key, loose_key
+from regimevol.io.cells._kinds import CLOCK, DATE, NUMBER
+from regimevol.io.table._bounds import Table
+
+_FEWEST = 3  # rows, for a table to be more than metadata
+_WHEN = {
+    key
+    for role in ("date", "time", "year", "month", "day", "hour", "minute")
+    for key in HEADERS[role]
+}
+_DATE_PART = re.compile(r"\d\d?|(?:19|20)\d\d(?:\d{4})?|page|continued")
+ByDate = dict[tuple[str, ...], list[str]]
+
+
+def _keys(table: Table) -> list[str]:
+    return list(map(loose_key, table.names or [""]))
+
+
+def _date_columns(table: Table) -> list[int]:
+    kinds, keys = [table.kind(j) for j in range(min(len(table.rows[0]), 8))], _keys(table)
+    named = [j for j, key in enumerate(keys) if key in _WHEN or (j == 0 and not key)]
+    named += [0] * (len(keys) == len(table.rows[0]) - 1)  # the header has no place for the date
+    return [
+        j
+        for j, kind in enumerate(kinds)
+        if kind in (DATE, CLOCK) or (kind == NUMBER and j in named)
+    ]
+
+
+def _by_date(table: Table) -> ByDate:
+    """The rows by their date's cells and those before it, which may name a symbol."""
+    end = max(_date_columns(table), default=0) + 1
+    return {tuple(row[:end]): row for row in table.rows}
+
+
+def _are_years(table: Table) -> bool:
+    columns = _date_columns(table)
+    return len(columns) == 1 and len(table.column(columns[0], 1)[0]) == 4
+
+
+def mentions(table: Table, symbol: str | None) -> bool:
+    """Whether a row above the data has the symbol as a cell, or as words within one."""
+    word = re.compile(rf"(?<![\w.]){re.escape(symbol or '')}(?!\.?\w)")
+    return bool(symbol) and any(word.search(cell) for row in table.titles for cell in row)
+
+
+def _words(rows: list[list[str]]) -> set[str]:
+    """Other than those of a date or a page's number."""
+    text = re.sub(r"\d+\s*[年月日]", " ", " ".join(cell for row in rows for cell in row).lower())
+    words = re.findall(r"[^\W\d_]+|\d+", text)
+    return {word for word in words if word not in MONTHS and not _DATE_PART.fullmatch(word)}
+
+
+def _continues(table: Table, later: Table, seen: ByDate, footer: list[list[str]]) -> bool:
+    """Files joined end to end repeat their header. Under a title of its own, a table is another
+    series if the title differs in more than its dates, or if it gives a date other values."""
+    if _keys(table) != _keys(later) or _are_years(table) != _are_years(later):
+        return False
+    if not later.titles or later.titles == table.titles:
+        return True
+    if not _words(later.titles) <= _words([*table.titles, *footer]):
+        return False
+    return all(seen.get(when, row) == row for when, row in _by_date(later).items())
+
+
+def _joined(tables: Sequence[Table]) -> list[Table]:
+    joined = list(tables[:1])
+    seen: ByDate = {}
+    footer = [tables[-1].sheet.rows[i] for i in tables[-1].below]
+    for earlier, later in pairwise(tables):
+        seen |= _by_date(earlier) if later.titles else {}
+        if _continues(table := joined[-1], later, seen, footer):
+            table.rows += later.rows
+            table.lines += later.lines
+        else:
+            joined.append(later)
+            seen = {}
+    return joined
+
+
+def _check_whole(chosen: Table, other: Table) -> None:
+    """A table of other dates may be the rest of the series, under a header that changed."""
+    if not _date_columns(other) or _are_years(other):
+        return
+    plain = not other.titles and _date_columns(other) == _date_columns(chosen)
+    alike = VALUES.intersection(_keys(other)) or (plain and not VALUES.intersection(_keys(chosen)))
+    alike = alike or (other.header is None and len(other.rows[-1]) == len(chosen.rows[0]))
+    ours, theirs = (
+        {tuple(row[j] for j in columns if j < len(row)) for row in own.rows}
+        for own, columns in ((chosen, _date_columns(chosen)), (other, _date_columns(other)))
+    )
+    named = _WHEN.intersection(_keys(other)) or len(other.rows) >= _FEWEST
+    if alike and named and 2 * len(ours & theirs) < min(len(ours), len(theirs)):
+        seen = [cell for row in (*other.titles[-1:], other.names or ()) for cell in row]
+        raise chosen.sheet.error(
+            other.line,
+            f"a table with other dates than that of row {chosen.line} has another header or "
+            f"title: {listing(seen)}. If the two are one series, save them as two files. "
+            f"If not: {remedy('header_row', str(chosen.line))}",
+        )
+
+
+def choose_table(tables: Sequence[Table], options: Options, account: Account) -> Table:
+    """The first of those that have dates, what was asked for, enough rows and a known header."""
+    if len(tables) == 1:
+        return tables[0]
+    titled = [table for table in tables if mentions(table, options.symbol)]
+    likely = joined = _joined(titled if titled and options.header_row is None else tables)
+    if options.header_row is not None:
+        return joined[0]
+    asked = {header_key(name) for name in (options.price_column, options.symbol) if name}
+    if max(len(own.rows) for own in likely) >= 10 * _FEWEST:
+        likely = [own for own in likely if len(own.rows) >= _FEWEST]
+    likely = list(filter(_date_columns, likely)) or likely
+    likely = [own for own in likely if asked & set(map(header_key, own.names or ()))] or likely
+    longest = max(len(own.rows) for own in likely)
+    likely = [own for own in likely if 2 * len(own.rows) >= longest]
+    likely = [own for own in likely if VALUES.intersection(_keys(own))] or likely
+    chosen, others = likely[0], [table for table in joined if table is not likely[0]]
+    for other in others[:20]:
+        _check_whole(chosen, other)
+    if lines := [own.line for own in others if len(own.rows) >= _FEWEST and _date_columns(own)]:
+        places = ", ".join(map(str, lines[:5])) + ", ..." * (len(lines) > 5)
+        account.warnings.append(
+            f"{chosen.sheet.name}: the table at row {chosen.line} was read, and not the other(s) "
+            f"at row {places}. For another: {remedy('header_row', 'NUMBER')}"
+        )
+    return chosen

@@ -1,0 +1,1 @@
+"""The recursion of dynamic conditional correlation."""

@@ -1,0 +1,1 @@
+"""The GARCH-family recursion and its derivatives."""

@@ -1,0 +1,1 @@
+"""Jump-diffusion paths, thresholds and durations."""

@@ -1,0 +1,1 @@
+"""The sampler and the particle filter of stochastic volatility."""

@@ -1,0 +1,1 @@
+"""Hamilton's filter with a variance recursion in each regime."""

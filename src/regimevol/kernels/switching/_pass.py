@@ -1,0 +1,110 @@
+"""One evaluation of a regime-switching log-likelihood: start, filter and differentiate."""
+
+import math
+
+import numpy as np
+
+from regimevol._types import Floats
+from regimevol.kernels._elementary import sum_of_logs, total_of
+from regimevol.kernels._jit import kernel
+from regimevol.kernels._markov import pull_back_stationary, stationary
+from regimevol.kernels.garch._recursion import PRESAMPLE, UNCONDITIONAL
+from regimevol.kernels.switching._recursion import (
+    ALPHA,
+    BETA,
+    FALLS,
+    GAMMA,
+    HAAS,
+    MOVES,
+    MU,
+    OMEGA,
+    PREDICTED,
+    STATE,
+    Form,
+    Laws,
+    Work,
+    filter_in_stages,
+    step_through,
+)
+from regimevol.kernels.switching._score import sweep_back
+
+
+@kernel
+def _first_state(form: Form, table: Floats, k: int, returns: Floats, slopes: Floats) -> float:
+    """Regime k's first state, as `GARCH` defines it, with its derivatives in the table."""
+    news = 0.0 if form.in_logs else 1.0
+    if form.initial == UNCONDITIONAL:
+        room = 1.0 - table[BETA, k] - news * (table[ALPHA, k] + table[GAMMA, k] * table[FALLS, k])
+        state: float = table[OMEGA, k] / room if room > 0.0 else math.nan
+        slopes[OMEGA, k], slopes[BETA, k] = 1.0 / room, state / room
+        slopes[ALPHA, k] = news * state / room
+        slopes[GAMMA, k] = slopes[ALPHA, k] * table[FALLS, k]
+        slopes[FALLS, k] = slopes[ALPHA, k] * table[GAMMA, k]
+        return state
+    mu, mean, square = table[MU, k], 0.0, 0.0
+    for t in range(returns.size):
+        mean += (returns[t] - mu) / returns.size
+        square += (returns[t] - mu) ** 2 / returns.size
+    state = math.log(square) if form.in_logs else square
+    slopes[MU, k] = -2.0 * mean / (square if form.in_logs else 1.0)
+    if form.initial != PRESAMPLE:
+        return state
+    carried: float = table[BETA, k] + news * (table[ALPHA, k] + 0.5 * table[GAMMA, k])
+    slopes[MU, k] *= carried
+    slopes[OMEGA, k], slopes[BETA, k] = 1.0, state
+    slopes[ALPHA, k], slopes[GAMMA, k] = news * state, 0.5 * news * state
+    return float(table[OMEGA, k] + carried * state)
+
+
+@kernel
+def _begin(form: Form, table: Floats, work: Work) -> tuple[Floats, Floats]:
+    size = table.shape[1]
+    shares, slopes = stationary(table[MOVES : MOVES + size]), np.zeros(table.shape)
+    for k in range(size):
+        work.tape[k, PREDICTED, 0] = shares[k]
+        work.tape[k, STATE, 0] = _first_state(form, table, k, work.returns, slopes)
+    return shares, slopes
+
+
+@kernel
+def _log_likelihood(form: Form, work: Work) -> float:
+    usable, total = True, work.total[form.first_scored :]
+    for t in range(total.size):
+        usable &= total[t] > 1e-300
+    value = total_of(work.peak[form.first_scored :]) + sum_of_logs(total)
+    return value if usable and math.isfinite(value) else -math.inf
+
+
+@kernel
+def _add_start(
+    table: Floats, shares: Floats, slopes: Floats, by_start: Floats, by_table: Floats
+) -> bool:
+    """Add the derivatives that act through the first period; False if any has overflowed."""
+    moves, usable = slice(MOVES, MOVES + shares.size), True
+    pull_back_stationary(table[moves], shares, by_start[PREDICTED], by_table[moves])
+    for row in range(len(table)):
+        for k in range(shares.size):
+            by_table[row, k] += slopes[row, k] * by_start[STATE, k]
+            usable &= abs(by_table[row, k]) < 1e100
+    return usable
+
+
+@kernel
+def switching_pass(
+    form: Form, table: Floats, laws: Laws, work: Work, same_sides: bool, by_table: Floats
+) -> tuple[float, float]:
+    """The log-likelihood or minus infinity, and its largest derivative in an EGARCH state.
+
+    Fills `work`, and also `by_table` unless it is empty.
+    """
+    shares, slopes = _begin(form, table, work)
+    if form.mixing == HAAS:
+        usable = filter_in_stages(form, table, laws, work, same_sides)
+    else:
+        usable = step_through(form, table, laws, work)
+    value = _log_likelihood(form, work) if usable else -math.inf
+    if value == -math.inf or not by_table.size:
+        return value, 0.0
+    by_start = np.zeros(table.shape)
+    largest = sweep_back(form, table, laws, work, by_table, by_start)
+    return value if _add_start(table, shares, slopes, by_start, by_table) else -math.inf, largest

@@ -1,0 +1,158 @@
+"""Paths of the model in `_recursion.py`, many at a time.
+
+A step waits for the one before it, but paths do not wait for each other. So the inner loops run
+across a block of paths, where they vectorise.
+"""
+
+import math
+
+import numpy as np
+
+from regimevol._types import Floats, Integers
+from regimevol.kernels._densities import log_density
+from regimevol.kernels._elementary import exp
+from regimevol.kernels._jit import kernel
+from regimevol.kernels.garch._recursion import LARGEST_SHOCK
+from regimevol.kernels.switching._recursion import (
+    ALPHA,
+    BETA,
+    GAMMA,
+    HAAS,
+    KLAASSEN,
+    MEAN_ABS,
+    MOVES,
+    MU,
+    OMEGA,
+    Form,
+    Laws,
+)
+
+_BLOCK = 128
+# Rows of a block, each with an entry for every regime and path. PRIOR is the predicted probability.
+STATE, PRIOR, SD, JOINT, NEXT = _ROWS = range(5)
+
+
+@kernel
+def _volatilities(in_logs: bool, states: Floats, sds: Floats) -> None:
+    if in_logs:
+        for i in range(states.size):
+            sds[i] = exp(0.5 * states[i])
+    else:
+        for i in range(states.size):
+            sds[i] = math.sqrt(states[i])
+
+
+@kernel
+def _inherit(form: Form, table: Floats, block: Floats, k: int, work: Floats) -> None:
+    """Fill two rows of `work` with the mean and the variance that regime k inherits."""
+    mean, square, total = work[0], work[1], work[2]
+    mean[:], square[:], total[:] = 0.0, 0.0, 0.0
+    for j in range(table.shape[1]):
+        weights, states, mu, move = block[PRIOR, j], block[STATE, j], table[MU, j], 1.0
+        if form.mixing == KLAASSEN:
+            weights, move = block[JOINT, j], table[MOVES + j, k] + 1e-200
+        for i in range(mean.size):
+            weight = weights[i] * move
+            total[i] += weight
+            mean[i] += weight * mu
+            square[i] += weight * (states[i] + mu * mu)
+    for i in range(mean.size):
+        inverse = 1.0 / total[i]
+        mean[i] *= inverse
+        square[i] = square[i] * inverse - mean[i] ** 2
+
+
+@kernel
+def _advance(form: Form, table: Floats, block: Floats, returns: Floats, work: Floats) -> None:
+    """EGARCH shocks are cut off: an idle regime's small variance would make them enormous."""
+    for k in range(table.shape[1]):
+        omega, alpha, gamma = table[OMEGA, k], table[ALPHA, k], table[GAMMA, k]
+        mu, beta, following = table[MU, k], table[BETA, k], block[NEXT, k]
+        means, states, sds = work[0], block[STATE, k], block[SD, k]
+        if form.in_logs:
+            level = omega - alpha * table[MEAN_ABS, k]
+            for i in range(returns.size):
+                z = min(max((returns[i] - mu) / sds[i], -LARGEST_SHOCK), LARGEST_SHOCK)
+                following[i] = level + beta * states[i] + alpha * abs(z) + gamma * z
+            continue
+        if form.mixing == HAAS:
+            means[:] = mu
+        elif form.mixing == KLAASSEN or k == 0:
+            _inherit(form, table, block, k, work)
+        states = states if form.mixing == HAAS else work[1]
+        for i in range(returns.size):
+            error = returns[i] - means[i]
+            following[i] = omega + (alpha * error + gamma * min(error, 0.0)) * error
+            following[i] += beta * states[i]
+    for k in range(table.shape[1]):
+        following, states = block[NEXT, k], block[STATE, k]
+        for i in range(returns.size):
+            states[i] = following[i]
+
+
+@kernel
+def _weigh(table: Floats, block: Floats, peak: Floats, total: Floats) -> None:
+    """Turn the log densities of the shocks, in JOINT, into filtered probabilities."""
+    total[:] = 0.0
+    for k in range(table.shape[1]):
+        joint, prior, sds = block[JOINT, k], block[PRIOR, k], block[SD, k]
+        for i in range(peak.size):
+            joint[i] = exp(joint[i] - peak[i]) * prior[i] / sds[i] + 1e-100 * prior[i]
+            total[i] += joint[i]
+    for k in range(table.shape[1]):
+        joint = block[JOINT, k]
+        for i in range(peak.size):
+            joint[i] /= total[i]
+
+
+@kernel
+def _predict(table: Floats, block: Floats) -> None:
+    for k in range(table.shape[1]):
+        prior = block[PRIOR, k]
+        prior[:] = 0.0
+        for j in range(table.shape[1]):
+            joint, move = block[JOINT, j], table[MOVES + j, k]
+            for i in range(prior.size):
+                prior[i] += joint[i] * move
+
+
+@kernel
+def simulate_paths(
+    form: Form, table: Floats, laws: Laws, first: Floats, regimes: Integers, shocks: Floats
+) -> Floats:
+    """The sd along each row of `regimes` and `shocks`, which is infinite after an overflow.
+
+    `first` has the rows STATE and PRIOR of the first period.
+    """
+    size, sd = table.shape[1], np.empty(shocks.shape)
+    for start in range(0, len(shocks), _BLOCK):
+        count = min(_BLOCK, len(shocks) - start)
+        block, work = np.empty((NEXT + 1, size, count)), np.empty((4, count))
+        own = np.zeros((4, count))
+        returns, z, peak, lost = own[0], own[1], own[2], own[3]
+        for k in range(size):
+            block[STATE, k], block[PRIOR, k] = first[STATE, k], first[PRIOR, k]
+        for t in range(shocks.shape[1]):
+            for k in range(size):
+                sds = block[SD, k]
+                _volatilities(form.in_logs, block[STATE, k], sds)
+                for i in range(count):
+                    lost[i] = lost[i] if (sds[i] > 1e-50) & (sds[i] < 1e50) else math.inf
+            for i in range(count):
+                ruling = regimes[start + i, t]
+                returns[i] = table[MU, ruling] + block[SD, ruling, i] * shocks[start + i, t]
+                sd[start + i, t] = math.inf if lost[i] else block[SD, ruling, i]
+            if form.mixing != HAAS:
+                peak[:] = -math.inf
+                for k in range(size):
+                    mu, sds, joint, logs = table[MU, k], block[SD, k], block[JOINT, k], work[0]
+                    for i in range(count):
+                        z[i] = (returns[i] - mu) / sds[i]
+                    log_density(laws[k], z, work)
+                    for i in range(count):
+                        joint[i], peak[i] = logs[i], max(peak[i], logs[i])
+                _weigh(table, block, peak, z)
+            _advance(form, table, block, returns, work)
+            if form.mixing != HAAS:
+                _predict(table, block)
+    return sd

@@ -1,0 +1,236 @@
+"""Hamilton's (1989) filter with a variance recursion in each regime.
+
+In regime k,
+
+    r[t] = mu_k + b_k . x[t] + sqrt(h_k[t]) z[t]
+    GARCH, GJR   h_k[t+1] = omega_k + (alpha_k + gamma_k [e_k < 0]) e_k^2 + beta_k v_k
+    EGARCH       log h_k[t+1] = omega_k + alpha_k (|z_k| - E|z|) + gamma_k z_k + beta_k log h_k[t]
+
+The forms differ in what regime k inherits. With weights w_j on the regimes of period t, e_k is
+r[t] less the mean of that mixture, and v_k is the variance of that mixture.
+
+    Haas, Mittnik and Paolella (2004)   all weight is on j = k
+    Gray (1996)                         w_j = P(s[t] = j | returns before t)
+    Klaassen (2002)                     w_j = P(s[t] = j | returns to t, s[t+1] = k)
+
+`table[role, k]` holds the parameters. `tape[k, row, t]` holds a pass, and has one period more
+than the returns: the one to come. The number of regimes is the length of the tuple `laws`, so
+each number is compiled apart, with its loops unrolled.
+"""
+
+import math
+from typing import NamedTuple
+
+from regimevol._types import Floats
+from regimevol.kernels._densities import Density, log_density, log_density_at
+from regimevol.kernels._elementary import exp
+from regimevol.kernels._jit import inline, kernel
+from regimevol.kernels._registers import local_zeros
+from regimevol.kernels.garch._recursion import LARGEST_SHOCK
+
+# Rows of `table`. MEAN_ABS and FALLS are the law's E|z| and E[z^2; z < 0]. The transition matrix
+# starts at row MOVES, and a row for each regressor follows it.
+MU, OMEGA, ALPHA, GAMMA, BETA, NU, XI, MEAN_ABS, FALLS, MOVES = range(10)
+# Rows of `tape`. STATE is h or log h, and SIDE the sign of the shock. DENSITY is scaled by a factor
+# that all regimes share, and the last three rows are the derivatives of its logarithm.
+PREDICTED, STATE, PRECISION, SHOCK, SIDE, DENSITY, BY_Z, BY_NU, BY_XI = TAPE_ROWS = range(9)
+HAAS, GRAY, KLAASSEN = range(3)
+
+Laws = tuple[Density, ...]
+
+
+class Form(NamedTuple):
+    """Everything about a model but its parameter values."""
+
+    recursive: bool  # if not, each regime's variance is its omega
+    mixing: int
+    in_logs: bool
+    family: int
+    initial: int
+    first_scored: int
+
+
+class Work(NamedTuple):
+    """The data and the arrays of a pass. The density of return t is total[t] exp(peak[t])."""
+
+    returns: Floats
+    exog: Floats
+    tape: Floats
+    peak: Floats
+    total: Floats
+
+
+@inline
+def copy_rows(source: Floats, target: Floats, rows: int, size: int) -> None:
+    for row in range(rows):
+        for k in range(size):
+            target[row, k] = source[row, k]
+
+
+@inline
+def _hamilton_step(size: int, table: Floats, now: Floats, following: Floats) -> float:
+    """From the rows PREDICTED and DENSITY, the next prediction and the density of the mixture."""
+    total = 0.0
+    for k in range(size):
+        total += now[PREDICTED, k] * now[DENSITY, k]
+    for k in range(size):
+        reaching = 0.0
+        for j in range(size):
+            reaching += now[PREDICTED, j] * now[DENSITY, j] * table[MOVES + j, k]
+        following[PREDICTED, k] = reaching / total
+    return total
+
+
+@inline
+def _next_variance(table: Floats, k: int, variance: float, residual: float) -> float:
+    weight: float = table[ALPHA, k] + table[GAMMA, k] * (0.5 - math.copysign(0.5, residual))
+    return float(table[OMEGA, k] + weight * residual * residual + table[BETA, k] * variance)
+
+
+@inline
+def _next_log(table: Floats, k: int, state: float, shock: float, side: float) -> float:
+    level = table[OMEGA, k] - table[ALPHA, k] * table[MEAN_ABS, k] + table[BETA, k] * state
+    return float(level + (table[ALPHA, k] * side + table[GAMMA, k]) * shock)
+
+
+@inline
+def inherit(
+    mixing: int, size: int, table: Floats, now: Floats, k: int, weights: Floats
+) -> tuple[float, float]:
+    """The mean and the state that regime k inherits. Fills `weights[0]`, but not for Haas."""
+    if mixing == HAAS:
+        return table[MU, k], now[STATE, k]
+    total = mean = square = 0.0
+    for j in range(size):
+        # The small term serves a regime that cannot be reached.
+        evidence = now[DENSITY, j] * table[MOVES + j, k] + 1e-300 if mixing == KLAASSEN else 1.0
+        weights[0, j] = now[PREDICTED, j] * evidence
+        total += weights[0, j]
+    for j in range(size):
+        weights[0, j] /= total
+        mean += weights[0, j] * table[MU, j]
+        square += weights[0, j] * (now[STATE, j] + table[MU, j] ** 2)
+    return mean, square - mean * mean
+
+
+@kernel
+def step_through(form: Form, given: Floats, laws: Laws, work: Work) -> bool:
+    """Filter on from the first period of the tape; False if a variance is not usable.
+
+    A fit of Haas's form comes here only for its news impact, where EGARCH shocks are cut off.
+    """
+    size, returns, tape = len(laws), work.returns, work.tape
+    table, weights = local_zeros(MOVES, 1, laws), local_zeros(1, 0, laws)
+    now, following = local_zeros(BY_Z, 0, laws), local_zeros(PRECISION, 0, laws)
+    copy_rows(given, table, MOVES + size, size)
+    for k in range(size):
+        following[PREDICTED, k], following[STATE, k] = tape[k, PREDICTED, 0], tape[k, STATE, 0]
+    for t in range(returns.size):
+        copy_rows(following, now, PRECISION, size)
+        for k in range(size):
+            state = now[STATE, k]
+            now[PRECISION, k] = exp(-0.5 * state) if form.in_logs else 1.0 / math.sqrt(state)
+            tape[k, PRECISION, t] = now[PRECISION, k]
+            if not 1e-50 < now[PRECISION, k] < 1e50:
+                return False
+        for k in range(size):
+            now[SHOCK, k] = (returns[t] - table[MU, k]) * now[PRECISION, k]
+
+        peak = -math.inf
+        for k in range(size):
+            value, by_z, by_nu, by_xi = log_density_at(form.family, laws[k], now[SHOCK, k])
+            tape[k, BY_Z, t], tape[k, BY_NU, t], tape[k, BY_XI, t] = by_z, by_nu, by_xi
+            now[DENSITY, k] = value
+            peak = max(peak, value)
+        for k in range(size):
+            density = math.exp(now[DENSITY, k] - peak) * now[PRECISION, k]
+            now[DENSITY, k] = density if t >= form.first_scored else 1.0
+            tape[k, DENSITY, t], tape[k, SHOCK, t] = now[DENSITY, k], now[SHOCK, k]
+        work.peak[t], work.total[t] = peak, _hamilton_step(size, table, now, following)
+
+        for k in range(size):
+            mean, inherited = inherit(form.mixing, size, table, now, k, weights)
+            if form.in_logs:
+                shock = min(max(now[SHOCK, k], -LARGEST_SHOCK), LARGEST_SHOCK)
+                side = math.copysign(1.0, shock)
+                following[STATE, k] = _next_log(table, k, inherited, shock, side)
+            else:
+                following[STATE, k] = _next_variance(table, k, inherited, returns[t] - mean)
+            tape[k, PREDICTED, t + 1] = following[PREDICTED, k]
+            tape[k, STATE, t + 1] = following[STATE, k]
+    return True
+
+
+@kernel
+def _standardise(form: Form, given: Floats, k: int, work: Work) -> bool:
+    """Fill one regime's PRECISION and SHOCK from its states."""
+    states, precision, shock = work.tape[k, STATE], work.tape[k, PRECISION], work.tape[k, SHOCK]
+    returns, mu, usable = work.returns, given[MU, k], True
+    if not form.recursive:
+        states[:], precision[:] = states[0], 1.0 / math.sqrt(states[0])
+    elif not form.in_logs:
+        for t in range(returns.size):
+            precision[t] = 1.0 / math.sqrt(states[t])
+    for t in range(returns.size):
+        usable &= (precision[t] > 1e-50) & (precision[t] < 1e50)
+        shock[t] = (returns[t] - mu) * precision[t]
+    for i in range(len(work.exog)):
+        slope, regressor = given[MOVES + len(work.tape) + i, k], work.exog[i]
+        for t in range(returns.size):
+            shock[t] -= slope * regressor[t] * precision[t]
+    return usable
+
+
+@kernel
+def _exponentiate(work: Work) -> None:
+    """Take out each period's largest log density first, so that a 50-sigma day cannot underflow."""
+    peak = work.peak
+    peak[:] = -math.inf
+    for k in range(len(work.tape)):
+        density = work.tape[k, DENSITY]
+        for t in range(peak.size):
+            peak[t] = max(peak[t], density[t])
+    for k in range(len(work.tape)):
+        density = work.tape[k, DENSITY]
+        for t in range(peak.size):
+            density[t] = exp(density[t] - peak[t])
+
+
+@kernel
+def filter_in_stages(form: Form, given: Floats, laws: Laws, work: Work, same_sides: bool) -> bool:
+    """`step_through` for Haas's form, whose variances need no probabilities.
+
+    Variances, densities and probabilities each get a loop, and the second vectorises. Only this
+    takes regressors. `same_sides` reads the sides from the tape, which takes the kink out of |z|.
+    """
+    size, returns, tape = len(laws), work.returns, work.tape
+    table, now = local_zeros(MOVES, 1, laws), local_zeros(BY_Z, 0, laws)
+    following = local_zeros(PRECISION, 0, laws)
+    copy_rows(given, table, MOVES + size, size)
+    for k in range(size):
+        following[PREDICTED, k], following[STATE, k] = tape[k, PREDICTED, 0], tape[k, STATE, 0]
+    for t in range(returns.size if form.recursive else 0):
+        for k in range(size):
+            state, residual = following[STATE, k], returns[t] - table[MU, k]
+            if form.in_logs:
+                side = tape[k, SIDE, t] if same_sides else math.copysign(1.0, residual)
+                tape[k, SIDE, t] = side
+                tape[k, PRECISION, t] = precision = exp(-0.5 * state)
+                state = _next_log(table, k, state, residual * precision, side)
+            else:
+                state = _next_variance(table, k, state, residual)
+            tape[k, STATE, t + 1] = following[STATE, k] = state
+    for k in range(size):
+        if not _standardise(form, given, k, work):
+            return False
+        log_density(laws[k], tape[k, SHOCK, :-1], tape[k, DENSITY:])
+    _exponentiate(work)
+    for t in range(returns.size):
+        for k in range(size):
+            density = tape[k, DENSITY, t] * tape[k, PRECISION, t] if t >= form.first_scored else 1.0
+            now[PREDICTED, k] = following[PREDICTED, k]
+            now[DENSITY, k] = tape[k, DENSITY, t] = density
+        work.total[t] = _hamilton_step(size, table, now, following)
+        for k in range(size):
+            tape[k, PREDICTED, t + 1] = following[PREDICTED, k]
+    return True

@@ -1,0 +1,132 @@
+"""The gradient of a regime-switching log-likelihood, by one backward sweep over the tape.
+
+The sweep undoes each step of `_switching.step_through` in turn. A name that starts with `by_` is
+the derivative of the log-likelihood in that quantity.
+"""
+
+import math
+
+from regimevol._types import Floats
+from regimevol.kernels._jit import kernel
+from regimevol.kernels._registers import local_zeros
+from regimevol.kernels.switching._recursion import (
+    ALPHA,
+    BETA,
+    BY_NU,
+    BY_XI,
+    BY_Z,
+    DENSITY,
+    GAMMA,
+    GRAY,
+    HAAS,
+    MEAN_ABS,
+    MOVES,
+    MU,
+    NU,
+    OMEGA,
+    PRECISION,
+    PREDICTED,
+    SHOCK,
+    SIDE,
+    STATE,
+    XI,
+    Form,
+    Laws,
+    Work,
+    copy_rows,
+    inherit,
+)
+
+_FILTERED = PRECISION  # a row of derivatives that is otherwise unused
+
+
+@kernel
+def sweep_back(
+    form: Form, given: Floats, laws: Laws, work: Work, by_given: Floats, by_start: Floats
+) -> float:
+    """Fill the derivatives in the table and in the first PREDICTED and STATE.
+
+    `by_given` must come in as zeros. The result is the largest derivative in any state, which
+    explodes if the filter is unstable.
+    """
+    size, returns, exog, tape, largest = len(laws), work.returns, work.exog, work.tape, 0.0
+    table, by_table = local_zeros(MOVES, 1, laws), local_zeros(MOVES, 1, laws)
+    now, weights = local_zeros(BY_Z, 0, laws), local_zeros(1, 0, laws)
+    by_now, by_next = local_zeros(SIDE, 0, laws), local_zeros(PRECISION, 0, laws)
+    copy_rows(given, table, MOVES + size, size)
+    for ago in range(returns.size):
+        t = max(returns.size - 1 - ago, 0)  # the bound spares every index a test for negatives
+        copy_rows(by_now, by_next, PRECISION, size)
+        for k in range(size):
+            now[PREDICTED, k], now[STATE, k] = tape[k, PREDICTED, t], tape[k, STATE, t]
+            now[DENSITY, k] = tape[k, DENSITY, t] / work.total[t]
+            for row in range(SIDE):
+                by_now[row, k] = 0.0
+
+        for k in range(size):
+            mean, inherited = inherit(form.mixing, size, table, now, k, weights)
+            by_state = by_next[STATE, k]
+            by_table[OMEGA, k] += by_state
+            by_table[BETA, k] += by_state * inherited
+            by_inherited, by_mean = by_state * table[BETA, k], 0.0
+            if form.in_logs:
+                shock, side = tape[k, SHOCK, t], tape[k, SIDE, t]
+                by_table[ALPHA, k] += by_state * (side * shock - table[MEAN_ABS, k])
+                by_table[GAMMA, k] += by_state * shock
+                by_now[SHOCK, k] = by_state * (table[ALPHA, k] * side + table[GAMMA, k])
+                largest = max(largest, abs(by_state))
+            else:
+                residual = returns[t] - mean
+                fell, by_weight = 0.5 - math.copysign(0.5, residual), by_state * residual
+                by_table[ALPHA, k] += by_weight * residual
+                by_table[GAMMA, k] += by_weight * residual * fell
+                by_mean = -2.0 * by_weight * (table[ALPHA, k] + table[GAMMA, k] * fell)
+            if form.mixing == HAAS:
+                by_now[STATE, k] = by_inherited
+                by_table[MU, k] += by_mean
+                continue
+            by_mean -= 2.0 * mean * by_inherited
+            reaching = tape[k, PREDICTED, t + 1]
+            for j in range(size):
+                share, mu = weights[0, j], table[MU, j]
+                by_share = by_inherited * (now[STATE, j] + mu * mu) + by_mean * mu
+                by_now[STATE, j] += by_inherited * share
+                by_table[MU, j] += share * (2.0 * by_inherited * mu + by_mean)
+                if form.mixing == GRAY:
+                    by_now[PREDICTED, j] += by_share
+                else:
+                    by_joint = by_share / reaching
+                    by_table[MOVES + j, k] += by_joint * now[PREDICTED, j] * now[DENSITY, j]
+                    by_now[_FILTERED, j] += by_joint * table[MOVES + j, k]
+                    by_next[PREDICTED, k] -= by_joint * share
+
+        common = 1.0
+        for j in range(size):
+            filtered = now[PREDICTED, j] * now[DENSITY, j]
+            for k in range(size):
+                by_now[_FILTERED, j] += by_next[PREDICTED, k] * table[MOVES + j, k]
+                by_table[MOVES + j, k] += by_next[PREDICTED, k] * filtered
+            common -= by_now[_FILTERED, j] * filtered
+
+        for k in range(size):
+            by_prior = now[DENSITY, k] * (common + by_now[_FILTERED, k])
+            by_now[PREDICTED, k] += by_prior
+            by_log_density = by_prior * now[PREDICTED, k] * (t >= form.first_scored)
+            by_table[NU, k] += by_log_density * tape[k, BY_NU, t]
+            by_table[XI, k] += by_log_density * tape[k, BY_XI, t]
+            by_z = by_now[SHOCK, k] + by_log_density * tape[k, BY_Z, t]
+            by_log, precision = (
+                -0.5 * (by_log_density + by_z * tape[k, SHOCK, t]),
+                tape[k, PRECISION, t],
+            )
+            by_now[STATE, k] += by_log if form.in_logs else by_log * precision * precision
+            by_now[SHOCK, k] = by_z * precision
+            by_table[MU, k] -= by_now[SHOCK, k]
+        for i in range(len(exog)):
+            for k in range(size):
+                by_given[MOVES + size + i, k] -= by_now[SHOCK, k] * exog[i, t]
+    copy_rows(by_table, by_given, MOVES + size, size)
+    copy_rows(by_now, by_start, PRECISION, size)
+    for k in range(size):
+        by_given[MEAN_ABS, k] = -table[ALPHA, k] * by_table[OMEGA, k] * form.in_logs
+    return largest

@@ -1,0 +1,169 @@
+"""Constant (Bollerslev 1990) and dynamic (Engle 2002) conditional correlation GARCH.
+
+Each asset gets a normal GARCH(1,1) of its own. The correlations are then fitted to the standardised
+residuals, by the equations in `kernels/correlation/_recursion.py`. CCC is the case a = b = 0.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from regimevol._types import Floats
+from regimevol.estimation._fit import Outcome, joined
+from regimevol.estimation._inputs import (
+    Data,
+    Params,
+    as_assets,
+    as_params,
+    check_assets,
+    check_between,
+    check_choice,
+    check_count,
+)
+from regimevol.estimation._joint_fit import JointFit, joint_path
+from regimevol.models.correlation._dynamics import DccDynamics
+from regimevol.models.correlation._likelihood import CorrelationLikelihood
+from regimevol.models.garch._model import GARCH
+
+
+def _correlation_errors(z: Floats) -> Floats:
+    """Of each sample correlation: under normality, and from its influence function."""
+    unit, (first, second) = (z - z.mean(axis=0)) / z.std(axis=0), np.triu_indices(z.shape[1], 1)
+    x, y = unit[:, first], unit[:, second]
+    rho = np.mean(x * y, axis=0)
+    influence = x * y - rho * (x * x + y * y) / 2
+    return np.array([1 - rho**2, influence.std(axis=0)]) / math.sqrt(len(z))
+
+
+@dataclass(frozen=True)
+class _Correlated:
+    dist: str = "normal"
+    mean: str = "constant"
+    _DYNAMIC: ClassVar[bool]
+
+    def __post_init__(self) -> None:
+        check_choice("dist", self.dist, ("normal", "t"))
+        check_choice("mean", self.mean, ("constant", "zero"))
+
+    @property
+    def _roles(self) -> list[str]:
+        return ["mu"] * (self.mean == "constant") + ["omega", "alpha", "beta"]
+
+    def _names(self, assets: int) -> list[str]:
+        every = range(1, assets + 1)
+        names = [f"{role}_{k}" for k in every for role in self._roles]
+        names += [f"rho_{i}_{j}" for i, j in combinations(every, 2)]
+        return names + ["a", "b"] * (self._DYNAMIC and assets > 1) + ["nu"] * (self.dist == "t")
+
+    def _likelihood(self, z: Floats, target: Floats) -> CorrelationLikelihood:
+        dynamic = self._DYNAMIC and len(target) > 1
+        return CorrelationLikelihood(np.ascontiguousarray(z), target, dynamic, self.dist == "t")
+
+    def fit(self, returns: Data) -> JointFit:
+        """Estimate in two steps. The second step's errors take the first as known."""
+        values, index, names = as_assets(returns)
+        check_assets(values, names, len(self._roles))
+        margins = [GARCH(mean=self.mean).fit(own) for own in values]
+        z = np.column_stack([fit.std_residuals for fit in margins])
+        target = np.atleast_2d(np.corrcoef(z.T))
+        params = [
+            *(fit.params.to_numpy() for fit in margins),
+            target[np.triu_indices(len(target), 1)],
+        ]
+        errors = [fit._covariances for fit in margins]
+        errors.append(_correlation_errors(z))
+        steps = [
+            (f"{name}", fit.converged, fit.message)
+            for name, fit in zip(names, margins, strict=True)
+        ]
+        likelihood = self._likelihood(z, target)
+        if likelihood.rough.size:
+            best, slopes = likelihood.search(), np.ones(likelihood.rough.size)
+            params.append(best.theta.copy())
+            if likelihood.student:
+                params[-1][-1], slopes[-1] = 1 / best.theta[-1], best.theta[-1] ** -2
+            errors.append(best.covariances(np.diag(slopes)))
+            steps.append(("The second step", best.failure is None, best.message))
+        converged = all(step[1] for step in steps)
+        notes = [
+            f"{who}: {text[0].lower()}{text[1:]}" for who, _, text in steps if text != "Converged."
+        ]
+        message = " ".join(["Converged." if converged else "Did not converge.", *notes])
+        outcome = Outcome(np.concatenate(params), joined(*errors), converged, message)
+        return self._result(values, index, names, outcome)
+
+    def filter(self, returns: Data, params: Params) -> JointFit:
+        """The likelihood, covariances and forecasts at given parameters; nothing is estimated."""
+        values, index, names = as_assets(returns)
+        outcome = Outcome(as_params(params, self._names(len(values))))
+        return self._result(values, index, names, outcome)
+
+    def simulate(self, params: Params, steps: int, seed: int | None = None) -> pd.DataFrame:
+        """One path from the long-run level: `["returns"]` and `["volatility"]` by asset."""
+        check_count("steps", steps)
+        assets = max(sum(str(name).startswith("omega_") for name in dict(params)), 1)
+        dynamics = self._dynamics(as_params(params, self._names(assets)), assets, None)
+        return joint_path(dynamics, pd.RangeIndex(assets), steps, seed)
+
+    def _dynamics(self, params: Floats, assets: int, returns: Floats | None) -> DccDynamics:
+        """Before the first of these returns; or with none, at the long-run level."""
+        named = dict(zip(self._names(assets), params.tolist(), strict=True))
+        table = params[: assets * len(self._roles)].reshape(assets, -1).T
+        means, margins = table[0] * (self.mean == "constant"), table[-3:].copy()
+        target = np.zeros((assets, assets))
+        target[np.triu_indices(assets, 1)] = [v for k, v in named.items() if k.startswith("rho")]
+        target += target.T + np.eye(assets)
+        a, b, nu = named.get("a", 0.0), named.get("b", 0.0), named.get("nu", math.inf)
+        if margins[0].min() <= 0.0 or margins.min() < 0.0:
+            raise ValueError("Each omega must be positive, and each alpha and beta 0 or more.")
+        if np.linalg.eigvalsh(target)[0] <= 0.0:
+            raise ValueError("The rho_i_j must form a positive definite correlation matrix.")
+        if min(a, b) < 0.0 or a + b >= 1.0:
+            raise ValueError("a and b must be 0 or more, and sum to less than 1.")
+        check_between("nu", named.get("nu", 3.0), 2.0)
+        if returns is not None:
+            variances = np.mean((returns - means[:, None]) ** 2, axis=1)
+        elif (persistence := margins[1] + margins[2]).max() < 1.0:
+            variances = margins[0] / (1 - persistence)
+        else:
+            raise ValueError(f"A persistence of {persistence.max():g} has no long-run level.")
+        return DccDynamics(means, margins, target, a, b, nu, variances, target)
+
+    def _result(
+        self, values: Floats, index: pd.Index, names: pd.Index, outcome: Outcome
+    ) -> JointFit:
+        start = self._dynamics(outcome.params, len(values), values)
+        covariance, dynamics = start.through(values)
+        residuals, sds = values.T - start.means, np.sqrt(covariance.diagonal(axis1=1, axis2=2))
+        likelihood = self._likelihood(residuals / sds, start.target)
+        theta = [start.a, start.b] * likelihood.dynamic + [1 / start.nu] * likelihood.student
+        return JointFit(
+            model=self,
+            **outcome.fields(self._names(len(values))),
+            loglik=float(likelihood.terms(np.array(theta))[0].sum() - np.log(sds).sum()),
+            nobs=len(index),
+            covariance=covariance,
+            residuals=pd.DataFrame(residuals, index, names),
+            _dynamics=dynamics,
+        )
+
+
+@dataclass(frozen=True)
+class CCC(_Correlated):
+    """GARCH(1,1) variances and constant correlations `rho_i_j`, for any number of assets.
+
+    dist: the joint law, "normal" or "t". mean: "constant" or "zero".
+    """
+
+    _DYNAMIC = False
+
+
+@dataclass(frozen=True)
+class DCC(_Correlated):
+    """As `CCC`, but the correlations move around `rho_i_j`, with the reaction a and memory b."""
+
+    _DYNAMIC = True

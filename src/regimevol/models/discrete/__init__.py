@@ -1,0 +1,1 @@
+"""Stochastic volatility with a few levels, for one asset or two."""

@@ -1,0 +1,151 @@
+"""Forecasts and simulation of a discrete stochastic volatility model with known parameters."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from regimevol._types import Floats
+from regimevol.estimation._fit import Paths
+from regimevol.estimation._inputs import Data, as_future_exog
+from regimevol.estimation._laws import Law, normal_pairs
+from regimevol.estimation._predictive import Mixture
+from regimevol.estimation._zeros import Observed
+from regimevol.kernels._densities import NORMAL
+from regimevol.kernels.discrete._filter import draw_levels, predict
+from regimevol.models.discrete._likelihood import DiscretePass
+from regimevol.models.discrete._spec import DiscreteSpec, binomial
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
+
+
+def masked(spec: DiscreteSpec, periods: int) -> list[Observed]:
+    return [Observed(np.zeros(periods), np.full(periods, math.inf))] * spec.assets
+
+
+def predicted(done: DiscretePass) -> Floats:
+    """For a pass from the start: each period's state given the earlier ones, and the next's."""
+    states = np.vstack([done.before, done.filtered])
+    predict(done.parts, states)
+    states[0] = done.before
+    predict(done.parts._replace(stays=0 * done.parts.stays), states[:1])
+    return states
+
+
+def covariances_of(done: DiscretePass, states: Floats) -> Floats:
+    """Of the returns, for each row of the state's probabilities."""
+    count = done.spec.assets
+    sds = np.array(np.meshgrid(*(asset.levels for asset in done.assets), indexing="ij"))
+    sds = sds.reshape(count, -1).T
+    products = sds[:, :, None] * sds[:, None] * np.where(np.eye(count), 1.0, done.rho)
+    return np.asarray(
+        np.tensordot(done.spec.by_level(states).reshape(len(states), -1), products, 1)
+    )
+
+
+def _forecasts(done: DiscretePass, origins: int, horizon: int) -> Floats:
+    """From each of the pass's last periods. With asymmetry, the unknown part of the memory is
+    taken as normal, and as independent of the state."""
+    spec, states = done.spec, done.filtered[-origins:].copy()
+    means = [memory[-origins:] for memory in done.memories]
+    variances, found = [0 * mean for mean in means], []
+    for _ in range(horizon):
+        targets = []
+        for asset, mean, variance in zip(done.assets, means, variances, strict=True):
+            memory = mean[:, None] + np.sqrt(variance)[:, None] * _NODES
+            laws = binomial(spec.states - 1, asset.eta + asset.psi * memory)
+            targets.append(_WEIGHTS @ laws / _WEIGHTS.sum())
+        predict(spec.parts(done.assets, targets), states)
+        found.append(covariances_of(done, states))
+        for k, asset in enumerate(done.assets * spec.asymmetric):
+            means[k] = asset.decay * means[k]
+            variances[k] = asset.decay**2 * variances[k] + found[-1][:, k, k]
+    return np.stack(found, axis=1)
+
+
+@dataclass(frozen=True)
+class DiscreteDynamics:
+    """Serves a `Fit` of one asset and a `JointFit` of two."""
+
+    done: DiscretePass
+    observe: Callable[[Floats], list[Observed]]
+
+    @property
+    def laws(self) -> list[Law]:
+        return [Law(NORMAL)]
+
+    @property
+    def means(self) -> Floats:
+        return np.zeros(self.done.spec.assets)
+
+    @property
+    def persistence(self) -> float:
+        asset = self.done.assets[0]
+        xi = asset.speed_chance
+        return float(asset.stays @ [(1 - xi) ** 2, 2 * xi * (1 - xi), xi**2])
+
+    def covariances(self, horizon: int) -> Floats:
+        return np.asarray(_forecasts(self.done, 1, horizon)[0])
+
+    def covariances_after(self, returns: Floats, horizon: int) -> Floats:
+        done, seen = self.done, len(self.done.filtered)
+        later = [Observed(*(part[seen:] for part in own)) for own in self.observe(returns)]
+        onward = DiscretePass(done.spec, later, done.theta, done)
+        return _forecasts(onward, len(onward.filtered), horizon)
+
+    def forecast(self, horizon: int, exog: Data | None) -> pd.DataFrame:
+        as_future_exog(exog, horizon, 0)
+        variance = self.covariances(horizon)[:, 0, 0]
+        columns = {"mean": 0.0, "variance": variance, "volatility": np.sqrt(variance)}
+        return pd.DataFrame(columns, pd.RangeIndex(1, horizon + 1, name="horizon"))
+
+    def _next_state(self) -> Floats:
+        state, parts = self.done.filtered[-1:].copy(), self.done.parts
+        predict(parts._replace(targets=parts.targets[-1:]), state)
+        return np.asarray(state[0])
+
+    def _sds(self, shocks: list[Floats], rng: np.random.Generator) -> list[Floats]:
+        spec, chances = self.done.spec, self._next_state()
+        states = rng.choice(chances.size, len(shocks[0]), p=chances)
+        shape = (spec.shape[0] if spec.varying else 1, spec.states) * spec.assets
+        first = np.column_stack(np.unravel_index(states, shape))
+        return [
+            draw_levels(
+                asset, first[:, 2 * k : 2 * k + 2].copy(), self.done.memories[k][-1], z, rng
+            )
+            for k, (asset, z) in enumerate(zip(self.done.assets, shocks, strict=True))
+        ]
+
+    def paths(self, pairs: int, steps: int, rng: np.random.Generator) -> Paths:
+        normals = normal_pairs(pairs, steps, rng)
+        return Paths(normals, normals, self._sds([normals], rng)[0])
+
+    def draw(self, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        z, rho = rng.standard_normal((self.done.spec.assets, 1, steps)), self.done.rho
+        z[1:] = rho * z[0] + math.sqrt(1 - rho**2) * z[1:]
+        sds = np.vstack(self._sds(list(z), rng)).T
+        return sds * z[:, 0].T, sds
+
+    def simulate(self, steps: int, rng: np.random.Generator, exog: Data | None) -> pd.DataFrame:
+        as_future_exog(exog, steps, 0)
+        index = pd.RangeIndex(1, steps + 1, name="step")
+        return pd.DataFrame(np.hstack(self.draw(steps, rng)), index, ["returns", "volatility"])
+
+    def draw_returns(self, pairs: int, steps: int, rng: np.random.Generator) -> Floats:
+        _, shocks, sd = self.paths(pairs, steps, rng)
+        return sd * shocks
+
+    def next_law(self) -> Mixture:
+        chances = self.done.spec.by_level(self._next_state())[0]
+        return Mixture(chances, 0 * chances, self.done.assets[0].levels, self.laws)
+
+    def error_quantiles(self, probabilities: Floats) -> Floats:
+        return self.next_law().standard_quantiles(probabilities)
+
+    def news_impact(self, shocks: Floats) -> Floats:
+        """After one return, from the law of the first period."""
+        spec, theta = self.done.spec, self.done.theta
+        passes = (DiscretePass(spec, [Observed(x, 0 * x)], theta) for x in shocks[:, None])
+        return np.array([_forecasts(done, 1, 1).item() for done in passes])

@@ -1,0 +1,1 @@
+"""One regime: GARCH, GJR, EGARCH and EWMA."""

@@ -1,0 +1,187 @@
+"""GARCH (Bollerslev 1986), GJR (Glosten, Jagannathan and Runkle 1993) and EGARCH (Nelson 1991).
+
+The equations are at the top of `kernels/garch/_recursion.py`.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from regimevol._errors import DataError
+from regimevol._types import Floats
+from regimevol.estimation._fit import Fit, Outcome
+from regimevol.estimation._inputs import (
+    Data,
+    as_exog,
+    as_params,
+    as_returns,
+    check_choice,
+    check_count,
+    check_estimable,
+)
+from regimevol.estimation._laws import LAW_NAMES
+from regimevol.kernels.garch._recursion import BETA, DELTA, LAMBDA, LEVEL, MU, OMEGA, RESIDUAL, SD
+from regimevol.models.garch._dynamics import NOT_POSITIVE, Coefficients, GarchDynamics
+from regimevol.models.garch._likelihood import GarchLikelihood
+from regimevol.models.garch._search import search
+from regimevol.models.garch._spec import INITIALS, RISKS, Spec
+
+_spec_for = lru_cache(maxsize=256)(Spec)
+
+
+class _Filtered(NamedTuple):
+    """A finished pass over returns that were divided by `scale`."""
+
+    likelihood: GarchLikelihood
+    dates: pd.Index
+    loglik: float
+    scale: float
+
+
+@dataclass(frozen=True)
+class GARCH:
+    """A single-regime model of the conditional variance.
+
+    variance: "garch", "gjr" or "egarch".
+    dist: "normal", "t" or "ged", each also with the prefix "skew-".
+    mean: "constant", "zero" or "ar1".
+    in_mean: None, or "sd" or "variance" to put that in the mean with coefficient `lambda`.
+    p, q: the numbers of lagged shocks (`alpha`, `gamma`) and of lagged variances (`beta`).
+    initial: "sample" makes the first variance the mean squared residual; "presample" gives that
+        value to the period before; "unconditional" starts at the long-run level and does not
+        score the first return.
+    """
+
+    variance: str = "garch"
+    dist: str = "normal"
+    mean: str = "constant"
+    in_mean: str | None = None
+    _: KW_ONLY
+    p: int = 1
+    q: int = 1
+    initial: str = "sample"
+
+    def __post_init__(self) -> None:
+        check_choice("variance", self.variance, ("garch", "gjr", "egarch"))
+        check_choice("dist", self.dist, LAW_NAMES)
+        check_choice("mean", self.mean, ("constant", "zero", "ar1"))
+        check_choice("in_mean", self.in_mean, RISKS)
+        check_choice("initial", self.initial, INITIALS)
+        check_count("p", self.p)
+        check_count("q", self.q, lowest=0)
+
+    def _spec(self, regressors: int) -> Spec:
+        form = (self.variance, self.dist, self.mean, self.in_mean, self.p, self.q, self.initial)
+        return _spec_for(*form, regressors)
+
+    def fit(self, returns: Data, exog: Data | None = None) -> Fit:
+        """Estimate by maximum likelihood. Row t of `exog` enters the variance of return t."""
+        values, index = as_returns(returns)
+        regressors = as_exog(exog, values.size, index)
+        spec = self._spec(len(regressors))
+        check_estimable(values, len(spec.names))
+        if (np.ptp(regressors, axis=1) == 0).any():
+            raise DataError("A column of exog is constant, so it cannot be told from omega.")
+
+        # The search always sees unit variances, so the units of the data cannot affect it.
+        scale, exog_scale = float(values.std()), regressors.std(axis=1)
+        likelihood = GarchLikelihood(spec, values / scale, regressors / exog_scale[:, None])
+        result = search(likelihood)
+        params, slopes = spec.natural(result.theta)
+        matrix, offset = _to_data_units(spec, scale, exog_scale)
+        likelihood.visit(result.theta)
+        errors = result.covariances(matrix * slopes)
+        outcome = Outcome(matrix @ params + offset, errors, result.failure is None, result.message)
+        return self._result(_Filtered(likelihood, index, result.loglik, scale), outcome)
+
+    def filter(
+        self, returns: Data, params: Mapping[str, float] | pd.Series, exog: Data | None = None
+    ) -> Fit:
+        """The likelihood, volatility and forecasts at given parameters; nothing is estimated."""
+        values, index = as_returns(returns)
+        regressors = as_exog(exog, values.size, index)
+        spec = self._spec(len(regressors))
+        if values.size <= spec.form.lags:
+            raise DataError(
+                f"Filtering needs more than {spec.form.lags} return(s); got {values.size}."
+            )
+        likelihood, given = GarchLikelihood(spec, values, regressors), _ordered(spec, params)
+        loglik = likelihood.loglik(given, np.empty(0))
+        if loglik == -math.inf:
+            raise DataError(NOT_POSITIVE)
+        return self._result(_Filtered(likelihood, index, loglik, 1.0), Outcome(given))
+
+    def simulate(
+        self,
+        params: Mapping[str, float] | pd.Series,
+        steps: int,
+        seed: int | None = None,
+        *,
+        exog: Data | None = None,
+    ) -> pd.DataFrame:
+        """One path of `returns` and `volatility`, starting from the long-run level."""
+        check_count("steps", steps)
+        spec = self._spec(len(as_exog(exog, steps)))
+        at = Coefficients(spec, _ordered(spec, params))
+        if at.persistence >= 1.0:
+            raise ValueError(f"A persistence of {at.persistence:g} has no long-run level.")
+        level = float(at.level(steps, exog).mean())
+        state = level / (1 - at.persistence)
+        past = np.outer(state * at.news_means, np.ones(spec.form.lags))
+        dynamics = GarchDynamics(at, past, float(at.table[MU, 0]), state, level)
+        return dynamics.simulate(steps, np.random.default_rng(seed), exog)
+
+    def _result(self, filtered: _Filtered, outcome: Outcome) -> Fit:
+        likelihood, index, loglik, scale = filtered
+        spec, work, nobs = likelihood.spec, likelihood.work, len(index) - likelihood.first_scored
+        at, lags = Coefficients(spec, outcome.params), spec.form.lags
+        if spec.form.in_logs:
+            shift = 2 * math.log(scale)
+            history = work.history + np.array([[shift], [0.0], [0.0]])
+            level = work.path[LEVEL].mean() + shift * (1 - at.persistence)
+        else:
+            history, level = work.history * scale**2, work.path[LEVEL].mean() * scale**2
+        variance = float(work.path[SD] @ work.path[SD]) / len(index) * scale**2
+        dynamics = GarchDynamics(
+            at,
+            past=history[:, -lags:].copy(),
+            last_return=float(work.returns[-1]) * scale,
+            average_state=math.log(variance) if spec.form.in_logs else variance,
+            average_level=float(level),
+        )
+        return Fit(
+            model=self,
+            **outcome.fields(spec.names),
+            loglik=loglik - nobs * math.log(scale),
+            nobs=nobs,
+            volatility=pd.Series(work.path[SD] * scale, index, name="volatility"),
+            residuals=pd.Series(work.path[RESIDUAL] * scale, index, name="residuals"),
+            _dynamics=dynamics,
+        )
+
+
+def _ordered(spec: Spec, params: Mapping[str, float] | pd.Series) -> Floats:
+    values = as_params(params, spec.names)
+    Coefficients(spec, values)  # checks the shape parameters
+    return values
+
+
+def _to_data_units(spec: Spec, scale: float, exog_scale: Floats) -> tuple[Floats, Floats]:
+    """The matrix and offset that take parameters for scaled data to those for the data."""
+    has = spec.has_role
+    factors, offset = np.ones(len(spec.names)), np.zeros(len(spec.names))
+    state_unit = 1.0 if spec.form.in_logs else scale**2
+    factors[has[MU]] = scale
+    factors[has[LAMBDA]] = 1 / scale if spec.in_mean == "variance" else 1.0
+    factors[has[OMEGA]] = state_unit
+    factors[has[DELTA]] = state_unit / exog_scale
+    matrix = np.diag(factors)
+    if spec.form.in_logs:
+        offset[has[OMEGA]] = 2 * math.log(scale)
+        matrix -= np.outer(offset, has[BETA])
+    return matrix, offset

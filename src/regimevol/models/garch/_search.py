@@ -1,0 +1,56 @@
+"""The search for a GARCH-family optimum that can be believed."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from regimevol._types import Floats
+from regimevol.estimation._defects import COLLAPSED_SD, filter_defect, shape_defect, with_zeros
+from regimevol.estimation._optimum import Estimate, estimate
+from regimevol.kernels.garch._recursion import DELTA, NU, SD, SHOCK
+from regimevol.models.garch._dynamics import Coefficients
+from regimevol.models.garch._likelihood import GarchLikelihood
+
+_CLEAR_CLUSTERING = 100.0  # log-likelihood above that of a constant variance
+
+
+def search(likelihood: GarchLikelihood) -> Estimate:
+    """For returns and regressors of unit variance."""
+    spec, returns = likelihood.spec, likelihood.work.returns
+    starts = spec.starts(returns)
+    if spec.regressors:
+        # Starting from the fit without them, regressors cannot lower the likelihood.
+        plain = GarchLikelihood(replace(spec, regressors=0), returns, likelihood.work.exog[:0])
+        starts.insert(0, np.zeros(len(spec.names)))
+        starts[0][~spec.has_role[DELTA]] = search(plain).theta
+    defect, settled = partial(_defect, likelihood), partial(_settled, likelihood)
+    return estimate(likelihood, starts, spec.constraints, defect=defect, settled=settled)
+
+
+def _defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
+    """Why an optimum is a spike of the likelihood and not a fit, if it is one."""
+    form, work = likelihood.spec.form, likelihood.work
+    likelihood.visit(theta)
+    nu = likelihood.spec.table(likelihood.spec.natural(theta)[0])[NU, 0]
+    cause = shape_defect(form.family, nu, work.returns)
+    sd = work.path[SD]
+    # The median is slow to find, and at most twice the mean.
+    if not cause and (least := sd.min() / COLLAPSED_SD) < 2 * sd.mean() and least < np.median(sd):
+        cause = "the variance collapsed to zero in some periods"
+    if not cause and form.in_logs:
+        cause = filter_defect(np.abs(work.adjoint).max(), np.abs(work.path[SHOCK]).max())
+    return with_zeros(cause, work.returns)
+
+
+def _settled(likelihood: GarchLikelihood, result: Estimate) -> bool:
+    """Whether one start is enough. Rival optima come with weak clustering or richer models."""
+    spec, returns = likelihood.spec, likelihood.work.returns
+    if result.covariance is None or spec.regressors or spec.form.lags > 1:
+        return False
+    law = Coefficients(spec, spec.natural(result.theta)[0]).law
+    centred = returns - returns.mean()
+    # Heavy tails alone, with a smaller constant variance, can also beat the sample variance.
+    constant = max(law.log_pdf(centred / sd).sum() - centred.size * math.log(sd) for sd in (1, 0.8))
+    return bool(result.loglik > constant + _CLEAR_CLUSTERING)

@@ -1,0 +1,1 @@
+"""The hidden Markov model with an estimated first state."""

@@ -1,0 +1,1 @@
+"""Jump diffusions, and the detection of jumps."""

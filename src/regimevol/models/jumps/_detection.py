@@ -1,0 +1,87 @@
+"""Jumps told from diffusion by a threshold.
+
+With d the deviations of N simple returns from their mean, Abhijit's (2021) maximal threshold is
+c = z beta sqrt(dt). Here z is the size that N normal draws exceed with the chance `false_alarm`,
+and beta is the largest root of
+
+    beta^2 N dt = the sum of d^2 over |d| < c.
+
+A fixed threshold instead takes a squared log return of dt^power or more for a jump.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from regimevol._errors import DataError
+from regimevol.estimation._inputs import Data, as_returns, check_between
+from regimevol.kernels.jumps._thresholds import largest_root, variance_below
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Jumps:
+    """`volatility` and `intensity` are annual; `threshold` is a size of one return.
+
+    `jump_variance` is the mean squared jump, or 0 if there is none. `continuous` is the returns
+    with each jump replaced by their mean.
+    """
+
+    volatility: float
+    threshold: float
+    intensity: float
+    jump_variance: float
+    is_jump: pd.Series
+    continuous: pd.Series
+
+    def __repr__(self) -> str:
+        return (
+            f"<{self.is_jump.sum():,} jumps in {len(self.is_jump):,} returns: "
+            f"threshold={self.threshold:.4g}, volatility={self.volatility:.4g}>"
+        )
+
+
+def normal_multiple(false_alarm: float, count: int) -> float:
+    check_between("false_alarm", false_alarm, 0, 1)
+    return float(-special.ndtri(-math.expm1(math.log1p(-false_alarm) / count) / 2))
+
+
+def detect_jumps(
+    returns: Data, dt: float, *, false_alarm: float = 0.01, power: float | None = None
+) -> Jumps:
+    """In simple decimal returns that lie `dt` years apart.
+
+    `false_alarm` is the chance that a series without jumps has any flagged. With `power`, the
+    threshold is the fixed one.
+    """
+    values, index = as_returns(returns)
+    check_between("dt", dt, 0)
+    if values.min() <= -1:
+        raise DataError(
+            f"Row {values.argmin() + 1}: {values.min():g} is a loss of 100% or more. Pass simple "
+            "returns as decimals, not in percent."
+        )
+    if np.ptp(values) <= 1e-9 * np.abs(values).max():
+        raise DataError("The returns never vary, so there is neither diffusion nor a jump.")
+    if power is None:
+        squares, multiple = (values - values.mean()) ** 2, normal_multiple(false_alarm, values.size)
+        limit = multiple**2 * largest_root(squares, multiple)
+        if limit == 0:
+            raise DataError(
+                "Only a volatility of zero solves the threshold's equation: too few returns, or "
+                "nearly all of them equal."
+            )
+    else:
+        check_between("power", power, 0, 1)
+        squares, limit = np.log1p(values) ** 2, dt**power
+    is_jump = squares >= limit
+    return Jumps(
+        volatility=math.sqrt(variance_below(squares, limit) / dt),
+        threshold=math.sqrt(limit),
+        intensity=float(is_jump.mean() / dt),
+        jump_variance=float(squares[is_jump].sum() / max(is_jump.sum(), 1)),
+        is_jump=pd.Series(is_jump, index, name="is_jump"),
+        continuous=pd.Series(np.where(is_jump, values.mean(), values), index, name="returns"),
+    )

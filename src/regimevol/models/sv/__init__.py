@@ -1,0 +1,1 @@
+"""Stochastic volatility with a continuous log variance."""

@@ -1,0 +1,157 @@
+"""The exact likelihood of the stochastic volatility model, and its maximum by EM.
+
+On an even grid of log variances the model is a hidden Markov chain (Kitagawa 1987). The sum over
+such a grid converges faster than any power of its spacing, so about a hundred points are enough.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from regimevol._types import Floats
+from regimevol.estimation._optimiser import Constraints, bound_limits, scores_by_differences
+from regimevol.estimation._scale_densities import OneAsset
+from regimevol.estimation._zeros import Observed
+from regimevol.kernels._hidden import forward, smooth
+
+NAMES = ("mu", "phi", "sigma")
+# For returns of unit variance. The grid grows without limit as phi nears 1.
+LOWEST, HIGHEST = np.array([[-30.0, -0.999, 0.005], [10.0, 0.999, 5.0]])
+_EACH = zip(np.eye(3), NAMES, LOWEST, HIGHEST, strict=True)
+CONSTRAINTS = Constraints.of([limit for own in _EACH for limit in bound_limits(*own, False)])
+MOST_PHI = 0.9999  # for filtering; beyond it the grid would have thousands of points
+_REACH = 7.0  # in stationary standard deviations
+_WIDEST_STEP = 0.6
+_LOG_CHI2_MEAN, _LOG_CHI2_VARIANCE = -1.2703628454614782, math.pi**2 / 2
+_TOLERANCE, _MOST_CYCLES = 1e-5, 30
+
+
+class Moments(NamedTuple):
+    """Expected sums of x = h - mu, given the returns."""
+
+    periods: int
+    total: float
+    squares: float
+    products: float  # of neighbours
+    ends: float  # the first and the last x
+    end_squares: float
+
+    def residuals(self, phi: float) -> tuple[float, float, float]:
+        """If mu rises by m, the sum of squared shocks is a - 2 b m + c m^2. Gives a, b and c."""
+        a = self.squares - 2 * phi * self.products + phi**2 * (self.squares - self.end_squares)
+        b = (1 - phi) * ((1 - phi) * self.total + phi * self.ends)
+        return a, b, (1 - phi) * ((1 - phi) * self.periods + 2 * phi)
+
+
+class GridPass:
+    """The filter at mu, phi and sigma. `points` are the grid's values of h - mu."""
+
+    def __init__(self, data: Observed, theta: Floats) -> None:
+        mu, phi, sigma = self.theta = theta
+        spread = sigma / math.sqrt(1 - phi**2)
+        # No variance beyond exp(30) of the level matters, and far beyond it overflows.
+        reach = min(_REACH * spread, 30.0)
+        step = min(0.9 * sigma, _WIDEST_STEP)
+        x = self.points = step * np.arange(-math.ceil(reach / step), math.ceil(reach / step) + 1)
+        shocks, height = (x - phi * x[:, None]) / sigma, step / math.sqrt(2 * math.pi)
+        self.transition = np.exp(-0.5 * np.minimum(shocks**2, 200.0)) * (height / sigma)
+        self.first = np.exp(-0.5 * (x / spread) ** 2) * (height / spread)
+        self.sds = np.exp((mu + x) / 2)
+        found = OneAsset(data, self.sds)
+        self.predicted, self.filtered, totals = forward(
+            self.transition, self.first, found.densities
+        )
+        self.terms = found.peaks + np.log(totals)
+        self.loglik = float(self.terms.sum())
+
+    def smoothed(self) -> tuple[Floats, Floats]:
+        return smooth(self.transition, self.filtered[-1], self.predicted, self.filtered)
+
+    def moments(self) -> Moments:
+        x, (smoothed, ratios) = self.points, self.smoothed()
+        moves = self.transition * (self.filtered[:-1].T @ ratios[1:])
+        visits, ends = smoothed.sum(axis=0), smoothed[0] + smoothed[-1]
+        sums = visits @ x, visits @ x**2, x @ moves @ x, ends @ x, ends @ x**2
+        return Moments(len(smoothed), *map(float, sums))
+
+
+class GridLikelihood:
+    rough = np.zeros(3, dtype=bool)
+
+    def __init__(self, data: Observed) -> None:
+        self.data = data
+
+    def value_and_gradient(self, theta: Floats, same_piece: bool = False) -> tuple[float, Floats]:
+        """By Fisher's identity, the gradient is the expected one given h."""
+        done, (_, phi, sigma) = GridPass(self.data, theta), theta
+        sums = done.moments()
+        a, b, _ = sums.residuals(phi)
+        by_phi = (sums.products - phi * (sums.squares - sums.end_squares)) / sigma**2
+        by_sigma = a / sigma**3 - sums.periods / sigma
+        return done.loglik, np.array([b / sigma**2, by_phi - phi / (1 - phi**2), by_sigma])
+
+    def scores(self, theta: Floats) -> Floats:
+        return scores_by_differences(lambda moved: GridPass(self.data, moved).terms, theta)
+
+
+def moment_start(data: Observed) -> Floats:
+    """From the mean and first two autocovariances of the log squares (Kim 2005).
+
+    These are noisy, and often outside the model's range, so phi and sigma are then moved inside.
+    """
+    logs = np.log(data.values[(data.reach == 0.0) & (data.values != 0.0)] ** 2)
+    x = logs - logs.mean()
+    before = x[1:-1] @ x[:-2]
+    phi = float(np.clip(x[2:] @ x[:-2] / before if before > 0.0 else 0.0, 0.1, 0.98))
+    variance = np.mean((x[1:] - phi * x[:-1]) ** 2) - (1 + phi**2) * _LOG_CHI2_VARIANCE
+    mu = np.clip(logs.mean() - _LOG_CHI2_MEAN, LOWEST[0], HIGHEST[0])
+    return np.array([mu, phi, math.sqrt(np.clip(variance, 0.01, 1.0))])
+
+
+def em_step(done: GridPass) -> Floats:
+    """The parameters that maximise the expected log-likelihood given h."""
+    sums = done.moments()
+
+    def squares(phi: float) -> float:
+        a, b, c = sums.residuals(phi)
+        return a - b * b / c
+
+    def loss(phi: float) -> float:
+        return sums.periods * math.log(squares(phi)) - math.log(1 - phi**2)
+
+    bounds = (LOWEST[1], HIGHEST[1])
+    phi = float(minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 1e-10}).x)
+    _, b, c = sums.residuals(phi)
+    theta = [done.theta[0] + b / c, phi, math.sqrt(squares(phi) / sums.periods)]
+    return np.asarray(np.clip(theta, LOWEST, HIGHEST))
+
+
+def _free(theta: Floats) -> Floats:
+    return np.array([theta[0], math.atanh(theta[1]), math.log(theta[2])])
+
+
+def expectation_maximisation(data: Observed, start: Floats) -> Floats:
+    """A row of mu, phi, sigma and the log-likelihood for the start and for each cycle.
+
+    Plain EM needs hundreds of steps here. Each cycle takes two, leaps along their direction and
+    takes a third (Varadhan and Roland 2008). A leap that loses likelihood is not taken.
+    """
+    here, longest = GridPass(data, start), 4.0
+    trace = [[*here.theta, here.loglik]]
+    for _ in range(_MOST_CYCLES):
+        middle = GridPass(data, em_step(here))
+        origin, once, twice = _free(here.theta), _free(middle.theta), _free(em_step(middle))
+        move, bend = once - origin, twice - 2 * once + origin
+        length = min(math.hypot(*move) / max(math.hypot(*bend), 1e-300), longest)
+        end = origin + 2 * length * move + length**2 * bend
+        end = np.clip(end, _free(LOWEST), _free(HIGHEST))
+        leap = GridPass(data, np.array([end[0], math.tanh(end[1]), math.exp(end[2])]))
+        leap = GridPass(data, em_step(leap))
+        safe = leap.loglik >= middle.loglik
+        here, longest = (leap, 3 * longest) if safe else (middle, max(length / 3, 1.0))
+        trace.append([*here.theta, here.loglik])
+        if safe and here.loglik - trace[-2][-1] < _TOLERANCE:
+            break
+    return np.array(trace)

@@ -1,0 +1,138 @@
+"""The result of sampling a stochastic volatility model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from regimevol._types import Floats
+from regimevol.estimation._fit import Summary
+from regimevol.estimation._inputs import check_count
+from regimevol.models.sv._chain import Record
+
+QUANTILES = (0.05, 0.5, 0.95)
+_MOST_RHAT, _LEAST_ESS = 1.05, 100
+
+
+def sv_names(regimes: int) -> list[str]:
+    every = range(1, regimes + 1)
+    levels = [f"mu_{k}" for k in every] if regimes > 1 else ["mu"]
+    return [*levels, "phi", "sigma", *(f"p_{i}_{j}" for i, j in permutations(every, 2))]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior:
+    """Draws from the posterior. Models make these; the constructor is not public.
+
+    `draws` has a row for each chain and draw. `volatility` has the 5%, 50% and 95% quantiles of
+    each period's standard deviation, and `smoothed` each regime's probability, both given the whole
+    sample. `acceptance` is the share of sweeps that passed the Metropolis test.
+    """
+
+    model: object
+    draws: pd.DataFrame
+    volatility: pd.DataFrame
+    smoothed: pd.DataFrame
+    acceptance: float
+    _transitions: Floats
+    _last: Floats
+
+    @property
+    def params(self) -> pd.Series:
+        """The posterior means."""
+        return self.draws.mean().rename("params")
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """Each parameter's mean, sd and quantiles, with `mcse`, `ess` and `rhat`.
+
+        These are the Monte Carlo error of the mean, the bulk effective sample size and the
+        rank-normalised split R-hat (Vehtari and others 2021), which needs two chains or more.
+        """
+        from arviz_stats.base import array_stats  # noqa: PLC0415 - slow to import
+
+        chains = self.draws.groupby("chain")
+        shortest = int(chains.size().min())
+        values = chains.head(shortest).to_numpy().T.reshape(-1, chains.ngroups, shortest)
+        table = pd.DataFrame({"mean": self.draws.mean(), "sd": self.draws.std()})
+        table[["5%", "50%", "95%"]] = self.draws.quantile(list(QUANTILES)).T.to_numpy()
+        with np.errstate(all="ignore"):
+            rhat = array_stats.rhat(values) if chains.ngroups > 1 else np.nan
+            mcse, ess = array_stats.mcse(values), array_stats.ess(values)
+        return table.assign(mcse=mcse, ess=ess, rhat=rhat).rename_axis("parameter")
+
+    @property
+    def converged(self) -> bool:
+        """Whether every R-hat is at most 1.05 and every effective sample size at least 100."""
+        return not self._unsettled
+
+    @property
+    def _unsettled(self) -> list[str]:
+        table = self.table
+        return list(table.index[(table["rhat"] > _MOST_RHAT) | ~(table["ess"] >= _LEAST_ESS)])
+
+    @property
+    def message(self) -> str:
+        if self.converged:
+            return "Converged."
+        return (
+            f"Did not converge: R-hat is above {_MOST_RHAT}, or there are under {_LEAST_ESS} "
+            f"effective draws, for {', '.join(self._unsettled)}."
+        )
+
+    def forecast(self, horizon: int = 10, seed: int | None = 0) -> pd.DataFrame:
+        """The next periods' expected `variance`, its root, and quantiles of the standard deviation.
+
+        One path is simulated from each draw, so the parameters' uncertainty is included.
+        """
+        check_count("horizon", horizon)
+        rng, count, draws = np.random.default_rng(seed), self.smoothed.shape[1], self.draws
+        levels, phi, sigma = draws.to_numpy()[:, :count], draws["phi"], draws["sigma"]
+        h, regime, each = self._last[:, 0], self._last[:, 1].astype(int), np.arange(len(draws))
+        below, rows = self._transitions.cumsum(axis=2)[..., :-1], []
+        for _ in range(horizon):
+            regime = (rng.random((each.size, 1)) > below[each, regime]).sum(axis=1)
+            level = levels[each, regime]
+            h = level + phi.to_numpy() * (h - level) + rng.normal(0.0, sigma.to_numpy())
+            variance = np.exp(h).mean()
+            rows.append([variance, np.sqrt(variance), *np.exp(np.quantile(h, QUANTILES) / 2)])
+        index = pd.RangeIndex(1, horizon + 1, name="horizon")
+        return pd.DataFrame(rows, index, ["variance", "volatility", "5%", "50%", "95%"])
+
+    def summary(self) -> str:
+        return Summary(
+            f"{self.model!r}\n{self.message}\n\n"
+            f"{self.table.to_string(float_format='{:.5g}'.format, na_rep='-')}\n\n"
+            f"Observations {len(self.volatility):,}   Draws {len(self.draws):,}   "
+            f"Accepted {self.acceptance:.0%}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<Posterior of {self.model!r}: {len(self.draws):,} draws>"
+
+
+def pool(model: object, records: Sequence[Record], index: pd.Index) -> Posterior:
+    params, last, paths = (np.concatenate([own[part] for own in records]) for part in range(3))
+    visits = np.sum([own.visits for own in records], axis=0)
+    count = visits.shape[1]
+    transitions = params[:, count + 2 :].reshape(-1, count, count)
+    values = np.hstack([params[:, : count + 2], transitions[:, ~np.eye(count, dtype=bool)]])
+    rows = [(k + 1, i + 1) for k, own in enumerate(records) for i in range(len(own.params))]
+    paths.sort(axis=0)
+    quantiles = np.exp(paths[np.round(np.multiply(QUANTILES, len(paths) - 1)).astype(int)].T / 2.0)
+    return Posterior(
+        model=model,
+        draws=pd.DataFrame(
+            values, pd.MultiIndex.from_tuples(rows, names=["chain", "draw"]), sv_names(count)
+        ),
+        volatility=pd.DataFrame(quantiles, index, ["5%", "50%", "95%"], dtype=float),
+        smoothed=pd.DataFrame(
+            visits / len(paths), index, pd.RangeIndex(1, count + 1, name="regime")
+        ),
+        acceptance=sum(own.accepted for own in records) / len(params),
+        _transitions=transitions,
+        _last=last,
+    )

@@ -1,0 +1,1 @@
+"""MS-GARCH and switching regression, whose chain starts from its stationary distribution."""

@@ -1,0 +1,65 @@
+"""How to tell a spike or an empty corner of a regime-switching likelihood from a fit."""
+
+from itertools import combinations
+
+import numpy as np
+
+from regimevol._types import Floats
+from regimevol.estimation._defects import (
+    COLLAPSED_SD,
+    filter_defect,
+    narrow_defect,
+    shape_defect,
+    with_zeros,
+)
+from regimevol.kernels.switching._recursion import DENSITY, NU, SHOCK
+from regimevol.models.switching._likelihood import SwitchingLikelihood
+
+_PERIODS_A_PARAMETER = 2
+_BOUND_SD = 2e-4
+_EXPLODED_SD = 10.0  # as a multiple of the largest return
+_SPIKE = 3.0  # a density times the usual size; the normal law peaks at 0.27
+_SAME_DENSITY = 0.01  # the largest relative gap between two regimes that count as one
+
+
+def _variance_defect(likelihood: SwitchingLikelihood, smoothed: Floats) -> str | None:
+    first = likelihood.spec.form.first_scored
+    returns, sd = likelihood.work.returns[first:], likelihood.volatilities()[first:]
+    # Means and regressors may rightly explain nearly everything, so a constant variance has
+    # collapsed only at its bound.
+    least = COLLAPSED_SD * likelihood.usual_size if likelihood.spec.recursive else _BOUND_SD
+    if smoothed[first:][sd < least].sum() > 0.5:
+        return "a regime's variance collapsed to zero"
+    spiked = likelihood.terms()[returns == 0.0] > np.log(_SPIKE / likelihood.usual_size)
+    if spiked.sum() > 0.01 * returns.size:
+        return "a regime narrows to a spike on the returns of zero"
+    # The first periods may still carry a large unconditional variance.
+    if sd[returns.size // 10 :].max() > _EXPLODED_SD * np.abs(returns).max():
+        return "a regime's variance explodes in some periods"
+    return None
+
+
+def _regime_defect(likelihood: SwitchingLikelihood, smoothed: Floats) -> str | None:
+    spec, periods = likelihood.spec, smoothed.sum(axis=0)
+    own = sum(parameter.columns == (0,) for parameter in spec.parameters)
+    if periods.min() < _PERIODS_A_PARAMETER * own:
+        return f"a regime holds too few periods to estimate it (about {periods.min():.0f})"
+    if cause := narrow_defect(likelihood.ruling_volatility(smoothed), periods, own):
+        return cause
+    densities = likelihood.work.tape[:, DENSITY, :-1]
+    if any((np.abs(a - b) <= _SAME_DENSITY * a).all() for a, b in combinations(densities, 2)):
+        return "two regimes are the same, so fewer would do"
+    return None
+
+
+def defect(likelihood: SwitchingLikelihood, theta: Floats) -> str | None:
+    """Why an optimum is degenerate, if it is."""
+    likelihood.value_and_gradient(theta)
+    returns, smoothed = likelihood.work.returns, likelihood.probabilities().smoothed
+    cause = (
+        _variance_defect(likelihood, smoothed)
+        or _regime_defect(likelihood, smoothed)
+        or shape_defect(likelihood.spec.form.family, likelihood.table[NU].min(), returns)
+        or filter_defect(likelihood.instability, np.abs(likelihood.row(SHOCK)).min(axis=1).max())
+    )
+    return with_zeros(cause, returns)

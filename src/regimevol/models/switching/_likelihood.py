@@ -1,0 +1,141 @@
+"""A regime-switching log-likelihood of one series, in the form that the estimator takes."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from regimevol._types import Floats
+from regimevol.estimation._laws import Law
+from regimevol.estimation._optimiser import scores_by_differences
+from regimevol.kernels._densities import NORMAL, make_density
+from regimevol.kernels._hidden import smooth
+from regimevol.kernels.switching._pass import switching_pass
+from regimevol.kernels.switching._recursion import (
+    DENSITY,
+    FALLS,
+    MEAN_ABS,
+    NU,
+    PRECISION,
+    PREDICTED,
+    TAPE_ROWS,
+    XI,
+    Work,
+)
+from regimevol.models.switching._spec import SwitchingSpec
+
+_NO_GRADIENT = np.empty((0, 0))
+
+
+class Probabilities(NamedTuple):
+    """A row for each period and a column for each regime, and the expected numbers of moves."""
+
+    predicted: Floats
+    filtered: Floats
+    smoothed: Floats
+    moves: Floats
+
+
+def make_work(regimes: int, returns: Floats, exog: Floats) -> Work:
+    tape = np.zeros((regimes, len(TAPE_ROWS), returns.size + 1))
+    return Work(returns, exog, tape, np.empty(returns.size), np.empty(returns.size))
+
+
+class SwitchingLikelihood:
+    """Evaluates one model on one series. `table` and `work` describe the latest pass."""
+
+    def __init__(self, spec: SwitchingSpec, returns: Floats, exog: Floats) -> None:
+        self.spec, self.rough = spec, spec.rough
+        self.work, self.table = make_work(spec.regimes, returns, exog), spec.blank
+        self.instability = 0.0  # the largest derivative in an EGARCH state
+        self._latest: Floats | None = None
+        self._normal = (make_density(NORMAL, 0.0, 1.0),) * spec.regimes
+
+    def loglik(
+        self, params: Floats, by_table: Floats = _NO_GRADIENT, same_sides: bool = False
+    ) -> float:
+        """At the table's own parameters. `by_table`, if given, must come in as zeros."""
+        spec, table, family = self.spec, self.spec.table(params), self.spec.form.family
+        self.table, self._latest, densities, laws = table, None, self._normal, []
+        if spec.dist != "normal":
+            shapes = list(zip(table[NU].tolist(), table[XI].tolist(), strict=True))
+            densities = tuple([make_density(family, *shape) for shape in shapes])
+            if not all(math.isfinite(density.constant) for density in densities):
+                return -math.inf
+            if spec.variance in ("gjr", "egarch"):
+                table[MEAN_ABS] = [density.mean_abs for density in densities]
+                laws = [Law(family, *shape) for shape in shapes if spec.skewed]
+        for k, law in enumerate(laws):
+            table[[MEAN_ABS, FALLS], k] = law.half_moments
+        value, self.instability = switching_pass(
+            spec.form, table, densities, self.work, same_sides, by_table
+        )
+        if by_table.size and value > -math.inf:
+            for k, law in enumerate(laws):
+                by_table[[NU, XI], k] += law.half_moment_slopes() @ by_table[[MEAN_ABS, FALLS], k]
+            if spec.form.in_logs and not laws:
+                by_table[NU] += by_table[MEAN_ABS] * [density.mean_abs_nu for density in densities]
+        return value
+
+    def value_and_gradient(self, theta: Floats, same_piece: bool = False) -> tuple[float, Floats]:
+        spec, by_table = self.spec, np.zeros(self.spec.blank.shape)
+        params = spec.invert(theta)
+        value = self.loglik(params, by_table, same_piece)
+        if value == -math.inf:
+            return value, np.zeros(theta.size)
+        self._latest = None if same_piece else theta
+        gradient = spec.spread @ by_table.ravel()
+        if spec.inverted.size:
+            gradient[spec.inverted] *= -(params[spec.inverted] ** 2)
+        return value, gradient
+
+    def visit(self, theta: Floats) -> bool:
+        """Make `work` describe this point; False if the model is not defined there."""
+        if theta is not self._latest and self.loglik(self.spec.invert(theta)) == -math.inf:
+            return False
+        self._latest = theta
+        return True
+
+    @cached_property
+    def usual_size(self) -> float:
+        """A scale of the returns that neither outliers nor zeros distort."""
+        sizes = np.abs(self.work.returns - np.median(self.work.returns))
+        return float(np.median(sizes[sizes > 0]))
+
+    def terms(self) -> Floats:
+        """The log density of each scored return in the latest pass."""
+        terms: Floats = self.work.peak + np.log(self.work.total)
+        return terms[self.spec.form.first_scored :]
+
+    def scores(self, theta: Floats) -> Floats:
+        """By differences: the backward sweep gives only their sum."""
+
+        def terms(moved: Floats) -> Floats | None:
+            defined = self.loglik(self.spec.invert(moved), same_sides=True) > -math.inf
+            return self.terms() if defined else None
+
+        if not self.visit(theta):
+            return np.zeros((theta.size, self.work.returns.size - self.spec.form.first_scored))
+        return scores_by_differences(terms, theta, self.terms())
+
+    def row(self, row: int) -> Floats:
+        """A view of one row of the tape, with a column for each regime."""
+        return self.work.tape[:, row, :-1].T
+
+    def probabilities(self) -> Probabilities:
+        transition, predicted = self.table[self.spec.moves], self.row(PREDICTED)
+        filtered = predicted * self.row(DENSITY) / self.work.total[:, None]
+        smoothed, ratios = smooth(
+            transition, filtered[-1].copy(), predicted.copy(), filtered.copy()
+        )
+        moves = transition * (filtered[:-1].T @ ratios[1:])
+        # Sums over time are far quicker with each regime's column in one piece.
+        return Probabilities(predicted.copy(order="F"), filtered, smoothed.copy(order="F"), moves)
+
+    def volatilities(self) -> Floats:
+        return 1 / self.row(PRECISION)
+
+    def ruling_volatility(self, smoothed: Floats) -> Floats:
+        """Each regime's average volatility while it rules."""
+        return np.asarray(np.average(self.volatilities(), axis=0, weights=smoothed + 1e-300))

@@ -1,0 +1,81 @@
+"""The result of fitting or filtering a model with regimes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from regimevol._types import Floats
+from regimevol.estimation._fit import Fit, Summary
+from regimevol.estimation._search import Start
+from regimevol.kernels._markov import decode, stationary
+from regimevol.models.switching._dynamics import SwitchingDynamics, regime_persistence
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RegimeFit(Fit):
+    """A `Fit` with regimes, which are numbered from 1. Estimation puts the calmest first.
+
+    `predicted`, `filtered` and `smoothed` are each regime's probability given the returns before
+    a period, up to it, and in the whole sample. `regime_volatility` is a period's standard
+    deviation if that regime rules, while `volatility` and `residuals` belong to the mixture.
+    Of `starts` searches, `starts_at_best` ended within 0.1 of this log-likelihood.
+    """
+
+    predicted: pd.DataFrame
+    filtered: pd.DataFrame
+    smoothed: pd.DataFrame
+    regime_volatility: pd.DataFrame
+    starts: int
+    starts_at_best: int
+    _dynamics: SwitchingDynamics
+    _peaks: list[Start]
+    _shocks: Floats
+    _densities: Floats
+
+    @property
+    def transition(self) -> Floats:
+        """An array in which `transition[i, j]` is from i to j. Regime 1 has the index 0."""
+        return self._dynamics.transition.copy()
+
+    @property
+    def stationary(self) -> pd.Series:
+        """The long-run share of each regime."""
+        return pd.Series(stationary(self.transition), self.filtered.columns, name="stationary")
+
+    @property
+    def durations(self) -> pd.Series:
+        """The expected number of periods in one visit to each regime."""
+        with np.errstate(divide="ignore"):
+            periods = 1 / (1 - self.transition.diagonal())
+        return pd.Series(periods, self.filtered.columns, name="duration")
+
+    @property
+    def regimes(self) -> pd.DataFrame:
+        """Each regime's long-run share, duration, mean volatility while it rules, persistence."""
+        volatility = (self.smoothed * self.regime_volatility).sum() / self.smoothed.sum()
+        table = pd.DataFrame(
+            {"share": self.stationary, "duration": self.durations, "volatility": volatility}
+        )
+        if self._dynamics.spec.recursive:
+            table["persistence"] = regime_persistence(self._dynamics.spec, self._dynamics.table)
+        return table
+
+    @cached_property
+    def viterbi(self) -> pd.Series:
+        """The most likely sequence of regimes."""
+        path = decode(self.transition, self.predicted.to_numpy()[0].copy(), self._densities)
+        return pd.Series(path + 1, self.filtered.index, name="regime")
+
+    @cached_property
+    def pit(self) -> pd.Series:
+        """Each return's place in its predictive law: independent and uniform if the model holds."""
+        values = self._dynamics.cdf(self.predicted.to_numpy(), self._shocks)
+        return pd.Series(np.clip(values, 0.0, 1.0), self.filtered.index, name="pit")
+
+    def summary(self) -> str:
+        text = f"{super().summary()}\n\n{self.regimes.to_string(float_format='{:.4g}'.format)}"
+        if self.starts:
+            text += f"\n\n{self.starts_at_best} of {self.starts} starts reached this value."
+        return Summary(text)

@@ -1,0 +1,234 @@
+"""Fit, filter and simulate, for any `SwitchingSpec`. The public models only choose the spec."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from regimevol._errors import DataError
+from regimevol._types import Floats
+from regimevol.estimation._fit import Outcome
+from regimevol.estimation._inputs import Data, Params, as_params, check_count, check_estimable
+from regimevol.estimation._laws import checked_law
+from regimevol.estimation._search import Search, Start, search_widely
+from regimevol.kernels._markov import stationary
+from regimevol.kernels.switching._recursion import (
+    BETA,
+    DENSITY,
+    FALLS,
+    MEAN_ABS,
+    MU,
+    NU,
+    OMEGA,
+    PREDICTED,
+    SHOCK,
+    STATE,
+    XI,
+    Work,
+)
+from regimevol.models.switching._defects import defect
+from regimevol.models.switching._dynamics import SwitchingDynamics, mixture, regime_persistence
+from regimevol.models.switching._likelihood import SwitchingLikelihood
+from regimevol.models.switching._result import RegimeFit
+from regimevol.models.switching._spec import SwitchingSpec
+from regimevol.models.switching._starts import em_starts, garch_starts
+
+_RETRY = 3  # times the usual starts, if those find no sound optimum
+
+
+def _calmest_first(likelihood: SwitchingLikelihood, theta: Floats) -> Floats:
+    """By the average volatility while a regime rules, then by the mean."""
+    likelihood.visit(theta)
+    volatility = likelihood.ruling_volatility(likelihood.probabilities().smoothed)
+    order = np.lexsort((likelihood.table[MU], np.log(volatility).round(8)))
+    return likelihood.spec.relabel(theta, order)
+
+
+def _units(spec: SwitchingSpec, scale: float, exog_scale: Floats) -> Floats:
+    """What each parameter of the table is multiplied by, to go from scaled data to the data."""
+    units = np.ones(len(spec.blank))
+    units[MU], units[spec.moves.stop :] = scale, scale / exog_scale
+    units[OMEGA] = 1.0 if spec.form.in_logs else scale**2
+    return units[spec.rows]
+
+
+def _scales(work: Work) -> tuple[float, Floats]:
+    """The search always sees unit variances, so the units of the data cannot affect it."""
+    return float(work.returns.std()), np.sqrt(np.mean(work.exog**2, axis=1))
+
+
+def _given_start(data: SwitchingLikelihood, params: Params) -> Start:
+    spec, (scale, exog_scale) = data.spec, _scales(data.work)
+    given = as_params(params, spec.names)
+    checked_table(spec, given)
+    theta = spec.invert(_for_table(spec, given) / _units(spec, scale, exog_scale))
+    if spec.form.in_logs:
+        theta[spec.rows == OMEGA] -= 2 * math.log(scale) * (1 - theta[spec.rows == BETA])
+    slack = spec.constraints.slack(theta)
+    if slack.min() < -1e-5:
+        limit = spec.constraints.names[slack.argmin()]
+        raise ValueError(f"starts lies outside the range of the search, which ends with {limit}.")
+    return Start(theta)
+
+
+def in_data_units(
+    spec: SwitchingSpec, theta: Floats, scale: float, exog_scale: Floats
+) -> tuple[Floats, Floats]:
+    """The reported parameters for working ones, and their Jacobian."""
+    params, is_omega = spec.invert(theta.copy()), spec.rows == OMEGA
+    units = _units(spec, scale, exog_scale)
+    slopes = units.copy()
+    slopes[spec.inverted] = -(params[spec.inverted] ** 2)
+    params, jacobian = params * units, np.diag(slopes)
+    if spec.form.in_logs:
+        params[is_omega] += 2 * math.log(scale) * (1 - params[spec.rows == BETA])
+        jacobian[is_omega, spec.rows == BETA] = -2 * math.log(scale)
+    if not spec.recursive:
+        params[is_omega] = np.sqrt(params[is_omega])
+        jacobian[is_omega] /= 2 * params[is_omega, None]
+    return params, jacobian
+
+
+def _for_table(spec: SwitchingSpec, params: Floats) -> Floats:
+    """With a variance in place of each `sigma`."""
+    return params if spec.recursive else np.where(spec.rows == OMEGA, params**2, params)
+
+
+def checked_table(spec: SwitchingSpec, params: Floats) -> Floats:
+    table = spec.table(_for_table(spec, params))
+    if table[spec.moves].min() < -1e-9:
+        raise ValueError("The p_i_j of each regime i must be 0 or more, and sum to at most 1.")
+    if not spec.recursive and params[spec.rows == OMEGA].min() <= 0.0:
+        raise ValueError("sigma must be positive.")
+    table[spec.moves] = np.maximum(table[spec.moves], 0.0)
+    for k in range(spec.regimes):
+        law = checked_law(spec.form.family, table[NU, k], table[XI, k])
+        table[[MEAN_ABS, FALLS], k] = law.half_moments
+    return table
+
+
+class _Filtered(NamedTuple):
+    """A finished pass over `data`, whose returns were divided by `scale` for it."""
+
+    data: Work
+    dates: pd.Index
+    likelihood: SwitchingLikelihood
+    scale: float
+
+
+def _result(model: object, done: _Filtered, outcome: Outcome, search: Search | None) -> RegimeFit:
+    work, index, likelihood, scale = done
+    spec, (predicted, filtered, smoothed, _) = likelihood.spec, likelihood.probabilities()
+    sd, following = likelihood.volatilities() * scale, likelihood.work.tape[:, :, -1].T
+    states, average = following[STATE] * scale**2, np.mean(sd**2, axis=0)
+    if spec.form.in_logs:
+        states, average = following[STATE] + 2 * math.log(scale), np.log(average)
+    table = checked_table(spec, outcome.params)
+    dynamics = SwitchingDynamics(spec, table, following[PREDICTED].copy(), states, average)
+    mean, variance = mixture(predicted, dynamics.means(work.exog), sd**2)
+    terms = likelihood.terms() - math.log(scale)
+    regimes = pd.RangeIndex(1, spec.regimes + 1, name="regime")
+    return RegimeFit(
+        model=model,
+        **outcome.fields(spec.names),
+        loglik=float(terms.sum()),
+        nobs=terms.size,
+        volatility=pd.Series(np.sqrt(variance), index, name="volatility"),
+        residuals=pd.Series(work.returns - mean, index, name="residuals"),
+        predicted=pd.DataFrame(predicted, index, regimes),
+        filtered=pd.DataFrame(filtered, index, regimes),
+        smoothed=pd.DataFrame(smoothed, index, regimes),
+        regime_volatility=pd.DataFrame(sd, index, regimes),
+        starts=search.starts if search else 0,
+        starts_at_best=search.starts_at_best if search else 0,
+        _dynamics=dynamics,
+        _peaks=search.peaks if search else [],
+        _shocks=likelihood.row(SHOCK).copy(),
+        _densities=likelihood.row(DENSITY).copy(),
+    )
+
+
+def new_starts(scaled: SwitchingLikelihood, rng: np.random.Generator) -> Iterator[Start]:
+    if scaled.spec.recursive:
+        return map(Start, garch_starts(scaled.spec, scaled.work.returns, rng))
+    return map(Start, em_starts(scaled, rng))
+
+
+def fit(
+    model: object,
+    data: SwitchingLikelihood,
+    index: pd.Index,
+    starts: int | Params | None,
+    usual: int,
+    seed: int | None,
+) -> RegimeFit:
+    """From given parameters alone, from a number of starts, or else from the `usual` number."""
+    if isinstance(starts, Mapping | pd.Series):
+        return fit_from(model, data, index, lambda _: [_given_start(data, starts)])
+
+    def search(count: int) -> RegimeFit:
+        check_count("starts", count)
+        rng = np.random.default_rng(seed)
+        return fit_from(model, data, index, lambda scaled: islice(new_starts(scaled, rng), count))
+
+    if starts is not None:
+        return search(starts)
+    first = search(usual)
+    return first if first.converged or data.spec.regimes == 1 else search(_RETRY * usual)
+
+
+def fit_from(
+    model: object,
+    data: SwitchingLikelihood,
+    index: pd.Index,
+    starts: Callable[[SwitchingLikelihood], Iterable[Start]],
+) -> RegimeFit:
+    spec, returns, exog = data.spec, data.work.returns, data.work.exog
+    check_estimable(returns, len(spec.names))
+    scale, exog_scale = _scales(data.work)
+    scaled = SwitchingLikelihood(spec, returns / scale, exog / exog_scale[:, None])
+    search = search_widely(
+        scaled,
+        starts(scaled),
+        spec.constraints,
+        defect=partial(defect, scaled),
+        relabel=partial(_calmest_first, scaled),
+    )
+    params, jacobian = in_data_units(spec, search.best.theta, scale, exog_scale)
+    scaled.visit(search.best.theta)
+    done = _Filtered(data.work, index, scaled, scale)
+    errors, converged = search.best.covariances(jacobian), search.best.failure is None
+    return _result(model, done, Outcome(params, errors, converged, search.message), search)
+
+
+def filter_at(
+    model: object, data: SwitchingLikelihood, index: pd.Index, params: Params
+) -> RegimeFit:
+    if len(index) <= data.spec.form.first_scored:
+        raise DataError('With initial="unconditional", filtering needs more than one return.')
+    given = as_params(params, data.spec.names)
+    checked_table(data.spec, given)
+    if data.loglik(_for_table(data.spec, given)) == -math.inf:
+        raise DataError(
+            "With these parameters a variance is not positive and finite, or a return is "
+            "impossible in every regime that can be reached."
+        )
+    return _result(model, _Filtered(data.work, index, data, 1.0), Outcome(given), None)
+
+
+def simulate(
+    spec: SwitchingSpec, params: Params, steps: int, seed: int | None, exog: Data | None
+) -> pd.DataFrame:
+    table = checked_table(spec, as_params(params, spec.names))
+    shares, persistence = stationary(table[spec.moves]), regime_persistence(spec, table)
+    if shares @ persistence >= 1.0:
+        raise ValueError(f"A persistence of {shares @ persistence:g} has no long-run level.")
+    # An explosive regime has no level of its own, so it starts from the average one.
+    states = np.full(spec.regimes, shares @ table[OMEGA] / (1 - shares @ persistence))
+    np.divide(table[OMEGA], 1 - persistence, out=states, where=persistence < 1.0)
+    dynamics = SwitchingDynamics(spec, table, shares, states, states)
+    return dynamics.simulate(steps, np.random.default_rng(seed), exog)

@@ -1,0 +1,126 @@
+"""Where the search for a regime-switching optimum starts, for returns of unit variance.
+
+Rival optima differ mainly in how fast the chain switches and in which regime remembers longest.
+The starts therefore cycle through those cases, and draw everything else at random.
+"""
+
+from collections.abc import Iterator
+from itertools import count, cycle
+
+import numpy as np
+
+from regimevol._types import Floats
+from regimevol.kernels._densities import STUDENT
+from regimevol.kernels.switching._recursion import ALPHA, BETA, GAMMA, MU, NU, OMEGA, SHOCK, XI
+from regimevol.models.garch._model import GARCH
+from regimevol.models.switching._likelihood import SwitchingLikelihood
+from regimevol.models.switching._spec import SwitchingSpec, constant_variances
+
+# The chance, each period, that the regime is drawn afresh; and the calm regime's memory against
+# the turbulent one's. The lengths have no common factor, so their cycles meet in every pair.
+_SPEEDS = (0.02, 0.9, 0.004, 0.25)
+_CONTRASTS = (-1.0, 1.0, 0.0)
+_EM_STEPS = 3
+
+
+def _chain(spec: SwitchingSpec, speed: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """A table with its transitions filled in, and a variance for each regime."""
+    shares = np.geomspace(1.0, rng.uniform(0.15, 1.0), spec.regimes)
+    shares /= shares.sum()
+    table, speed = spec.blank.copy(), speed * rng.uniform(0.6, 1.1)
+    table[spec.moves] = (1 - speed) * np.eye(spec.regimes) + speed * shares
+    levels = np.exp(np.cumsum(rng.uniform(0.5, 1.8, spec.regimes)))
+    return table, levels / (shares @ levels)
+
+
+def _short_memory(spec: SwitchingSpec, returns: Floats, rng: np.random.Generator) -> Floats:
+    """A table in which the chain, not the recursion, explains the clustering."""
+    plain = constant_variances(spec.regimes, "normal", "constant", frozenset(), 0)
+    start = next(em_starts(SwitchingLikelihood(plain, returns, np.empty((0, returns.size))), rng))
+    table = plain.table(start)
+    table[ALPHA], table[BETA] = 0.05, 0.45
+    table[OMEGA] = 0.55 * np.log(table[OMEGA]) if spec.form.in_logs else 0.5 * table[OMEGA]
+    return table
+
+
+def garch_starts(
+    spec: SwitchingSpec, returns: Floats, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """One start from a chain with constant variances, then endless variations on plain GARCH."""
+    mean = "zero" if spec.mean == "zero" else "constant"
+    one = GARCH(spec.variance, spec.dist, mean, initial=spec.initial).fit(returns).params
+    if spec.regimes == 1:
+        yield spec.invert(one.to_numpy())
+    nu = np.clip(1.2 * one.get("nu", 0), *((5, 30) if spec.form.family == STUDENT else (1.2, 2.5)))
+    usual = [[one.get("mu", 0.0)], [nu], [one.get("xi", 1.0)]]
+    table = _short_memory(spec, returns, rng)
+    table[[MU, NU, XI]] = usual
+    yield spec.working(table)
+    # The fit may lie on a bound, where no search should start.
+    usual_fade = np.clip(1 - one["beta"], 0.02, 0.5)
+    falls = one.get("gamma", 0.0)
+    news = max(one["alpha"] + 0.5 * falls * (not spec.form.in_logs), 0.03)
+    for speed, contrast in zip(cycle(_SPEEDS), cycle(_CONTRASTS)):
+        table, levels = _chain(spec, speed, rng)
+        tilt = np.linspace(contrast, -contrast, spec.regimes)
+        if spec.regimes > 2:
+            rng.shuffle(tilt)
+        fade = np.clip(usual_fade * np.exp(tilt + rng.normal(0, 0.3, spec.regimes)), 0.005, 0.9)
+        table[[MU, NU, XI]], table[BETA] = usual, 1 - fade
+        if spec.form.in_logs:
+            reaction = np.sqrt(fade / usual_fade)
+            table[ALPHA], table[GAMMA] = news * reaction, falls * reaction
+            table[OMEGA] = fade * (0.7 * np.log(levels) - 0.3)
+        else:
+            reacting = np.minimum(news / usual_fade * levels**0.3, 0.97)
+            table[GAMMA] = reacting * fade * np.clip(falls / news, -1.5, 1.5)
+            table[ALPHA] = reacting * fade - 0.5 * table[GAMMA]
+            table[OMEGA] = fade * (1 - reacting) * levels**1.3
+        yield spec.working(table)
+
+
+def em_step(likelihood: SwitchingLikelihood, theta: Floats) -> Floats:
+    """One step of Hamilton's (1990) EM algorithm for constant variances, holding `nu` fixed."""
+    spec, work = likelihood.spec, likelihood.work
+    if not likelihood.visit(theta):
+        return theta
+    table, (_, _, smoothed, moves) = likelihood.table.copy(), likelihood.probabilities()
+    periods, weights = smoothed.sum(axis=0), smoothed.T
+    if spec.form.family == STUDENT:
+        nu = table[NU, :, None]
+        weights = weights * (nu + 1) / (nu - 2 + work.tape[:, SHOCK, :-1] ** 2)
+
+    # Weighted least squares for all regimes at once, as some coefficients may be shared.
+    rows = [MU, *range(spec.moves.stop, len(table))]
+    design = np.vstack([np.ones(work.returns.size), work.exog])
+    places = spec.spread.reshape(-1, *table.shape)[np.isin(spec.rows, rows)][:, rows]
+    weighted = design * (weights / table[OMEGA, :, None])[:, None]
+    normal = np.einsum("aik,kij,bjk->ab", places, weighted @ design.T, places)
+    target = np.einsum("aik,ki->a", places, weighted @ work.returns)
+    solved = np.linalg.solve(normal + 1e-8 * np.eye(len(normal)), target)
+    table[rows] = np.einsum("a,aik->ik", solved, places)
+
+    squares = np.einsum("kt,kt->k", weights, (work.returns - table[rows].T @ design) ** 2)
+    if "variance" in spec.shared:
+        squares, periods = squares.sum(), periods.sum()
+    # The floors keep the next start off the bounds.
+    table[OMEGA] = np.maximum(squares / (periods + 1e-12), 1e-6)
+    table[spec.moves] = (moves + 0.05) / (moves + 0.05).sum(axis=1, keepdims=True)
+    return spec.working(table)
+
+
+def em_starts(likelihood: SwitchingLikelihood, rng: np.random.Generator) -> Iterator[Floats]:
+    """Endless random starts, each taken a few steps by EM."""
+    spec, returns = likelihood.spec, likelihood.work.returns
+    for turn in count():
+        table, levels = _chain(spec, _SPEEDS[0] if turn % 2 == 0 else 0.4, rng)
+        table[MU], table[NU], table[OMEGA] = returns.mean(), 8.0, levels
+        if "variance" in spec.shared or turn % 4 >= 2:
+            # Regimes that differ in their means, not in their variances.
+            cuts = (np.arange(spec.regimes) + rng.uniform(0.1, 0.9, spec.regimes)) / spec.regimes
+            table[MU], table[OMEGA] = np.quantile(returns, cuts), np.sqrt(levels) / 2
+            table[spec.moves.stop :] = rng.normal(0, 0.3, (spec.regressors, spec.regimes))
+        theta = spec.working(table)
+        for _ in range(_EM_STEPS):
+            theta = em_step(likelihood, theta)
+        yield theta

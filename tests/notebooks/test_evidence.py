@@ -1,0 +1,197 @@
+"""The checks behind the scorecard's causes, and the papers' own recipes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats as distributions
+
+import regimevol as rv
+from regimevol import stats
+from regimevol._layout import series_folder
+from regimevol._workflow.read import read_series
+from regimevol._workflow.sources import find_sources
+from regimevol.report import Chapter
+from support import abhijit, bosire, evidence, kalovwe, kalovwe_checks, ngassima
+
+WEEKS = {"inferred": True, "weekly_end": "2018-07-31", "repeat_last_week": {"volume": 2.4497e9}}
+SP500 = {"bundled": "sp500", "start": "2001-01-02", "end": "2017-12-29", "published_as": "sp500"}
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def read(settings, variable="returns", frequency="daily", folder=tmp_path):
+        series = find_sources({"label": "A", **settings}, folder, "series: a:").prices
+        read_series(series, series_folder("s", "a"), {})
+        chapter = Chapter("s", "01_x")
+        plain = chapter.panels(["a"], variable, [frequency], minimum=10)
+        return chapter, plain[0].samples[0], chapter.as_published(plain)[0]
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("variable", "model"), [("returns", "returns"), ("volume", "log_volume_change")]
+)
+def test_the_weekly_sample_as_published_gives_the_printed_statistics(read, variable, model):
+    chapter, plain, panel = read(SP500 | {"as_published": WEEKS}, variable, "weekly")
+    (theirs,) = panel.samples
+    assert (len(plain.values), len(theirs.values)) == (886, 918)
+    printed = kalovwe.Column.of(chapter, theirs, "weekly", model).printed
+    printed = {name: value for name, value in printed.items() if "correlation" not in name}
+    ours = kalovwe.change_statistics(theirs, 10)
+    assert {name: ours[name] for name in printed} == pytest.approx(printed, rel=2e-3, abs=2e-5)
+    assert kalovwe_checks.resamples(chapter, panel, theirs, 0) == ([], "", True)
+    assert "inferred from the statistics" in (series_folder("s", "a") / "about.html").read_text()
+
+
+def test_table_4_20_has_the_daily_volumes(read):
+    chapter, _, panel = read(SP500 | {"as_published": WEEKS}, "volume", "weekly")
+    sample = kalovwe.with_first_daily_volumes(chapter, panel.samples[0])
+    values = kalovwe.garch_values(rv.GARCH("egarch").fit(sample.returns, sample.values))
+    assert (values["delta"], values["aic"]) == pytest.approx((-0.1157, -5.0172), abs=3e-4)
+
+
+def test_filled_holidays_and_a_first_zero_add_only_zero_returns(read):
+    steps = {
+        "fill_holidays": {"start": "1990-01-01", "end": "2001-12-31"},
+        "repeat_first_day": True,
+    }
+    _, plain, panel = read(SP500 | {"as_published": steps})
+    added = panel.samples[0].returns.drop(plain.returns.index)
+    assert added.tolist() == [0.0] * (1 + len(pd.bdate_range("2001-01-02", "2001-12-31")) - 248)
+    assert "2001-09-11" in added.index
+    pd.testing.assert_series_equal(panel.samples[0].returns.drop(added.index), plain.returns)
+
+
+def test_a_sample_as_published_needs_daily_prices(read):
+    with pytest.raises(rv.DataError, match=r"series: a:.*needs daily prices"):
+        read(SP500 | {"resample": "monthly", "as_published": WEEKS})
+
+
+def test_a_series_that_is_far_from_the_thesis_is_not_explained_by_resampling(read):
+    chapter, plain, panel = read(SP500 | {"end": "2010-12-31"})
+    assert kalovwe_checks.resamples(chapter, panel, plain, 0) == ([], "", False)
+
+
+@given(st.integers(450, 550), st.floats(1.01, 1.4), st.integers(0, 99))
+def test_a_resample_has_the_size_and_about_the_spread_asked_for(count, ratio, seed):
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=500)
+    rows = evidence.with_rows(values, count, rng)
+    assert len(rows) == count
+    assert set(rows) <= set(values)
+    noisy = evidence.with_errors(rows, ratio * rows.std(), rng)
+    assert (noisy == rows).mean() > 0.75
+    assert noisy.std() == pytest.approx(ratio * rows.std(), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("dist", "variance", "expected"),
+    [("normal", "egarch", "lower peak"), ("t", "garch", "same peak")],
+)
+def test_printed_estimates_score_as_printed_and_are_judged(read, dist, variance, expected):
+    chapter, sample, _ = read(SP500)
+    model = rv.MSGARCH(2, variance, dist, "haas", "zero", initial="unconditional")
+    column = kalovwe.Column.of(chapter, sample, "daily", f"ms-{variance}-{dist}")
+    found, fit = evidence.Evidence(), model.fit(sample.returns, starts=24, seed=1)
+    kalovwe_checks.check_peak(found, column, fit, model, exact=False)
+    assert [row["check"] for row in found.rows] == [expected]
+    if variance == "garch":
+        kalovwe_checks.check_delta_method(found, column, fit)
+        (row,) = (row for row in found.rows if row["quantity"] == "alpha_1_1_pvalue")
+        assert row["low"] == pytest.approx(0.1427, abs=0.01)  # as printed; the right one is 0.027
+
+
+def test_a_climb_tells_no_peak_from_a_higher_one(sp500_returns):
+    model, returns = rv.DiscreteSV(3), 100 * sp500_returns[:800]
+    fit = model.fit(returns)
+    assert evidence.climb(model, returns, {**fit.params, "phi": 0.5}, fit.loglik)[1] == "no peak"
+    assert evidence.climb(model, returns, fit.params, fit.loglik - 5)[1] == "higher peak"
+    assert evidence.climb(model, returns, fit.params, fit.loglik + 5)[1] == "lower peak"
+
+
+def test_arithmetic_uses_the_thesis_count_and_finds_only_real_contradictions(read):
+    chapter, sample, _ = read(SP500 | {"published_as": "nse20", "end": "2012-12-31"})
+    found = evidence.Evidence()
+    for case, model, count in (("daily", "garch-t", 5), ("weekly", "ms-garch-t", 10)):
+        kalovwe_checks.check_arithmetic(
+            found, kalovwe.Column.of(chapter, sample, case, model), count
+        )
+    assert [(row["model"], row["quantity"]) for row in found.rows] == [("ms-garch-t", "bic")]
+
+
+def test_the_ideal_threshold_beats_every_other_on_simulated_returns():
+    dt, rng = 1 / 18000, np.random.default_rng(0)
+    jumps = rng.random(4_000_000) < 100 * dt
+    sizes = np.abs(rng.normal(0, np.where(jumps, np.hypot(0.2 * dt**0.5, 0.0055), 0.2 * dt**0.5)))
+    limits = np.linspace(0.004, 0.008, 17)
+    best = max(limits, key=lambda limit: ((sizes > limit) == jumps).mean())
+    ideal = abhijit.ideal_threshold([0.2], 100, 0.0055, dt).iloc[0]
+    assert ideal["accuracy"] == pytest.approx(((sizes > best) == jumps).mean(), abs=1e-4)
+    assert ideal["recall"] == pytest.approx(0.33, abs=0.005)
+
+
+def test_a_paths_shares_are_recovered_from_its_accuracies():
+    def make(beta):
+        return rv.JumpDiffusion.ternary(0.07, beta, 100, 0.0045, epsilon=0.8, calm_rate=3000)
+
+    shares, betas = np.array([0.2, 0.7, 0.1]), [0.4, 0.6, 0.8]
+    models = [abhijit.with_shares(make(beta), shares) for beta in betas]
+    np.testing.assert_allclose(models[0].shares, shares)
+    table = stats.score_detectors(models, 11000, 1 / 18000, 300).drop("maximal", level="detector")
+    cells = {"beta": np.repeat(betas, 3), "power": [0.9, 0.99, 0.999] * 3}
+    cells = pd.DataFrame(cells).assign(value=table["accuracy"].to_numpy())
+    np.testing.assert_allclose(abhijit.path_shares(cells, make, 1 / 18000), shares, atol=0.01)
+
+
+def test_the_thesis_filter_keeps_its_intercept_and_follows_the_volatility():
+    params = {"mu": -10.0, "phi": 0.98, "sigma": 0.25}
+    path = rv.StochasticVolatility().simulate(params, 600, 1)
+    y = path["returns"].rolling(3).mean().dropna()  # autocorrelated, as the NSE 20 is
+    run = bosire.particle_filter(y, 600, 2)
+    assert run.params["alpha"] == pytest.approx(y.mean(), abs=10 * y.var())
+    assert distributions.spearmanr(run.volatility[200:], path["volatility"][202:])[0] > 0.5
+    assert run.ess.between(1, 600).all()
+    pd.testing.assert_frame_equal(run.draws, bosire.particle_filter(y, 600, 2, paths=False).draws)
+
+
+def test_the_thesis_series_gives_its_printed_start_and_likelihoods(read, reference):
+    files = ["nse20/2001-2020.csv", {"path": "nse20/2013-2024.csv", "start": "2020-03-21"}]
+    settings = {"files": files, "start": "2012-01-01", "end": "2021-02-22"}
+    settings["as_published"] = {"repeat_first_day": True}
+    y = bosire.UNIT * read(settings, folder=reference / "data/raw")[2].samples[0].returns
+    assert (len(y), bosire.starting_phi(y)) == pytest.approx((2273, 0.759), abs=1e-5)
+    volatility = (100 * np.sqrt(252) * y.rolling(30).std()).dropna()
+    assert rv.HMM(3, levels=True).fit(volatility).loglik == pytest.approx(-3876.486, abs=0.001)
+
+
+@given(st.integers(0, 99), st.floats(0.0, 0.6))
+def test_no_returns_score_below_the_least_bic(seed, zeros):
+    rng, params = (
+        np.random.default_rng(seed),
+        {"delta": -0.1, "gamma": 1.6, "omega": 0.2, "phi": 0.9},
+    )
+    returns = rng.standard_t(3, 300) * (rng.random(300) > zeros)
+    moments = {"n": 300, "max": returns.max() / 100, "min": returns.min() / 100}
+    moments["sd"] = np.sqrt(np.mean(returns**2)) / 100
+    bic = rv.DiscreteSV(3, "linear", zeros="keep").filter(returns, params).bic
+    assert ngassima.least_bic(params, moments, 3) <= bic
+
+
+def test_the_range_measures_the_variance_and_longer_measures_look_ahead():
+    paths = np.random.default_rng(0).normal(0, 0.02 / 50, (2000, 2500)).cumsum(axis=1)
+    prices = pd.DataFrame({"high": np.exp(paths.max(axis=1)), "low": np.exp(paths.min(axis=1))})
+    returns = pd.Series(100 * paths[:, -1])
+    table = ngassima.measures(returns, prices)
+    assert table["Range"].mean() == pytest.approx(4, rel=0.06)
+    assert table["Squared return, next 5"][10] == pytest.approx((returns[10:15] ** 2).mean())
+
+
+def test_a_rival_model_never_draws_a_loss_that_no_price_can_make():
+    returns = pd.Series(np.random.default_rng(0).standard_t(2, 2000) * 0.05).clip(-0.9)
+    for draw in abhijit.rival_models(returns).values():
+        assert min(np.min(draw(seed)) for seed in range(20)) == -0.99

@@ -1,0 +1,187 @@
+"""Whole builds, in a copy of the project with small made-up price files."""
+
+import hashlib
+import json
+import os
+import re
+import signal
+from urllib.parse import unquote
+
+import numpy as np
+import pandas as pd
+import pytest
+from projects import PAGE, Project, price_file
+
+import regimevol as rv
+
+FIRST_CHAPTERS = ("01_descriptive", "02_garch")  # enough to test the workflow itself
+ODD_NAME, ODD_STUDY = "=a <b>$x$ {c} 日 & it's", "=a _b_$x$ _c_ 日 & it's"
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    """Built once with the plain command, with one bad file among the good ones."""
+    project = Project(tmp_path_factory.mktemp("my project"))
+    with project.config() as config:
+        config["studies"]["demo"]["on_request"] = True
+        config["chapters"] = {name: config["chapters"][name] for name in FIRST_CHAPTERS}
+        config["chapters"]["01_descriptive"]["frequencies"] = ["daily"]  # half of the figures
+    files = {
+        "mine": price_file(1),
+        ODD_NAME: price_file(2, 100, volume=False),
+        "bad": "Date,Close\n2020-01-06,0\n",
+    }
+    for name, content in files.items():
+        (project.root / f"data/{name}.csv").write_text(content)
+    project.first_output = project.build(succeeds=False)
+    (project.root / "data/bad.csv").unlink()
+    project.first_files = project.files()
+    return project
+
+
+def test_a_copied_file_becomes_a_whole_report(project):
+    files = project.files()
+    for chapter in FIRST_CHAPTERS:
+        assert {f"results/mine/{chapter}.html", f"results/mine/{chapter}.ipynb"} <= set(files)
+    for one, other in ((".csv", ".tex"), (".png", ".pdf")):
+        stems = [{name.removesuffix(s) for name in files if name.endswith(s)} for s in (one, other)]
+        assert stems[0] == stems[1] != set()
+    table = pd.read_csv(project.root / "results/mine/tables/02_garch_garch_daily.csv")
+    fit = rv.GARCH(dist="t").fit(rv.log_returns(rv.read_prices(project.root / "data/mine.csv")))
+    values = table.query("law == 't'").set_index("quantity")["value"]
+    np.testing.assert_allclose(values[fit.params.index], fit.params, rtol=1e-8)
+    assert "mine has 79 weekly returns, where 200 are needed" in project.text(
+        "results/mine/02_garch.html"
+    )
+
+
+def test_provenance_records_inputs_config_seed_and_versions(project):
+    provenance = json.loads(project.text("results/mine/provenance.json"))
+    digest = hashlib.sha256((project.root / "data/mine.csv").read_bytes()).hexdigest()
+    assert provenance["inputs"] == {"data/mine.csv": digest}
+    assert provenance["seed"] == provenance["config"]["chapters"]["02_garch"]["seed"] == 1
+    assert provenance["versions"]["numpy"] == np.__version__
+    assert "notebooks/02_garch.ipynb" in provenance["code"]
+    for name, content in project.files().items():
+        assert str(project.root).encode() not in content
+        if not name.endswith(("index.html", "provenance.json")):
+            assert provenance["outputs"][name] == hashlib.sha256(content).hexdigest()
+
+
+def test_pages_read_offline_with_code_folded_and_no_broken_link(project):
+    for page in project.root.glob("results/*/*.html"):
+        html = page.read_text("utf-8")
+        assert "<script" not in html
+        for link in re.findall(r'(?:href|src)="(?!data:)([^"]+)"', html):
+            assert (
+                f'id="{link[1:]}"' in html
+                if link[0] == "#"
+                else (page.parent / unquote(link)).is_file()
+            )
+    html = project.text("results/mine/02_garch.html")
+    prose = re.sub(r'<details class="code">.*?</details>', "", html, flags=re.S)
+    assert "<math" in prose
+    assert not re.search(r"\$|\\[a-z]+|<pre", prose), "raw mathematics, code or a warning"
+
+
+def test_unsupported_parts_are_left_out_and_names_stay_text(project):
+    index = project.text(f"results/{ODD_STUDY}/index.html")
+    assert "has no volume" in index
+    assert re.search(r"Left out: this chapter\. .* has 99 daily returns, where 200", index)
+    for page in ("index", "01_descriptive", "02_garch"):
+        html = project.text(f"results/{ODD_STUDY}/{page}.html")
+        assert "=a &lt;b&gt;$x$ {c} 日 &amp; it" in html
+        assert "<b>" not in html
+        assert "ChapterLeftOut" not in html
+    assert f"\n'{ODD_NAME}," in project.text(
+        f"results/{ODD_STUDY}/tables/01_descriptive_moments.csv"
+    )
+
+
+def test_a_bad_file_costs_only_its_own_report(project):
+    assert "regimevol: data/bad.csv, row 2: the price 0 is not positive" in project.first_output
+    assert "under `files: bad:`" in project.first_output
+    assert "Traceback" not in project.first_output
+    assert not list(project.root.glob("results/bad/*"))
+
+
+def test_a_second_run_does_nothing(project):
+    assert "Nothing to be done" in project.build()
+
+
+@pytest.mark.parametrize(
+    ("path", "old", "new", "jobs"),
+    [
+        ("config/config.yaml", "horizon: 60", "horizon: 30", {"chapter": 1, "page": 1}),
+        ("config/config.yaml", "seed: 1", "seed: 2", {"chapter": 1, "page": 1}),
+        ("notebooks/01_descriptive.ipynb", "What do", "How do", {"chapter": 1, "page": 1}),
+        (
+            "src/regimevol/stats/_diagnostics.py",
+            "Moments",
+            "The moments",
+            {"chapter": 2, "page": 2},
+        ),
+        (
+            "src/regimevol/kernels/garch/_recursion.py",
+            "The",
+            "A",
+            {"compile": 1, "chapter": 2, "page": 2},
+        ),
+        ("src/regimevol/io/cells/_dates.py", "dates", "days", {"read": 1, "chapter": 2, "page": 2}),
+        ("src/regimevol/_workflow/pages/templates/style.css", "#fff", "#ffe", {"page": 2}),
+    ],
+)
+def test_a_change_rebuilds_what_depends_on_it(project, path, old, new, jobs):
+    with project.edited(path, old, new):
+        assert project.planned() == jobs | {"index": 1}
+
+
+def test_a_deleted_table_comes_back(project):
+    (project.root / "results/mine/tables/02_garch_bic.csv").unlink()
+    project.build()
+    assert project.files() == project.first_files
+
+
+def test_bad_input_and_a_failing_notebook_lose_nothing(project):
+    with project.edited("notebooks/02_garch.ipynb", "minimum = ", "minimum = 1 / 0 + "):
+        output = project.build(PAGE, succeeds=False)
+    assert re.search(r"regimevol: notebooks/02_garch\.ipynb failed .*ZeroDivisionError", output)
+    assert "ZeroDivisionError" in project.text("logs/mine/02_garch.failed.ipynb")
+    with project.edited("data/mine.csv", "2020-01-08", "2020-01-07"):
+        output = project.build(PAGE, succeeds=False)
+    assert "data/mine.csv, row 4: 2020-01-07 has the close" in output
+    assert project.files() == project.first_files
+
+
+def test_swapping_a_file_changes_the_numbers_and_a_killed_run_is_finished(project):
+    data, moments = project.root / "data/mine.csv", "results/mine/tables/01_descriptive_moments.csv"
+    data.write_text(price_file(3, 100, volume=False))
+    os.utime(data, (1e9, 1e9))  # older than every result, like a file moved in from elsewhere
+    project.build()
+    swapped = project.files()
+    assert swapped[moments] != project.first_files[moments]
+    mean = pd.read_csv(project.root / moments).query("quantity == 'mean'")["value"].iloc[0]
+    assert mean == pytest.approx(rv.log_returns(rv.read_prices(data)).mean())
+    assert not [name for name in swapped if "volume" in name]
+
+    data.write_text(price_file(1))
+    process = project.start(PAGE)
+    for line in process.stdout:
+        if line.startswith("localrule chapter"):
+            break
+    assert "Another build is running" in project.build(succeeds=False)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+    assert process.returncode == -signal.SIGKILL
+    left = project.files()
+    assert b"Still running: 0 of 2 pages" in left.pop(PAGE)
+    for name, content in left.items():
+        assert content in (swapped.get(name), project.first_files.get(name))
+
+    project.build(PAGE)
+    assert project.files() == project.first_files
+
+
+def test_the_papers_study_says_where_its_files_go(project):
+    output = project.build("results/papers/02_garch.html", succeeds=False)
+    assert "regimevol: data/raw/ftse100.csv: no such file" in output
