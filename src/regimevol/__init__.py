@@ -46,6 +46,7 @@ if TYPE_CHECKING:
         SVPriors,
         SwitchingSV,
         detect_jumps,
+        load_fit,
     )
     from regimevol.pricing import price_options
 
@@ -78,6 +79,7 @@ __all__ = [
     "Timing",
     "detect_jumps",
     "infer_timing",
+    "load_fit",
     "log_returns",
     "log_volume_changes",
     "out_of_sample",

@@ -1,7 +1,8 @@
 """The result of fitting or filtering any model."""
 
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
@@ -12,9 +13,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from regimevol._types import Floats
-from regimevol.estimation._inputs import Data, check_count
+from regimevol.estimation._inputs import Data, check_between, check_count
 from regimevol.estimation._laws import Law
 from regimevol.estimation._predictive import Mixture
+from regimevol.estimation._shown import Shown, Views, cells
+from regimevol.estimation._storage import write
 
 
 class Paths(NamedTuple):
@@ -50,17 +53,8 @@ class Dynamics(Protocol):
     def news_impact(self, shocks: Floats) -> Floats: ...
 
 
-class Summary(str):
-    """Text that a notebook or a prompt shows as it would print."""
-
-    __slots__ = ()
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Estimates:
+class Estimates(Shown):
     """What every result has, whatever the number of assets."""
 
     model: object
@@ -71,17 +65,18 @@ class Estimates:
     nobs: int
     converged: bool
     message: str
+    fixed: tuple[str, ...] = ()
     _covariances: Floats
 
     @property
     def aic(self) -> float:
         """Akaike's criterion for the whole sample, not per observation."""
-        return 2 * len(self.params) - 2 * self.loglik
+        return 2 * (len(self.params) - len(self.fixed)) - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion for the whole sample, not per observation."""
-        return math.log(self.nobs) * len(self.params) - 2 * self.loglik
+        return math.log(self.nobs) * (len(self.params) - len(self.fixed)) - 2 * self.loglik
 
     def cov_params(self, robust: bool = False) -> pd.DataFrame:
         """The estimates' covariance: NaN for one at a bound, and across the steps of a fit."""
@@ -93,21 +88,48 @@ class Estimates:
         ratio = self.params / (self.robust_stderr if robust else self.stderr)
         return pd.Series(2 * special.ndtr(-np.abs(ratio.to_numpy())), ratio.index, name="pvalue")
 
-    def summary(self) -> str:
-        table = pd.DataFrame(
-            {
-                "estimate": self.params,
-                "std. error": self.stderr,
-                "robust s.e.": self.robust_stderr,
-                "robust p": self.pvalues(robust=True).round(4),
-            }
-        )
-        return Summary(
-            f"{self.model!r}\n{self.message}\n\n"
-            f"{table.to_string(float_format='{:.6g}'.format, na_rep='-')}\n\n"
+    def conf_int(self, alpha: float = 0.05, robust: bool = False) -> pd.DataFrame:
+        """Confidence intervals, from the normal approximation.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The chance outside an interval, so 0.05 for 95%.
+        robust : bool, default False
+            Whether to use the sandwich errors.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `lower` and `upper`, with a row for each parameter. They may reach beyond its range.
+        """
+        check_between("alpha", alpha, 0.0, 1.0)
+        reach = special.ndtri(1 - alpha / 2) * (self.robust_stderr if robust else self.stderr)
+        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model and its estimates as JSON, which `load_fit` reads. No data is saved.
+
+        Parameters
+        ----------
+        path : str or path
+            A new file, or one that holds a saved fit. Any other is left as it is.
+        """
+        write(self, path)
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        errors = {"std. error": self.stderr, "robust s.e.": self.robust_stderr}
+        table = cells(pd.DataFrame({"estimate": self.params, **errors}), 6)
+        table["robust p"] = [
+            "-" if math.isnan(p) else f"{p:.4f}" if p >= 1e-4 else "<0.0001"
+            for p in self.pvalues(robust=True)
+        ]
+        return [
+            self.message,
+            table,
             f"Observations {self.nobs:,}   Log-likelihood {self.loglik:,.3f}   "
-            f"AIC {self.aic:,.3f}   BIC {self.bic:,.3f}"
-        )
+            f"AIC {self.aic:,.3f}   BIC {self.bic:,.3f}",
+        ]
 
     def __repr__(self) -> str:
         return f"<Fit of {self.model!r}: loglik={self.loglik:.3f}, converged={self.converged}>"
@@ -126,16 +148,28 @@ class Outcome(NamedTuple):
     covariances: Floats | None = None  # from the Hessian, and robust
     converged: bool = True
     message: str = "Parameters were given, not estimated."
+    fixed: Mapping[str, float] | None = None
 
     def fields(self, names: Sequence[str]) -> dict[str, Any]:
         """As arguments for any kind of `Estimates`."""
         both = self.covariances
         both = np.full((2, len(names), len(names)), np.nan) if both is None else both
+        params, fixed, message = self.params, tuple(self.fixed or ()), self.message
+        if self.fixed:
+            params = np.array([self.fixed.get(k, v) for k, v in zip(names, params, strict=True)])
+            free = ~np.isin(names, fixed)
+            both = np.where(np.outer(free, free), both, np.nan)
+            message += f" Held fixed: {', '.join(fixed)}."
         errors = np.sqrt(both.diagonal(axis1=1, axis2=2))
-        rows = zip(("params", "stderr", "robust_stderr"), (self.params, *errors), strict=True)
+        rows = zip(("params", "stderr", "robust_stderr"), (params, *errors), strict=True)
         labels = _labels(tuple(names)).copy()
         series = {key: pd.Series(values, labels, name=key) for key, values in rows}
-        return series | {"converged": self.converged, "message": self.message, "_covariances": both}
+        return series | {
+            "converged": self.converged,
+            "message": message,
+            "fixed": fixed,
+            "_covariances": both,
+        }
 
 
 def joined(*parts: Floats) -> Floats:
@@ -213,8 +247,14 @@ class Fit(Estimates):
         check_count("steps", steps)
         return self._dynamics.simulate(steps, np.random.default_rng(seed), exog)
 
-    def summary(self) -> str:
-        return Summary(
-            f"{super().summary()}\n"
-            f"Persistence {self.persistence:.4f}   Half-life {self.half_life:,.1f} periods"
-        )
+    def _parts(self) -> list[str | pd.DataFrame]:
+        decay = f"Persistence {self.persistence:.4f}   Half-life {self.half_life:,.1f} periods"
+        return [*super()._parts(), decay]
+
+    def _views(self) -> Views:
+        z = self.std_residuals
+        return {
+            "volatility": lambda on: on.line(self.volatility, "Volatility"),
+            "residuals": lambda on: on._replace(scale=1.0).line(z, "Standardised residual"),
+            "qq": lambda on: on.plots.qq(on.axes, z, self.error_quantiles, "Fitted"),
+        }

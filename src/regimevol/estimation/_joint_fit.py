@@ -10,6 +10,7 @@ import pandas as pd
 from regimevol._types import Floats
 from regimevol.estimation._fit import Estimates
 from regimevol.estimation._inputs import check_count
+from regimevol.estimation._shown import Views
 
 
 class JointDynamics(Protocol):
@@ -75,6 +76,14 @@ class JointFit(Estimates):
         """One path from the end of the sample: `["returns"]` and `["volatility"]` by asset."""
         check_count("steps", steps)
         return joint_path(self._dynamics, self.residuals.columns, steps, seed)
+
+    def _views(self) -> Views:
+        views: Views = {"volatility": lambda on: on.line(self.volatility, "Volatility")}
+        if self.residuals.shape[1] > 1:
+            views["correlation"] = lambda on: on._replace(scale=1.0).line(
+                self.correlation, "Correlation"
+            )
+        return views
 
 
 def joint_path(

@@ -4,6 +4,7 @@ from importlib import import_module
 
 from regimevol.estimation._fit import Fit
 from regimevol.estimation._joint_fit import JointFit
+from regimevol.models._load import load_fit
 from regimevol.models.correlation._model import CCC, DCC
 from regimevol.models.discrete._model import DiscreteFit, DiscreteSV
 from regimevol.models.garch._ewma import EWMA
@@ -41,6 +42,7 @@ __all__ = [
     "StochasticVolatility",
     "SwitchingSV",
     "detect_jumps",
+    "load_fit",
 ]
 _FORECASTING = (
     "CovarianceForecasts",

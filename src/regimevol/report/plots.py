@@ -1,36 +1,43 @@
 """The plot style, and the kinds of plot that chapters share."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from itertools import cycle, islice
+from collections.abc import Sequence
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from cycler import cycler
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
-from scipy.special import ndtri
 
-from regimevol._types import Floats
+from regimevol._plots import (
+    PALETTE,
+    autocorrelation,
+    band,
+    date_axis,
+    over_time,
+    qq,
+    regime_colours,
+    regimes,
+)
 from regimevol.report._fonts import families
 
 __all__ = [
     "PALETTE",
     "autocorrelation",
+    "band",
     "date_axis",
     "density",
     "grid",
+    "heat_map",
+    "histogram",
     "over_time",
     "qq",
     "regime_colours",
     "regimes",
     "use_style",
 ]
-
-# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
-PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
 
 def use_style() -> None:
@@ -74,83 +81,47 @@ def grid(
     return figure, rows
 
 
-def date_axis(axes: Axes, ticks: int = 7) -> None:
-    """With at most about this many labels."""
-    locator = AutoDateLocator(minticks=(ticks - 1) // 2, maxticks=ticks)  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-
-
-def over_time(axes: Axes, series: pd.Series, label: str, colour: str = PALETTE[0]) -> None:
-    axes.plot(series.index, series.to_numpy(), linewidth=0.6, color=colour)
-    date_axis(axes)
-    axes.set(xlabel="Date", ylabel=label)
-    axes.margins(x=0.01)
-
-
-def regime_colours(count: int) -> list[str]:
-    """The calmest regime is always blue, and the most turbulent vermilion."""
-    between = islice(cycle(PALETTE[i] for i in (2, 4, 3, 5)), max(count - 2, 0))
-    return [PALETTE[0], *between, PALETTE[1]][:count]
-
-
-def regimes(axes: Axes, series: pd.Series, label: str, probabilities: pd.DataFrame) -> None:
-    """A series over bands whose heights are the probabilities of the regimes."""
-    over_time(axes, series, label, "black")
-    axes.stackplot(
-        probabilities.index,
-        probabilities.to_numpy().T[::-1],
-        colors=regime_colours(probabilities.shape[1])[::-1],
-        labels=[f"Regime {k}" for k in probabilities.columns[::-1]],
-        alpha=0.5,
-        linewidth=0,
-        rasterized=True,
-        transform=axes.get_xaxis_transform(),
-    )
-    margin = 0.05 * (series.max() - series.min())
-    axes.set_ylim(series.min() - margin, series.max() + margin)
-    axes.margins(x=0)
-    axes.grid(False)
-    chance = axes.twinx()
-    chance.set(ylim=(0, 1), yticks=[0, 0.5, 1], ylabel="Probability")
-    chance.grid(False)
-
-
 def density(axes: Axes, series: pd.Series, label: str) -> None:
     """A kernel estimate against the normal density with the same mean and variance."""
-    from scipy import stats  # noqa: PLC0415 - slow to import
+    import seaborn as sns  # noqa: PLC0415 - slow to import
 
     values = series.to_numpy()
     mean, sd = values.mean(), values.std()
-    points = np.linspace(max(values.min(), mean - 6 * sd), min(values.max(), mean + 6 * sd), 300)
-    estimate = stats.gaussian_kde(values)(points)
-    axes.fill_between(points, estimate, alpha=0.15, linewidth=0)
-    axes.plot(points, estimate, label="Data")
-    axes.plot(points, stats.norm.pdf(points, mean, sd), "--", label="Normal")
+    span = max(values.min(), mean - 6 * sd), min(values.max(), mean + 6 * sd)
+    style = {"fill": True, "facecolor": (PALETTE[0], 0.15), "edgecolor": PALETTE[0], "alpha": None}
+    sns.kdeplot(x=values, ax=axes, clip=span, cut=0, gridsize=300, label="Data", lw=1.3, **style)
+    points = np.linspace(*span, 300)
+    normal = np.exp(-0.5 * ((points - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
+    axes.plot(points, normal, "--", color=PALETTE[1], label="Normal")
     axes.set(xlabel=label, ylabel="Density", ylim=(0, None))
     axes.legend()
 
 
-def qq(
-    axes: Axes,
-    series: pd.Series,
-    quantiles: Callable[[Floats], Floats] = ndtri,
-    law: str = "Normal",
-) -> None:
-    """The quantiles of a standardised series against those of a law."""
-    expected = quantiles((np.arange(len(series)) + 0.5) / len(series))
-    axes.plot(expected, np.sort(series.to_numpy()), ".", markersize=3, rasterized=True)
-    axes.axline((0, 0), slope=1, color=PALETTE[1], linestyle="--", linewidth=1)
-    axes.set(xlabel=f"{law} quantile (sd)", ylabel="Observed quantile (sd)")
+def histogram(axes: Axes, values: pd.Series, colour: str, label: str) -> None:
+    """The density of the central 99% of some draws, as an outline that others can overlap."""
+    import seaborn as sns  # noqa: PLC0415 - slow to import
+
+    low, high = values.quantile([0.005, 0.995])
+    bins = {"bins": 30, "binrange": (low, max(high, low + 1e-9 * max(abs(low), 1e-3)))}
+    style = {"element": "step", "color": colour, "alpha": 0.15, "linewidth": 1.2, "label": label}
+    ylabel = axes.get_ylabel()
+    sns.histplot(x=values.to_numpy(), ax=axes, stat="density", **bins, **style)
+    axes.set_ylabel(ylabel)
+    axes.locator_params(axis="x", nbins=4)
+    axes.ticklabel_format(axis="x", useOffset=False)
 
 
-def autocorrelation(axes: Axes, series: pd.Series, lags: int, period: str, label: str) -> None:
-    """With the band that holds 95% of the estimates for independent data."""
-    from statsmodels.tsa.stattools import acf  # noqa: PLC0415 - slow to import
+def heat_map(axes: Axes, cells: pd.DataFrame, low: float, high: float) -> Collection:
+    """A table as colours, with its first row at the bottom. Gives what a colour bar needs.
 
-    lags = min(lags, len(series) // 2)
-    band = 1.96 / np.sqrt(len(series))
-    axes.axhspan(-band, band, color="#999999", alpha=0.25, linewidth=0)
-    axes.vlines(np.arange(1, lags + 1), 0, acf(series.to_numpy(), nlags=lags)[1:], linewidth=1.8)
-    axes.axhline(0, color="black", linewidth=0.6)
-    axes.set(xlabel=f"Lag ({period}s)", ylabel=f"ACF of {label}")
+    The cell in row i and column j, counted from 0, has its centre at x = j + 0.5 and y = i + 0.5.
+    """
+    import seaborn as sns  # noqa: PLC0415 - slow to import
+
+    labels = {"xticklabels": -(-cells.shape[1] // 6), "yticklabels": -(-len(cells) // 5)}
+    named = cells.rename(index="{:.2g}".format, columns="{:.2g}".format)
+    sns.heatmap(named, ax=axes, vmin=low, vmax=high, cmap="cividis", cbar=False, **labels)
+    axes.invert_yaxis()
+    axes.tick_params(rotation=0)
+    axes.grid(False)
+    return axes.collections[0]

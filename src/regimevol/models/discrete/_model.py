@@ -25,6 +25,7 @@ from regimevol.estimation._inputs import (
     check_count,
 )
 from regimevol.estimation._joint_fit import JointFit, joint_path
+from regimevol.estimation._shown import Canvas, Views
 from regimevol.estimation._zeros import Observed, check_moves, reaches
 from regimevol.models.discrete._dynamics import DiscreteDynamics, covariances_of, masked, predicted
 from regimevol.models.discrete._likelihood import DiscreteLikelihood, DiscretePass
@@ -54,6 +55,15 @@ class DiscreteFit(Fit):
         stay, size = self.persistence, len(self.levels)
         target = self._dynamics.done.parts.targets[-1, -1, :size]
         return np.asarray(stay * np.eye(size) + (1 - stay) * target)
+
+    def _views(self) -> Views:
+        def levels(on: Canvas) -> None:
+            on.line(self.smoothed @ self.levels, "Volatility")
+            for level in (on.scale * self.levels).loc[lambda own: own < on.axes.get_ylim()[1]]:
+                on.axes.axhline(level, color="#999999", linewidth=0.5, zorder=0)
+            on.axes.grid(False)
+
+        return super()._views() | {"levels": levels}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

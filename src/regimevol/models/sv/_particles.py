@@ -8,6 +8,7 @@ import pandas as pd
 
 from regimevol._progress import track
 from regimevol._types import Floats
+from regimevol.estimation._shown import Shown, Views, cells
 from regimevol.estimation._zeros import Observed
 from regimevol.kernels.sv._particles import H, advance
 from regimevol.models.sv._posterior import QUANTILES
@@ -19,7 +20,7 @@ _MOST_PHI = 1 - 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Particles:
+class Particles(Shown):
     """A run of the particle filter. Models make these; the constructor is not public.
 
     `draws` are the last particles' parameters, equally weighted. `paths` has their 5%, 50% and 95%
@@ -38,6 +39,20 @@ class Particles:
     def params(self) -> pd.Series:
         """The means of the last particles."""
         return self.draws.mean().rename("params")
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        sizes = f"Particles {len(self.draws):,}   Least effective {self.ess.min():,.0f}   "
+        return [
+            cells(self.draws.agg(["mean", "std"]).T, 5),
+            f"{sizes}Log-likelihood {self.loglik:,.3f}",
+        ]
+
+    def _views(self) -> Views:
+        share = 100 / len(self.draws)
+        return {
+            "volatility": lambda on: on.line(self.volatility, "Volatility"),
+            "ess": lambda on: on._replace(scale=share).line(self.ess, "ESS (% of particles)"),
+        }
 
     def __repr__(self) -> str:
         return f"<Particles of {self.model!r}: loglik={self.loglik:.3f}>"

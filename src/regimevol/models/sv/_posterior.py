@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from regimevol._types import Floats
-from regimevol.estimation._fit import Summary
-from regimevol.estimation._inputs import check_count
+from regimevol.estimation._inputs import check_between, check_count
+from regimevol.estimation._shown import Canvas, Shown, Views, cells
 from regimevol.models.sv._chain import Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 QUANTILES = (0.05, 0.5, 0.95)
 _MOST_RHAT, _LEAST_ESS = 1.05, 100
@@ -24,7 +28,7 @@ def sv_names(regimes: int) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Posterior:
+class Posterior(Shown):
     """Draws from the posterior. Models make these; the constructor is not public.
 
     `draws` has a row for each chain and draw. `volatility` has the 5%, 50% and 95% quantiles of
@@ -102,13 +106,60 @@ class Posterior:
         index = pd.RangeIndex(1, horizon + 1, name="horizon")
         return pd.DataFrame(rows, index, ["variance", "volatility", "5%", "50%", "95%"])
 
-    def summary(self) -> str:
-        return Summary(
-            f"{self.model!r}\n{self.message}\n\n"
-            f"{self.table.to_string(float_format='{:.5g}'.format, na_rep='-')}\n\n"
-            f"Observations {len(self.volatility):,}   Draws {len(self.draws):,}   "
-            f"Accepted {self.acceptance:.0%}"
-        )
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Central credible intervals.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The posterior probability outside an interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `lower` and `upper`, with a row for each parameter.
+        """
+        check_between("alpha", alpha, 0.0, 1.0)
+        return self.draws.quantile([alpha / 2, 1 - alpha / 2]).set_axis(["lower", "upper"]).T
+
+    def cov_params(self) -> pd.DataFrame:
+        """The posterior covariance of the parameters.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        return self.draws.cov()
+
+    def plot_pairs(self) -> "Figure":
+        """Draw each parameter's posterior, and each pair's, with seaborn.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from regimevol._plots import pairs  # noqa: PLC0415 - slow to import
+
+        return pairs(self.draws)
+
+    def _parts(self) -> list[str | pd.DataFrame]:
+        sizes = f"Observations {len(self.volatility):,}   Draws {len(self.draws):,}   "
+        return [self.message, cells(self.table, 5), f"{sizes}Accepted {self.acceptance:.0%}"]
+
+    def _views(self) -> Views:
+        def volatility(on: Canvas) -> None:
+            on.line(self.volatility["50%"], "Volatility")
+            on.plots.band(on.axes, on.scale * self.volatility, on.plots.PALETTE[0], "Median")
+
+        def trace(on: Canvas) -> None:
+            chains = self.draws["phi"].unstack("chain").add_prefix("Chain ")
+            on._replace(scale=1.0).line(chains, "phi")
+            on.axes.set_xlabel("Draw")
+
+        views: Views = {"volatility": volatility}
+        if self.smoothed.shape[1] > 1:
+            views["regimes"] = lambda on: on.regimes(self.volatility["50%"], self.smoothed)
+        return views | {"trace": trace}
 
     def __repr__(self) -> str:
         return f"<Posterior of {self.model!r}: {len(self.draws):,} draws>"

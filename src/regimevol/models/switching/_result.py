@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from regimevol._types import Floats
-from regimevol.estimation._fit import Fit, Summary
+from regimevol.estimation._fit import Fit
 from regimevol.estimation._search import Start
+from regimevol.estimation._shown import Canvas, Views, cells
 from regimevol.kernels._markov import decode, stationary
 from regimevol.models.switching._dynamics import SwitchingDynamics, regime_persistence
 
@@ -74,8 +76,15 @@ class RegimeFit(Fit):
         values = self._dynamics.cdf(self.predicted.to_numpy(), self._shocks)
         return pd.Series(np.clip(values, 0.0, 1.0), self.filtered.index, name="pit")
 
-    def summary(self) -> str:
-        text = f"{super().summary()}\n\n{self.regimes.to_string(float_format='{:.4g}'.format)}"
-        if self.starts:
-            text += f"\n\n{self.starts_at_best} of {self.starts} starts reached this value."
-        return Summary(text)
+    def _parts(self) -> list[str | pd.DataFrame]:
+        starts = [f"{self.starts_at_best} of {self.starts} starts reached this value."]
+        return [*super()._parts(), cells(self.regimes, 4), *starts * bool(self.starts)]
+
+    def _views(self) -> Views:
+        def qq(on: Canvas) -> None:
+            on.plots.qq(on.axes, ndtri(self.pit.clip(1e-12, 1 - 1e-12)))
+            on.axes.set_ylabel("Normal score of the PIT")
+
+        regimes: Views = {"regimes": lambda on: on.regimes(self.volatility, self.smoothed)}
+        plain = super()._views()
+        return regimes | {"residuals": plain["residuals"]} | plain | {"qq": qq}

@@ -1,0 +1,113 @@
+"""The kinds of plot that results and chapters share. Each draws on the axes that it is given."""
+
+from collections.abc import Callable
+from itertools import cycle, islice
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from regimevol._types import Floats
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+
+def date_axis(axes: Axes, ticks: int = 7) -> None:
+    """With at most about this many labels."""
+    locator = AutoDateLocator(minticks=(ticks - 1) // 2, maxticks=ticks)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+
+
+def over_time(axes: Axes, series: pd.Series, label: str, colour: str = PALETTE[0]) -> None:
+    axes.plot(series.index, series.to_numpy(), linewidth=0.6, color=colour)
+    if dated := isinstance(series.index, pd.DatetimeIndex):
+        date_axis(axes)
+    axes.set(xlabel="Date" if dated else "Period", ylabel=label)
+    axes.margins(x=0.01)
+
+
+def regime_colours(count: int) -> list[str]:
+    """The calmest regime is always blue, and the most turbulent vermilion."""
+    between = islice(cycle(PALETTE[i] for i in (2, 4, 3, 5)), max(count - 2, 0))
+    return [PALETTE[0], *between, PALETTE[1]][:count]
+
+
+def regimes(axes: Axes, series: pd.Series, label: str, probabilities: pd.DataFrame) -> None:
+    """A series over bands whose heights are the probabilities of the regimes."""
+    over_time(axes, series, label, "black")
+    axes.stackplot(
+        probabilities.index,
+        probabilities.to_numpy().T[::-1],
+        colors=regime_colours(probabilities.shape[1])[::-1],
+        labels=[f"Regime {k}" for k in probabilities.columns[::-1]],
+        alpha=0.5,
+        linewidth=0,
+        rasterized=True,
+        transform=axes.get_xaxis_transform(),
+    )
+    margin = 0.05 * (series.max() - series.min())
+    axes.set_ylim(series.min() - margin, series.max() + margin)
+    axes.margins(x=0)
+    axes.grid(False)
+    chance = axes.twinx()
+    chance.set(ylim=(0, 1), yticks=[0, 0.5, 1], ylabel="Probability")
+    chance.grid(False)
+
+
+def qq(
+    axes: Axes,
+    series: pd.Series,
+    quantiles: Callable[[Floats], Floats] = ndtri,
+    law: str = "Normal",
+) -> None:
+    """The quantiles of a standardised series against those of a law."""
+    expected = quantiles((np.arange(len(series)) + 0.5) / len(series))
+    axes.plot(expected, np.sort(series.to_numpy()), ".", markersize=3, rasterized=True)
+    axes.axline((0, 0), slope=1, color=PALETTE[1], linestyle="--", linewidth=1)
+    axes.set(xlabel=f"{law} quantile (sd)", ylabel="Observed quantile (sd)")
+
+
+def autocorrelation(axes: Axes, series: pd.Series, lags: int, period: str, label: str) -> None:
+    """With the band that holds 95% of the estimates for independent data."""
+    from statsmodels.tsa.stattools import acf  # noqa: PLC0415 - slow to import
+
+    lags = min(lags, len(series) // 2)
+    reach = 1.96 / np.sqrt(len(series))
+    axes.axhspan(-reach, reach, color="#999999", alpha=0.25, linewidth=0)
+    axes.vlines(np.arange(1, lags + 1), 0, acf(series.to_numpy(), nlags=lags)[1:], linewidth=1.8)
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.set(xlabel=f"Lag ({period}s)", ylabel=f"ACF of {label}")
+
+
+def band(axes: Axes, quantiles: pd.DataFrame, colour: str, label: str) -> None:
+    """The column "50%" as a line, within the band from "5%" to "95%"."""
+    low, high = quantiles["5%"], quantiles["95%"]
+    axes.fill_between(quantiles.index, low, high, color=colour, alpha=0.25, lw=0, rasterized=True)
+    axes.plot(quantiles["50%"], color=colour, linewidth=0.9, label=label)
+
+
+def new_axes(rows: int) -> list[Axes]:
+    """One above the other, in a figure that pyplot knows, so that Jupyter and `show` display it."""
+    from matplotlib import pyplot  # noqa: PLC0415 - it chooses a backend
+
+    size = 9, 0.6 + 2.6 * rows
+    return list(pyplot.subplots(rows, figsize=size, layout="constrained", squeeze=False)[1].flat)
+
+
+def pairs(draws: pd.DataFrame) -> Figure:
+    """Each column's histogram, and each pair's scatter plot of up to 1,000 evenly spaced rows."""
+    import seaborn as sns  # noqa: PLC0415 - slow to import
+
+    kept = draws.iloc[:: -(-len(draws) // 1000)].reset_index(drop=True)
+    style = {"color": PALETTE[0], "linewidth": 0}
+    dots = style | {"s": 6, "alpha": 0.4, "rasterized": True}
+    size = min(2.4, 9 / draws.shape[1])
+    figure: Figure = sns.pairplot(
+        kept, corner=True, height=size, plot_kws=dots, diag_kws=style
+    ).figure
+    return figure

@@ -1,0 +1,46 @@
+"""A fit's model and estimates as plain JSON."""
+
+import dataclasses
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from regimevol._errors import DataError
+
+FORMAT = 1
+_KEY = "regimevol_fit"
+_SAVED = ("loglik", "nobs", "converged", "message", "fixed", "starts", "starts_at_best")
+
+
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+    try:
+        saved = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise DataError(f"{path}: {error.strerror}.") from None
+    except ValueError:
+        saved = None
+    if not isinstance(saved, dict) or not isinstance(saved.get(_KEY), int):
+        raise DataError(f"{path} is not a fit that `save` wrote.")
+    if saved[_KEY] > FORMAT:
+        raise DataError(f"{path} has format {saved[_KEY]}, which needs a later regimevol.")
+    return saved
+
+
+def write(fit: Any, path: str | os.PathLike[str]) -> None:
+    if Path(path).exists() and Path(path).stat().st_size:
+        try:
+            read(path)
+        except DataError as error:
+            raise DataError(f"{error} It is left as it is: choose another name.") from None
+    saved = {_KEY: FORMAT, "model": type(fit.model).__name__}
+    saved |= {"arguments": dataclasses.asdict(fit.model), "params": fit.params.to_dict()}
+    saved |= {name: getattr(fit, name) for name in _SAVED if hasattr(fit, name)}
+    # JSON has no NaN.
+    matrices = fit._covariances.astype(object)
+    matrices[~np.isfinite(fit._covariances)] = None
+    saved["covariance"], saved["robust_covariance"] = matrices.tolist()
+    text = json.dumps(saved, indent=1, allow_nan=False, default=lambda number: number.item())
+    Path(path).write_text(text + "\n", "utf-8")

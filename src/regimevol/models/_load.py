@@ -1,0 +1,64 @@
+"""A saved fit, made whole again by filtering its returns."""
+
+import math
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from regimevol import models
+from regimevol._errors import DataError
+from regimevol.estimation._fit import Outcome
+from regimevol.estimation._inputs import Data, warn
+from regimevol.estimation._storage import read
+
+
+def load_fit(path: str | os.PathLike[str], returns: Data, **data: Data) -> Any:
+    """Read what `save` wrote, and filter the returns at its estimates.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file.
+    returns : pandas.Series, pandas.DataFrame or array
+        Those that were fitted. Others, such as a longer series, bring a `DataWarning`.
+    **data
+        The `exog` or `tick` of the fit, if it had one.
+
+    Returns
+    -------
+    Fit or JointFit
+        Of the class that was saved, with its standard errors and its message.
+
+    Examples
+    --------
+    >>> fit = rv.GARCH(dist="t").fit(returns)
+    >>> fit.save("fit.json")
+    >>> rv.load_fit("fit.json", returns).params.equals(fit.params)
+    True
+    """
+    saved = read(path)
+    try:
+        arguments, names = dict(saved["arguments"]), list(saved["params"])
+        if "priors" in arguments:
+            arguments["priors"] = models.SVPriors(**arguments["priors"])
+        kinds = {name: kind for name, kind in vars(models).items() if hasattr(kind, "filter")}
+        model = kinds[saved["model"]](**arguments)
+        errors = np.array([saved["covariance"], saved["robust_covariance"]], dtype=float)
+        params = np.array(list(saved["params"].values()), dtype=float)
+        fields = Outcome(params, errors, saved["converged"], saved["message"]).fields(names)
+        fields |= {name: saved[name] for name in ("starts", "starts_at_best") if name in saved}
+        fields["fixed"], loglik = tuple(saved["fixed"]), float(saved["loglik"])
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise DataError(f"{path} is damaged: {type(error).__name__}: {error}") from None
+    fit = model.filter(returns, saved["params"], **data)
+    if not math.isclose(fit.loglik, loglik, rel_tol=1e-6, abs_tol=1e-3):
+        warn(
+            f"{path} was fitted to other returns: its log-likelihood is {loglik:,.3f}, and that of "
+            f"these {fit.loglik:,.3f}. Check their units. The standard errors are the saved ones."
+        )
+        fields["message"] += " It was estimated on other returns."
+    if list(fit.params.index) != names:
+        raise DataError(f"{path} is damaged: its parameters are out of order.")
+    return replace(fit, **fields)
