@@ -4,6 +4,7 @@ from pathlib import Path
 # The matrices are small, and BLAS threads that wait for work would take the other worker's core.
 for library in ("OMP", "OPENBLAS", "MKL"):
     os.environ[f"{library}_NUM_THREADS"] = "1"
+os.environ["MPLBACKEND"] = "agg"
 
 import pandas as pd
 import pytest

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from regimevol._types import Floats
-from regimevol.estimation._inputs import Data, check_between, check_count
+from regimevol.estimation._inputs import Data, check_between, check_count, overwritten
 from regimevol.estimation._laws import Law
 from regimevol.estimation._predictive import Mixture
 from regimevol.estimation._shown import Shown, Views, cells
@@ -156,7 +156,7 @@ class Outcome(NamedTuple):
         both = np.full((2, len(names), len(names)), np.nan) if both is None else both
         params, fixed, message = self.params, tuple(self.fixed or ()), self.message
         if self.fixed:
-            params = np.array([self.fixed.get(k, v) for k, v in zip(names, params, strict=True)])
+            params = overwritten(params, names, self.fixed)
             free = ~np.isin(names, fixed)
             both = np.where(np.outer(free, free), both, np.nan)
             message += f" Held fixed: {', '.join(fixed)}."

@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,12 +78,30 @@ def _columns(data: Data, name: str) -> Floats:
     return np.ascontiguousarray(values.T)
 
 
+def without_first_gap(returns: Any, beside: Any = None) -> tuple[Any, Any]:
+    """Drop a missing first row, as `pct_change()` leaves it, and that of the data `beside`."""
+    labelled = isinstance(returns, pd.Series | pd.DataFrame)
+    try:
+        values = np.asarray(returns, dtype=float)
+    except (TypeError, ValueError):
+        return returns, beside
+    if values.ndim == 0 or len(values) < 2 or not values[0].size or not np.isnan(values[0]).all():
+        return returns, beside
+    if np.isnan(values[1]).any():
+        return returns, beside
+    warn("The first return is missing, as pct_change() and diff() leave it, and is left out.")
+    if np.ndim(beside) and len(beside) == len(values):
+        beside = beside.iloc[1:] if isinstance(beside, pd.Series | pd.DataFrame) else beside[1:]
+    return returns.iloc[1:] if labelled else values[1:], beside
+
+
 def as_returns(returns: Data, *, levels: str = "refuse") -> tuple[Floats, pd.Index]:
     """One series of returns and its index. Any length will do for filtering.
 
     A series that looks like `levels` brings a warning unless they are "allow"ed. If it is also
     positive throughout, the default is to "refuse" it, where a model with an intercept may "warn".
     """
+    returns = without_first_gap(returns)[0]
     values = _columns(returns, "returns")
     if len(values) != 1:
         raise DataError(
@@ -115,6 +134,7 @@ def as_returns(returns: Data, *, levels: str = "refuse") -> tuple[Floats, pd.Ind
 
 def as_assets(returns: Data) -> tuple[Floats, pd.Index, pd.Index]:
     """Returns with a row for each asset, their index, and the assets' names."""
+    returns = without_first_gap(returns)[0]
     values = _columns(returns, "returns")
     names = returns.columns if isinstance(returns, pd.DataFrame) else pd.RangeIndex(len(values))
     if isinstance(returns, pd.Series) and returns.name is not None:
@@ -191,6 +211,22 @@ def as_future_exog(exog: Data | None, steps: int, regressors: int) -> Floats:
             "Pass their future values as exog, one row for each step."
         )
     return values
+
+
+def as_fixed(fixed: Params | None, names: Sequence[str]) -> dict[str, float]:
+    """In the order of `names`."""
+    given = {} if fixed is None else dict(fixed)
+    if unknown := [name for name in given if name not in names]:
+        raise ValueError(f"fixed has {unknown[0]!r}, but can hold only {', '.join(names)}.")
+    if not np.isfinite(np.array(list(given.values()), dtype=float)).all():
+        raise ValueError("fixed values must all be finite.")
+    if low := [n for n, v in given.items() if str(n).startswith(("nu", "sigma", "xi")) and v <= 0]:
+        raise ValueError(f"The fixed {low[0]} must be positive.")
+    return {name: float(given[name]) for name in names if name in given}
+
+
+def overwritten(params: Floats, names: Sequence[str], fixed: Mapping[str, float]) -> Floats:
+    return np.array([fixed.get(name, value) for name, value in zip(names, params, strict=True)])
 
 
 def as_params(params: Mapping[str, float] | pd.Series, names: Sequence[str]) -> Floats:

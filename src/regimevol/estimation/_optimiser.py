@@ -6,7 +6,7 @@ several times fewer than a general-purpose optimiser that starts from the identi
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Protocol
 
@@ -19,6 +19,7 @@ from regimevol.kernels._steps import newton_step, updated_curvature
 
 _TOLERANCE = 1e-6  # stop when the next step promises less log-likelihood than this
 _FAR = 20.0  # a step that promises more than this is too far out for BFGS to learn from
+_HELD_WITHIN = 1e-10
 _MAX_STEPS = 300
 _MAX_RESTARTS = 3
 
@@ -75,12 +76,37 @@ class Constraints:
     rows: Floats
     limits: Floats
     names: tuple[str, ...]
+    held: int = 0  # the last rows come in this many pairs, each of which makes an equality
 
     @classmethod
     def of(cls, limits: list[Limit]) -> "Constraints":
         """From the limits that are finite."""
         rows, values, names = zip(*(row for row in limits if row[1] > -np.inf), strict=True)
         return cls(np.array(rows), np.array(values), names)
+
+    def holding(self, rows: Floats, theta: Floats) -> "Constraints":
+        """With `rows @ theta` also kept as it is. A limit that this decides already is dropped."""
+        if not len(rows):
+            return self
+        rows = rows / np.abs(rows).max(axis=1, keepdims=True)
+        kept = np.abs(self.rows - self.rows @ np.linalg.pinv(rows) @ rows).max(axis=1) > 1e-9
+        both = np.vstack([rows, -rows])
+        limits = np.append(self.limits[kept], both @ theta - _HELD_WITHIN)
+        names = (*compress(self.names, kept), *[""] * len(both))
+        return Constraints(np.vstack([self.rows[kept], both]), limits, names, len(rows))
+
+    def nearest(self, theta: Floats) -> Floats:
+        """A starting value moved onto the equalities, and a little inside the other limits."""
+        for room in (0.01, 0.0) if self.held else ():
+            inside = room * ((self.rows != 0).sum(axis=1) > 1)  # such as a persistence of 1
+            inside[-2 * self.held :] = 0.0
+            tighter = replace(self, limits=self.limits + inside)
+            step = best_step(Point(theta, 0.0, np.zeros(theta.size)), np.eye(theta.size), tighter)
+            if step is not None:
+                return theta + step
+        if self.held:
+            raise ValueError("The fixed values leave the other parameters no room in their range.")
+        return theta
 
     def slack(self, theta: Floats) -> Floats:
         return self.rows @ theta - self.limits
@@ -98,7 +124,7 @@ class Constraints:
         return exact
 
     def active_names(self, theta: Floats) -> tuple[str, ...]:
-        return tuple(compress(self.names, self.active(theta)))
+        return tuple(filter(None, compress(self.names, self.active(theta))))
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,10 @@
-"""Maximum likelihood for every model: search, check the optimum, and estimate its covariance."""
+"""The end of a climb: the check that it is a maximum, and the covariance of the estimates."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack, null_space
 
-from regimevol._errors import DataError
 from regimevol._types import Floats
 from regimevol.estimation._optimiser import (
     Constraints,
@@ -18,10 +16,9 @@ from regimevol.estimation._optimiser import (
     outer_product,
 )
 
-_REMAINING_GAIN = 0.005  # log-likelihood that a converged fit may leave: a tenth of an error
+REMAINING_GAIN = 0.005  # log-likelihood that a converged fit may leave: a tenth of an error
 _ROUNDS = 3
 STILL_RISING = "the likelihood was still rising when the search ended"
-NO_START = "The likelihood is not finite at any starting value. Check for outliers."
 
 
 @dataclass(frozen=True)
@@ -112,7 +109,7 @@ def _higher_neighbour(
     trials = (point.theta + length * move for move in moves for length in (1.0, 0.3, 0.1, 0.03))
     feasible = (theta for theta in trials if constraints.slack(theta).min() > -1e-10)
     best = max((evaluate(likelihood, t) for t in feasible), key=lambda p: p.value, default=point)
-    return best if best.value > point.value + _REMAINING_GAIN else None
+    return best if best.value > point.value + REMAINING_GAIN else None
 
 
 def finish(likelihood: Likelihood, point: Point, constraints: Constraints) -> Estimate:
@@ -121,7 +118,7 @@ def finish(likelihood: Likelihood, point: Point, constraints: Constraints) -> Es
     for attempt in range(_ROUNDS):
         outer = outer_product(likelihood, point.theta)
         step = best_step(point, outer, constraints)
-        flat = step is not None and 0.5 * point.gradient @ step < _REMAINING_GAIN
+        flat = step is not None and 0.5 * point.gradient @ step < REMAINING_GAIN
         higher = None if flat else _higher_neighbour(likelihood, point, outer, constraints)
         if higher is None:
             failure = None
@@ -147,36 +144,3 @@ def finish(likelihood: Likelihood, point: Point, constraints: Constraints) -> Es
         covariance=covariance,
         robust_covariance=None if covariance is None else covariance @ outer @ covariance,
     )
-
-
-def estimate(
-    likelihood: Likelihood,
-    starts: Sequence[Floats],
-    constraints: Constraints,
-    *,
-    defect: Callable[[Floats], str | None],
-    settled: Callable[[Estimate], bool],
-) -> Estimate:
-    """Climb from the first start that works, and from all others unless that result is `settled`.
-
-    `defect` says why an optimum is degenerate, if it is. A sound optimum beats a degenerate or
-    unfinished one whatever their likelihoods.
-    """
-
-    def finished(point: Point) -> Estimate:
-        result = finish(likelihood, point, constraints)
-        return replace(result, failure=defect(result.theta) or result.failure)
-
-    usable = (p for p in (evaluate(likelihood, start) for start in starts) if p.value > -np.inf)
-    tops = (climb(likelihood, point, constraints) for point in usable)
-    first = next(tops, None)
-    if first is None:
-        raise DataError(NO_START)
-    best = finished(first)
-    if best.failure is None and settled(best):
-        return best
-    for top in sorted(tops, key=lambda point: -point.value):
-        if best.failure is None and top.value < best.loglik + _REMAINING_GAIN:
-            break
-        best = max(best, finished(top), key=lambda result: (result.failure is None, result.loglik))
-    return best

@@ -1,4 +1,4 @@
-"""The estimator for a likelihood with many peaks: climb from every start, and keep the count."""
+"""The one search for a maximum: climb from every start, and finish the highest that is sound."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -9,8 +9,9 @@ import numpy as np
 from regimevol._errors import DataError
 from regimevol._types import Floats
 from regimevol.estimation._optimiser import Constraints, Likelihood, ascent, evaluate
-from regimevol.estimation._optimum import NO_START, Estimate, finish
+from regimevol.estimation._optimum import REMAINING_GAIN, Estimate, finish
 
+NO_START = "The likelihood is not finite at any starting value. Check for outliers."
 _SAME_VALUE = 0.1  # starts that end this close in log-likelihood count as agreeing
 _RIVALRY = 6.0  # a peak this close to the best could overtake it on a little more data
 _ROUGH_TOLERANCE = 1e-3
@@ -46,7 +47,8 @@ class _Climber:
     """An ascent that pauses near its top, since only the highest is worth finishing."""
 
     def __init__(self, likelihood: Likelihood, start: Start, constraints: Constraints) -> None:
-        self.point, self.curvature = evaluate(likelihood, start.theta), start.curvature
+        self.point = evaluate(likelihood, constraints.nearest(start.theta))
+        self.curvature = start.curvature
         self._steps = ascent(likelihood, self.point, constraints, start.curvature)
 
     def advance(self, tolerance: float, record: float = -np.inf, hopeless: float = 0.0) -> None:
@@ -57,39 +59,59 @@ class _Climber:
                 break
 
 
-def search_widely(
+def search(
     likelihood: Likelihood,
     starts: Iterable[Start],
     constraints: Constraints,
     *,
-    defect: Callable[[Floats], str | None],
-    relabel: Callable[[Floats], Floats],
+    defect: Callable[[Floats], str | None] = lambda _: None,
+    relabel: Callable[[Floats], Floats] | None = None,
+    settled: Callable[[Estimate], bool] | None = None,
 ) -> Search:
-    """The highest sound optimum or, if there is none, the highest of all with its `defect`."""
+    """The highest sound optimum or, if there is none, the highest of all with its `defect`.
+
+    `defect` says why an optimum is degenerate, if it is, and `relabel` puts its regimes in order.
+    Where one peak is usual, give `settled`: a first optimum that passes it ends the search, and
+    otherwise every climb goes to its top. Without it, climbs that are far behind stop early.
+    """
 
     def finished(climber: _Climber) -> Estimate:
         climber.advance(0.0)
-        result = finish(likelihood, evaluate(likelihood, relabel(climber.point.theta)), constraints)
-        if evaluate(likelihood, result.theta).value == -np.inf:
+        top = evaluate(likelihood, relabel(climber.point.theta)) if relabel else climber.point
+        result = finish(likelihood, top, constraints)
+        if relabel and evaluate(likelihood, result.theta).value == -np.inf:
             # An unstable filter can overflow after a change in the last digit of a parameter.
-            result = Estimate(
-                climber.point.theta, climber.point.value, "it overflowed", (), None, None
-            )
+            top = climber.point
+            result = Estimate(top.theta, top.value, "it overflowed", (), None, None)
         return replace(result, failure=defect(result.theta) or result.failure)
 
-    tried = [_Climber(likelihood, start, constraints) for start in starts]
+    tried: list[_Climber] = []
+    best: Estimate | None = None
+    for start in starts:
+        tried.append(_Climber(likelihood, start, constraints))
+        if settled and best is None and tried[-1].point.value > -np.inf:
+            best = finished(tried[-1])
+            if best.failure is None and settled(best):
+                return Search(best, len(tried), 1, 0, [])
     climbers = [climber for climber in tried if climber.point.value > -np.inf]
     if not climbers:
-        raise DataError(NO_START)
+        raise DataError(NO_START + " Or a fixed value is out of range." * bool(constraints.held))
     record = -np.inf
     hopeless = _HOPELESS if tried[0].curvature is None else _HOPELESS_WHEN_ROLLING
     for climber in climbers:
-        climber.advance(_ROUGH_TOLERANCE, record, hopeless)
+        climber.advance(*((0.0,) if settled else (_ROUGH_TOLERANCE, record, hopeless)))
         if climber.point.value > record + _SAME_VALUE and not defect(climber.point.theta):
             record = climber.point.value
+    first = climbers[0] if settled else None
     climbers.sort(key=lambda climber: -climber.point.value)
-    results = (finished(climber) for climber in climbers if not defect(climber.point.theta))
-    best = next((result for result in results if not result.failure), None) or finished(climbers[0])
+    for climber in (own for own in climbers if own is not first):
+        if best and not best.failure and climber.point.value < best.loglik + REMAINING_GAIN:
+            break
+        if settled or not defect(climber.point.theta):
+            result = finished(climber)
+            best = max(best or result, result, key=lambda own: (not own.failure, own.loglik))
+    if best is None or (best.failure and not settled):
+        best = finished(climbers[0])
     gaps = np.array([climber.point.value for climber in climbers]) - best.loglik
     close = np.flatnonzero((gaps < _SAME_VALUE) & (gaps > -_RIVALRY) & (not best.failure))
     distinct = close[np.diff(gaps[close], prepend=np.inf) < -_SAME_VALUE]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from regimevol._errors import DataError
-from regimevol._progress import track
 from regimevol._types import Floats
 from regimevol.estimation._inputs import Data, as_assets, check_count
+from regimevol.forecasting._refits import refits
 from regimevol.models.correlation._model import CCC, DCC
 from regimevol.models.discrete._model import DiscreteSV
 
@@ -53,8 +53,12 @@ def out_of_sample(
             f"Of {len(index):,} returns, first={first:,} leaves too few for a horizon of {longest}."
         )
     blocks, fits = [], []
-    for end in track(range(first, len(index), refit), "Refits"):
-        fit, stop = model.fit(table.iloc[:end]), min(end + refit, len(index))
+    stops = range(first, len(index), refit)
+    for past, fit in refits(
+        lambda own: model.fit(table.iloc[own]), index, stops, progress="Refits"
+    ):
+        assert fit is not None
+        end, stop = past.stop, min(past.stop + refit, len(index))
         dynamics = fit._dynamics
         later = dynamics.covariances_after(values[:, :stop], longest)[:-1]
         block = np.concatenate([dynamics.covariances(longest)[None], later])

@@ -6,16 +6,16 @@ to the new data. Nothing passes from a later window to an earlier one.
 """
 
 from collections.abc import Hashable, Iterable, Iterator
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from regimevol._errors import DataError
-from regimevol._progress import track
 from regimevol.estimation._fit import Fit
 from regimevol.estimation._inputs import Data, as_returns, check_count
 from regimevol.estimation._search import Start
+from regimevol.forecasting._refits import refits
 from regimevol.models.garch._model import GARCH
 from regimevol.models.switching import _run as run
 from regimevol.models.switching._likelihood import SwitchingLikelihood
@@ -34,7 +34,7 @@ class _Follower:
         self._model, self._rng = model, np.random.default_rng(seed)
         self._peaks: list[Start] = []
         self._waiting: list[Start] = []
-        self._whole_search, self._earned = 0, 0.0
+        self._whole_search, self._earned, self._stop = 0, 0.0, 0
 
     def _new_starts(self, scaled: SwitchingLikelihood, count: int) -> Iterator[Start]:
         """They come in whole sets, as a set is designed to cover the kinds of optimum."""
@@ -43,8 +43,8 @@ class _Follower:
                 self._waiting = list(islice(run.new_starts(scaled, self._rng), self._whole_search))
             yield self._waiting.pop(0)
 
-    def fit(self, returns: pd.Series, new_share: float) -> RegimeFit:
-        fit = None
+    def fit(self, returns: pd.Series, stop: int) -> RegimeFit:
+        fit, new_share, self._stop = None, (stop - self._stop) / len(returns), stop
         if self._peaks:
             self._earned += self._whole_search * min(new_share / _RENEWAL, 1.0)
             count, self._earned = int(self._earned), self._earned % 1
@@ -93,17 +93,12 @@ def rolling_fits(
     series = pd.Series(*as_returns(returns, levels="allow"))
     positions = _positions(series.index, list(ends))
 
-    def fits() -> Iterator[tuple[Hashable, Fit]]:
-        search = model if isinstance(model, GARCH) else _Follower(model, seed)
-        steps = list(pairwise([-1, *positions]))
-        for before, last in track(steps, "Windows") if progress else steps:
-            own, end = series.iloc[: last + 1].tail(window or last + 1), series.index[last]
-            try:
-                if isinstance(search, GARCH):
-                    yield end, search.fit(own)
-                else:
-                    yield end, search.fit(own, (last - before) / len(own))
-            except DataError as error:
-                raise DataError(f"In the window that ends at {end}: {error}") from None
+    search = model if isinstance(model, GARCH) else _Follower(model, seed)
 
-    return fits()
+    def estimate(past: slice) -> Fit:
+        own = series.iloc[past]
+        return search.fit(own) if isinstance(search, GARCH) else search.fit(own, past.stop)
+
+    stops, label = [position + 1 for position in positions], "Windows" * progress
+    steps = refits(estimate, series.index, stops, window=window, progress=label)
+    return ((series.index[past.stop - 1], fit) for past, fit in steps if fit is not None)

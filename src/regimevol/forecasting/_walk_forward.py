@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from regimevol._errors import DataError
-from regimevol._progress import track
 from regimevol._types import Floats
 from regimevol.estimation._fit import Fit
 from regimevol.estimation._inputs import Data, as_returns, check_count
 from regimevol.estimation._predictive import Mixture
 from regimevol.estimation._zeros import reaches
+from regimevol.forecasting._refits import refits, up_to
 from regimevol.forecasting._risk import check_levels, losses, predictive
 
 
@@ -39,18 +39,22 @@ def _filters(
 ) -> Iterator[tuple[int, Fit, Hashable, bool]]:
     """Each position, the fit just before it, the last date of its estimation and its soundness."""
     estimated: Fit | None = None
-    for t in track(range(first, len(values)), "Periods"):
-        past = values[max(t - (window or t), 0) : t]
-        try:
-            if (t - first) % refit == 0:
-                new = model.fit(past)
-                if estimated is None or new.converged or not estimated.converged:
-                    estimated, end = new, index[t - 1]
-            assert estimated is not None
-            yield t, model.filter(past, estimated.params), end, estimated.converged
-        except DataError as error:
-            date = str(index[t - 1]).removesuffix(" 00:00:00")
-            raise DataError(f"With the returns up to {date}: {error}") from None
+    stops = range(first, len(values))
+    steps = refits(
+        lambda own: model.fit(values[own]),
+        index,
+        stops,
+        progress="Periods",
+        window=window,
+        every=refit,
+    )
+    for past, new in steps:
+        last = index[past.stop - 1]
+        if new is not None and (estimated is None or new.converged or not estimated.converged):
+            estimated, end = new, last
+        assert estimated is not None
+        with up_to(last):
+            yield past.stop, model.filter(values[past], estimated.params), end, estimated.converged
 
 
 def walk_forward(

@@ -1,18 +1,21 @@
 """The second step of CCC and DCC: the likelihood of the standardised residuals."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import special
 
 from regimevol._types import Floats
+from regimevol.estimation._laws import NU_LIMITS
 from regimevol.estimation._optimiser import Constraints, Limit, bound_limits
-from regimevol.estimation._optimum import Estimate, estimate
+from regimevol.estimation._optimum import Estimate
+from regimevol.estimation._search import Start, search
+from regimevol.kernels._densities import STUDENT
 from regimevol.kernels.correlation._recursion import measure
 
 _STARTS = ((0.03, 0.95), (0.01, 0.985), (0.05, 0.6), (0.005, 0.1))
 _CLEAR_DYNAMICS = 25.0  # log-likelihood above that of a constant correlation
-_NU_LIMITS = (2.05, 500.0)
 
 
 class CorrelationLikelihood:
@@ -48,7 +51,7 @@ class CorrelationLikelihood:
     def scores(self, theta: Floats) -> Floats:
         return self.terms(theta)[1]
 
-    def search(self) -> Estimate:
+    def estimate(self, fixed: Mapping[str, float]) -> Estimate:
         units = np.eye(self.rough.size)
         limits: list[Limit] = []
         if self.dynamic:
@@ -58,7 +61,8 @@ class CorrelationLikelihood:
             ]
             limits.append((-units[0] - units[1], -0.9999, "a + b at its upper bound"))
         if self.student:
-            limits += bound_limits(units[-1], "nu", 1 / _NU_LIMITS[1], 1 / _NU_LIMITS[0], True)
+            low, high = NU_LIMITS[STUDENT]
+            limits += bound_limits(units[-1], "nu", 1 / high, 1 / low, True)
         pairs = _STARTS if self.dynamic else [()]
         starts = [np.array([*pair, *[1 / 8] * self.student]) for pair in pairs]
 
@@ -66,5 +70,8 @@ class CorrelationLikelihood:
             constant = np.append(np.zeros(2 * self.dynamic), result.theta[2 * self.dynamic :])
             return result.loglik > self.value_and_gradient(constant)[0] + _CLEAR_DYNAMICS
 
-        constraints = Constraints.of(limits)
-        return estimate(self, starts, constraints, defect=lambda _: None, settled=settled)
+        names = ["a", "b"] * self.dynamic + ["nu"] * self.student
+        own = {name: 1 / v if name == "nu" else v for name, v in fixed.items() if name in names}
+        at = np.array([own.get(name, 0.0) for name in names])
+        constraints = Constraints.of(limits).holding(units[np.isin(names, list(own))], at)
+        return search(self, map(Start, starts), constraints, settled=settled).best

@@ -18,6 +18,7 @@ from regimevol.estimation._inputs import (
     Data,
     Params,
     as_assets,
+    as_fixed,
     as_params,
     check_assets,
     check_between,
@@ -63,11 +64,15 @@ class _Correlated:
         dynamic = self._DYNAMIC and len(target) > 1
         return CorrelationLikelihood(np.ascontiguousarray(z), target, dynamic, self.dist == "t")
 
-    def fit(self, returns: Data) -> JointFit:
+    def fit(self, returns: Data, *, fixed: Params | None = None) -> JointFit:
         """Estimate in two steps. The second step's errors take the first as known."""
         values, index, names = as_assets(returns)
         check_assets(values, names, len(self._roles))
-        margins = [GARCH(mean=self.mean).fit(own) for own in values]
+        free = [name for name in self._names(len(values)) if not name.startswith("rho")]
+        held, margins = as_fixed(fixed, free), []
+        for k, own in enumerate(values, 1):
+            part = {role: held[f"{role}_{k}"] for role in self._roles if f"{role}_{k}" in held}
+            margins.append(GARCH(mean=self.mean).fit(own, fixed=part))
         z = np.column_stack([fit.std_residuals for fit in margins])
         target = np.atleast_2d(np.corrcoef(z.T))
         params = [
@@ -77,12 +82,12 @@ class _Correlated:
         errors = [fit._covariances for fit in margins]
         errors.append(_correlation_errors(z))
         steps = [
-            (f"{name}", fit.converged, fit.message)
+            (f"{name}", fit.converged, fit.message.partition(" Held")[0])
             for name, fit in zip(names, margins, strict=True)
         ]
         likelihood = self._likelihood(z, target)
         if likelihood.rough.size:
-            best, slopes = likelihood.search(), np.ones(likelihood.rough.size)
+            best, slopes = likelihood.estimate(held), np.ones(likelihood.rough.size)
             params.append(best.theta.copy())
             if likelihood.student:
                 params[-1][-1], slopes[-1] = 1 / best.theta[-1], best.theta[-1] ** -2
@@ -93,7 +98,7 @@ class _Correlated:
             f"{who}: {text[0].lower()}{text[1:]}" for who, _, text in steps if text != "Converged."
         ]
         message = " ".join(["Converged." if converged else "Did not converge.", *notes])
-        outcome = Outcome(np.concatenate(params), joined(*errors), converged, message)
+        outcome = Outcome(np.concatenate(params), joined(*errors), converged, message, held)
         return self._result(values, index, names, outcome)
 
     def filter(self, returns: Data, params: Params) -> JointFit:

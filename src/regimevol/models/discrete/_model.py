@@ -19,17 +19,20 @@ from regimevol.estimation._inputs import (
     Data,
     Params,
     as_assets,
+    as_fixed,
     as_params,
     check_assets,
     check_choice,
     check_count,
+    overwritten,
+    without_first_gap,
 )
 from regimevol.estimation._joint_fit import JointFit, joint_path
 from regimevol.estimation._shown import Canvas, Views
 from regimevol.estimation._zeros import Observed, check_moves, reaches
 from regimevol.models.discrete._dynamics import DiscreteDynamics, covariances_of, masked, predicted
 from regimevol.models.discrete._likelihood import DiscreteLikelihood, DiscretePass
-from regimevol.models.discrete._search import search
+from regimevol.models.discrete._search import estimate
 from regimevol.models.discrete._spec import SPACINGS, DiscreteSpec
 
 _MOST_STATES = 30
@@ -129,11 +132,13 @@ class DiscreteSV:
         tick: Data | None = None,
         starts: int | Params | None = None,
         seed: int | None = 0,
+        fixed: Params | None = None,
     ) -> DiscreteFit | DiscreteJointFit:
         """Estimate by maximum likelihood. A table of two columns gives a `JointFit`.
 
         `starts` is a number of starts, or the parameters from which alone to climb.
         """
+        returns, tick = without_first_gap(returns, tick)
         values, index, names = as_assets(returns)
         spec = self._spec(len(values))
         check_assets(values, names, len(spec.names))
@@ -151,16 +156,24 @@ class DiscreteSV:
             start = starts
             check_count("starts", 1 if start is None else start)
         scaled = DiscreteLikelihood(spec, list(map(Observed.scaled, data, scales)))
-        found = search(scaled, start, np.random.default_rng(seed))
+        held = as_fixed(fixed, spec.names)
+        point = (overwritten(shifts, spec.names, held) - shifts) / factors
+        limits = spec.constraints.holding(
+            np.eye(point.size)[np.isin(spec.names, list(held))], point
+        )
+        found = estimate(scaled, start, np.random.default_rng(seed), limits)
         best = found.best
         errors = best.covariances(np.diag(factors))
-        outcome = Outcome(best.theta * factors + shifts, errors, not best.failure, found.message)
+        outcome = Outcome(
+            best.theta * factors + shifts, errors, not best.failure, found.message, held
+        )
         return self._result(data, index, names, outcome)
 
     def filter(
         self, returns: Data, params: Params, *, tick: Data | None = None
     ) -> DiscreteFit | DiscreteJointFit:
         """The likelihood, volatility and forecasts at given parameters; nothing is estimated."""
+        returns, tick = without_first_gap(returns, tick)
         values, index, names = as_assets(returns)
         outcome = Outcome(self._given(self._spec(len(values)), params))
         return self._result(self._observe(values, index, tick), index, names, outcome)

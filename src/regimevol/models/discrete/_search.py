@@ -11,7 +11,8 @@ from scipy import special
 
 from regimevol._types import Floats
 from regimevol.estimation._defects import COLLAPSED_SD, with_zeros
-from regimevol.estimation._search import Search, Start, search_widely
+from regimevol.estimation._optimiser import Constraints
+from regimevol.estimation._search import Search, Start, search
 from regimevol.models.discrete._likelihood import DiscreteLikelihood
 from regimevol.models.discrete._spec import DiscreteSpec, Own, binomial
 
@@ -65,10 +66,10 @@ def _starts(likelihood: DiscreteLikelihood, rng: np.random.Generator) -> Iterato
     one, rho = replace(spec, assets=1), []
     if spec.assets > 1:
         rho = [float(np.clip(np.corrcoef([own.values for own in data])[0, 1], -0.99, 0.99))]
-        alone = [search(DiscreteLikelihood(one, [own]), None, rng).best.theta for own in data]
+        alone = [estimate(DiscreteLikelihood(one, [own]), None, rng).best.theta for own in data]
         yield np.concatenate([*alone, rho])
     elif simpler := _simpler(spec):
-        (own,) = simpler.split(search(DiscreteLikelihood(simpler, data), None, rng).best.theta)
+        (own,) = simpler.split(estimate(DiscreteLikelihood(simpler, data), None, rng).best.theta)
         for turn in range(3 if spec.varying or spec.asymmetric else 1):
             yield _widened(spec, own, turn)
     for start in _generic_starts(one, rng):
@@ -105,8 +106,11 @@ def _realigned(spec: DiscreteSpec, own: Own, step: float) -> list[float]:
     return [moved[role] for role in spec.roles]
 
 
-def search(
-    likelihood: DiscreteLikelihood, starts: int | Floats | None, rng: np.random.Generator
+def estimate(
+    likelihood: DiscreteLikelihood,
+    starts: int | Floats | None,
+    rng: np.random.Generator,
+    constraints: Constraints | None = None,
 ) -> Search:
     """From the usual number of starts or another, and then around the best; or from one given.
 
@@ -116,7 +120,9 @@ def search(
 
     def climb(thetas: Iterable[Floats]) -> Search:
         inside = (Start(theta) for theta in thetas if spec.constraints.slack(theta).min() > -1e-5)
-        return search_widely(likelihood, inside, spec.constraints, defect=defect, relabel=np.copy)
+        return search(
+            likelihood, inside, constraints or spec.constraints, defect=defect, relabel=np.copy
+        )
 
     if isinstance(starts, np.ndarray):
         return climb([starts])

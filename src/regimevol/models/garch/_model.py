@@ -17,18 +17,22 @@ from regimevol._types import Floats
 from regimevol.estimation._fit import Fit, Outcome
 from regimevol.estimation._inputs import (
     Data,
+    Params,
     as_exog,
+    as_fixed,
     as_params,
     as_returns,
     check_choice,
     check_count,
     check_estimable,
+    overwritten,
+    without_first_gap,
 )
 from regimevol.estimation._laws import LAW_NAMES
 from regimevol.kernels.garch._recursion import BETA, DELTA, LAMBDA, LEVEL, MU, OMEGA, RESIDUAL, SD
 from regimevol.models.garch._dynamics import NOT_POSITIVE, Coefficients, GarchDynamics
 from regimevol.models.garch._likelihood import GarchLikelihood
-from regimevol.models.garch._search import search
+from regimevol.models.garch._search import estimate
 from regimevol.models.garch._spec import INITIALS, RISKS, Spec
 
 _spec_for = lru_cache(maxsize=256)(Spec)
@@ -79,8 +83,9 @@ class GARCH:
         form = (self.variance, self.dist, self.mean, self.in_mean, self.p, self.q, self.initial)
         return _spec_for(*form, regressors)
 
-    def fit(self, returns: Data, exog: Data | None = None) -> Fit:
+    def fit(self, returns: Data, exog: Data | None = None, *, fixed: Params | None = None) -> Fit:
         """Estimate by maximum likelihood. Row t of `exog` enters the variance of return t."""
+        returns, exog = without_first_gap(returns, exog)
         values, index = as_returns(returns)
         regressors = as_exog(exog, values.size, index)
         spec = self._spec(len(regressors))
@@ -91,18 +96,27 @@ class GARCH:
         # The search always sees unit variances, so the units of the data cannot affect it.
         scale, exog_scale = float(values.std()), regressors.std(axis=1)
         likelihood = GarchLikelihood(spec, values / scale, regressors / exog_scale[:, None])
-        result = search(likelihood)
-        params, slopes = spec.natural(result.theta)
         matrix, offset = _to_data_units(spec, scale, exog_scale)
+        constraints, held = spec.constraints, as_fixed(fixed, spec.names)
+        if held:
+            wanted = overwritten(np.ones(len(offset)), spec.names, held)
+            point = np.asarray(np.linalg.solve(matrix, wanted - offset), dtype=float)
+            rows = matrix[np.isin(spec.names, list(held))]
+            constraints = constraints.holding(rows, spec.natural(point)[0])
+        result = estimate(likelihood, constraints)
+        params, slopes = spec.natural(result.theta)
         likelihood.visit(result.theta)
         errors = result.covariances(matrix * slopes)
-        outcome = Outcome(matrix @ params + offset, errors, result.failure is None, result.message)
+        outcome = Outcome(
+            matrix @ params + offset, errors, not result.failure, result.message, held
+        )
         return self._result(_Filtered(likelihood, index, result.loglik, scale), outcome)
 
     def filter(
         self, returns: Data, params: Mapping[str, float] | pd.Series, exog: Data | None = None
     ) -> Fit:
         """The likelihood, volatility and forecasts at given parameters; nothing is estimated."""
+        returns, exog = without_first_gap(returns, exog)
         values, index = as_returns(returns)
         regressors = as_exog(exog, values.size, index)
         spec = self._spec(len(regressors))

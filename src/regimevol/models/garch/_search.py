@@ -8,7 +8,9 @@ import numpy as np
 
 from regimevol._types import Floats
 from regimevol.estimation._defects import COLLAPSED_SD, filter_defect, shape_defect, with_zeros
-from regimevol.estimation._optimum import Estimate, estimate
+from regimevol.estimation._optimiser import Constraints
+from regimevol.estimation._optimum import Estimate
+from regimevol.estimation._search import Start, search
 from regimevol.kernels.garch._recursion import DELTA, NU, SD, SHOCK
 from regimevol.models.garch._dynamics import Coefficients
 from regimevol.models.garch._likelihood import GarchLikelihood
@@ -16,7 +18,7 @@ from regimevol.models.garch._likelihood import GarchLikelihood
 _CLEAR_CLUSTERING = 100.0  # log-likelihood above that of a constant variance
 
 
-def search(likelihood: GarchLikelihood) -> Estimate:
+def estimate(likelihood: GarchLikelihood, constraints: Constraints) -> Estimate:
     """For returns and regressors of unit variance."""
     spec, returns = likelihood.spec, likelihood.work.returns
     starts = spec.starts(returns)
@@ -24,9 +26,9 @@ def search(likelihood: GarchLikelihood) -> Estimate:
         # Starting from the fit without them, regressors cannot lower the likelihood.
         plain = GarchLikelihood(replace(spec, regressors=0), returns, likelihood.work.exog[:0])
         starts.insert(0, np.zeros(len(spec.names)))
-        starts[0][~spec.has_role[DELTA]] = search(plain).theta
+        starts[0][~spec.has_role[DELTA]] = estimate(plain, plain.spec.constraints).theta
     defect, settled = partial(_defect, likelihood), partial(_settled, likelihood)
-    return estimate(likelihood, starts, spec.constraints, defect=defect, settled=settled)
+    return search(likelihood, map(Start, starts), constraints, defect=defect, settled=settled).best
 
 
 def _defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:

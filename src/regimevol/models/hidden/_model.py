@@ -21,8 +21,8 @@ from regimevol.estimation._inputs import (
     check_estimable,
 )
 from regimevol.estimation._optimiser import evaluate, scores_by_differences
-from regimevol.estimation._optimum import NO_START, STILL_RISING, Estimate, finish
-from regimevol.estimation._search import Search, count_ends
+from regimevol.estimation._optimum import STILL_RISING, Estimate, finish
+from regimevol.estimation._search import NO_START, Search, count_ends
 from regimevol.kernels.switching._recursion import MU, OMEGA
 from regimevol.models.hidden._baum_welch import (
     LEAST_VARIANCE,

@@ -19,12 +19,15 @@ from regimevol.estimation._fit import Fit, Outcome, joined
 from regimevol.estimation._inputs import (
     Data,
     Params,
+    as_fixed,
     as_params,
     as_returns,
     check_between,
     check_choice,
     check_count,
     check_estimable,
+    overwritten,
+    without_first_gap,
 )
 from regimevol.estimation._optimiser import climb, evaluate
 from regimevol.estimation._optimum import finish
@@ -111,6 +114,7 @@ class _Sampled:
         return Mean(float(returns.mean()), float(ar))
 
     def _observe(self, returns: Data, tick: Data | None, params: Params | None = None) -> _Prepared:
+        returns, tick = without_first_gap(returns, tick)
         values, index = as_returns(returns)
         mean = self._least_squares(values)
         if params is None:
@@ -196,23 +200,28 @@ class StochasticVolatility(_Sampled):
         the smallest of the latest 20 moves.
     """
 
-    def fit(self, returns: Data, *, tick: Data | None = None) -> SVFit:
+    def fit(self, returns: Data, *, tick: Data | None = None, fixed: Params | None = None) -> SVFit:
         """Estimate by maximum likelihood: EM from the moment estimates, on an exact grid filter."""
         data, index, mean, last = self._observe(returns, tick)
         scale = float(np.sqrt(np.mean(data.values**2)))
         likelihood, shift = GridLikelihood(data.scaled(scale)), 2 * math.log(scale)
         trace = expectation_maximisation(likelihood.data, moment_start(likelihood.data))
         # EM crawls where the maximum is on a bound, so quasi-Newton steps end the search.
-        top = climb(likelihood, evaluate(likelihood, trace[-1, :-1]), CONSTRAINTS)
-        best = finish(likelihood, top, CONSTRAINTS)
+        held, offset = as_fixed(fixed, NAMES), np.array([shift, 0.0, 0.0])
+        check_between("phi", held.get("phi", 0.0), -1.0, 1.0)
+        point = overwritten(offset, NAMES, held) - offset
+        limits = CONSTRAINTS.holding(np.eye(3)[np.isin(NAMES, list(held))], point)
+        top = climb(likelihood, evaluate(likelihood, limits.nearest(trace[-1, :-1])), limits)
+        best = finish(likelihood, top, limits)
         if "sigma at its upper bound" in best.active:
             best = replace(best, failure="sigma ran to its upper bound")
         own = len(_MEANS[self.mean])
         outcome = Outcome(
-            np.append(mean[:own], best.theta + np.array([shift, 0.0, 0.0])),
+            np.append(mean[:own], best.theta + offset),
             joined(mean.errors(data.values)[:, :own], best.covariances(np.eye(3))),
             best.failure is None,
             best.message,
+            held,
         )
         trace += [shift, 0.0, 0.0, -data.known * math.log(scale)]
         return self._result(_Prepared(data, index, mean, last), outcome, trace)

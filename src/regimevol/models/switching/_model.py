@@ -68,7 +68,12 @@ class MSGARCH:
         return SwitchingLikelihood(self._spec, values, as_exog(None, values.size)), index
 
     def fit(
-        self, returns: Data, *, starts: int | Params | None = None, seed: int | None = 0
+        self,
+        returns: Data,
+        *,
+        starts: int | Params | None = None,
+        seed: int | None = 0,
+        fixed: Params | None = None,
     ) -> RegimeFit:
         """Estimate by maximum likelihood, from 12 starts for each regime after the first.
 
@@ -77,7 +82,7 @@ class MSGARCH:
         """
         data, index = self._data(returns)
         each = 24 if len(index) < _SHORT else 12
-        return run.fit(self, data, index, starts, max(each * (self.regimes - 1), 1), seed)
+        return run.fit(self, data, index, starts, max(each * (self.regimes - 1), 1), seed, fixed)
 
     def filter(self, returns: Data, params: Params) -> RegimeFit:
         """Probabilities, volatility and forecasts at given parameters; nothing is estimated."""

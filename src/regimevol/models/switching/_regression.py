@@ -16,6 +16,7 @@ from regimevol.estimation._inputs import (
     as_returns,
     check_choice,
     check_count,
+    without_first_gap,
 )
 from regimevol.models.switching import _run as run
 from regimevol.models.switching._likelihood import SwitchingLikelihood
@@ -59,6 +60,7 @@ class RegimeSwitching:
     def _data(
         self, returns: Data, exog: Data | None = None
     ) -> tuple[SwitchingLikelihood, pd.Index]:
+        returns, exog = without_first_gap(returns, exog)
         # With an intercept, the series may be a rate or a rolling volatility.
         values, index = as_returns(
             returns, levels="refuse" if self.mean == "zero" else "allow" if self.levels else "warn"
@@ -73,6 +75,7 @@ class RegimeSwitching:
         *,
         starts: int | Params | None = None,
         seed: int | None = 0,
+        fixed: Params | None = None,
     ) -> RegimeFit:
         """Estimate by EM and then quasi-Newton steps. Row t of `exog` enters the mean of return t.
 
@@ -92,7 +95,7 @@ class RegimeSwitching:
                     "coefficient cannot be estimated. The model has its own intercept."
                 )
         usual = max(9 * self.regimes - 15 + 3 * (exog is not None), 1)
-        return run.fit(self, data, index, starts, usual, seed)
+        return run.fit(self, data, index, starts, usual, seed, fixed)
 
     def filter(self, returns: Data, params: Params, exog: Data | None = None) -> RegimeFit:
         """Probabilities, volatility and forecasts at given parameters; nothing is estimated."""

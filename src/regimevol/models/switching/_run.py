@@ -12,9 +12,18 @@ import pandas as pd
 from regimevol._errors import DataError
 from regimevol._types import Floats
 from regimevol.estimation._fit import Outcome
-from regimevol.estimation._inputs import Data, Params, as_params, check_count, check_estimable
+from regimevol.estimation._inputs import (
+    Data,
+    Params,
+    as_fixed,
+    as_params,
+    check_count,
+    check_estimable,
+    overwritten,
+)
 from regimevol.estimation._laws import checked_law
-from regimevol.estimation._search import Search, Start, search_widely
+from regimevol.estimation._optimiser import Constraints
+from regimevol.estimation._search import Search, Start, search
 from regimevol.kernels._markov import stationary
 from regimevol.kernels.switching._recursion import (
     BETA,
@@ -61,13 +70,27 @@ def _scales(work: Work) -> tuple[float, Floats]:
     return float(work.returns.std()), np.sqrt(np.mean(work.exog**2, axis=1))
 
 
-def _given_start(data: SwitchingLikelihood, params: Params) -> Start:
+def _working(data: SwitchingLikelihood, given: Floats) -> Floats:
     spec, (scale, exog_scale) = data.spec, _scales(data.work)
-    given = as_params(params, spec.names)
-    checked_table(spec, given)
     theta = spec.invert(_for_table(spec, given) / _units(spec, scale, exog_scale))
     if spec.form.in_logs:
         theta[spec.rows == OMEGA] -= 2 * math.log(scale) * (1 - theta[spec.rows == BETA])
+    return theta
+
+
+def _holding(data: SwitchingLikelihood, fixed: Mapping[str, float]) -> Constraints:
+    spec = data.spec
+    if not fixed:
+        return spec.constraints
+    theta = _working(data, overwritten(np.ones(len(spec.names)), spec.names, fixed))
+    jacobian = in_data_units(spec, theta, *_scales(data.work))[1]
+    return spec.constraints.holding(jacobian[np.isin(spec.names, list(fixed))], theta)
+
+
+def _given_start(data: SwitchingLikelihood, params: Params) -> Start:
+    spec = data.spec
+    checked_table(spec, given := as_params(params, spec.names))
+    theta = _working(data, given)
     slack = spec.constraints.slack(theta)
     if slack.min() < -1e-5:
         limit = spec.constraints.names[slack.argmin()]
@@ -165,20 +188,22 @@ def fit(
     starts: int | Params | None,
     usual: int,
     seed: int | None,
+    fixed: Params | None = None,
 ) -> RegimeFit:
     """From given parameters alone, from a number of starts, or else from the `usual` number."""
+    held = as_fixed(fixed, data.spec.names)
     if isinstance(starts, Mapping | pd.Series):
-        return fit_from(model, data, index, lambda _: [_given_start(data, starts)])
+        return fit_from(model, data, index, lambda _: [_given_start(data, starts)], held)
 
-    def search(count: int) -> RegimeFit:
+    def attempt(count: int) -> RegimeFit:
         check_count("starts", count)
         rng = np.random.default_rng(seed)
-        return fit_from(model, data, index, lambda scaled: islice(new_starts(scaled, rng), count))
+        return fit_from(model, data, index, lambda own: islice(new_starts(own, rng), count), held)
 
     if starts is not None:
-        return search(starts)
-    first = search(usual)
-    return first if first.converged or data.spec.regimes == 1 else search(_RETRY * usual)
+        return attempt(starts)
+    first = attempt(usual)
+    return first if first.converged or data.spec.regimes == 1 else attempt(_RETRY * usual)
 
 
 def fit_from(
@@ -186,23 +211,26 @@ def fit_from(
     data: SwitchingLikelihood,
     index: pd.Index,
     starts: Callable[[SwitchingLikelihood], Iterable[Start]],
+    fixed: Mapping[str, float] | None = None,
 ) -> RegimeFit:
+    """With a regime's parameter `fixed`, the regimes keep their numbers, whichever is calmest."""
     spec, returns, exog = data.spec, data.work.returns, data.work.exog
     check_estimable(returns, len(spec.names))
     scale, exog_scale = _scales(data.work)
     scaled = SwitchingLikelihood(spec, returns / scale, exog / exog_scale[:, None])
-    search = search_widely(
+    ordered = not any("_" in name for name in fixed or ())
+    found = search(
         scaled,
         starts(scaled),
-        spec.constraints,
+        _holding(data, fixed or {}),
         defect=partial(defect, scaled),
-        relabel=partial(_calmest_first, scaled),
+        relabel=partial(_calmest_first, scaled) if ordered else np.copy,
     )
-    params, jacobian = in_data_units(spec, search.best.theta, scale, exog_scale)
-    scaled.visit(search.best.theta)
+    params, jacobian = in_data_units(spec, found.best.theta, scale, exog_scale)
+    scaled.visit(found.best.theta)
     done = _Filtered(data.work, index, scaled, scale)
-    errors, converged = search.best.covariances(jacobian), search.best.failure is None
-    return _result(model, done, Outcome(params, errors, converged, search.message), search)
+    errors, converged = found.best.covariances(jacobian), found.best.failure is None
+    return _result(model, done, Outcome(params, errors, converged, found.message, fixed), found)
 
 
 def filter_at(

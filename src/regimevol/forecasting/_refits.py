@@ -1,0 +1,39 @@
+"""The one loop that estimates a model again as time moves on. It hands out the past alone."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+import pandas as pd
+
+from regimevol._errors import DataError
+from regimevol._progress import track
+
+Result = TypeVar("Result")
+
+
+@contextmanager
+def up_to(label: object) -> Iterator[None]:
+    """Adds to a complaint about the data which of its windows was meant."""
+    try:
+        yield
+    except DataError as error:
+        date = str(label).removesuffix(" 00:00:00")
+        raise DataError(f"With the returns up to {date}: {error}") from None
+
+
+def refits(
+    estimate: Callable[[slice], Result],
+    index: pd.Index,
+    stops: Sequence[int],
+    *,
+    window: int | None = None,
+    every: int = 1,
+    progress: str = "",
+) -> Iterator[tuple[slice, Result | None]]:
+    """For each stop, the last `window` rows before it; and at one in `every`, their estimate."""
+    for turn, stop in enumerate(track(stops, progress) if progress else stops):
+        past = slice(max(stop - (window or stop), 0), stop)
+        with up_to(index[stop - 1]):
+            result = estimate(past) if turn % every == 0 else None
+        yield past, result
