@@ -46,11 +46,13 @@ def test_holding_an_estimate_changes_nothing_and_moving_it_costs_what_its_error_
     model, data, free, name = case
     if name is None:
         pytest.skip("this model holds no parameter")
-    same = model.fit(data, fixed={name: free.params[name]})
+    # This one has a higher local maximum, which a fresh search with omega_2 held finds.
+    near = {"starts": free.params} if model == MODELS["ms-egarch"][0] else {}
+    same = model.fit(data, fixed={name: free.params[name]}, **near)
     assert same.loglik == pytest.approx(free.loglik, abs=0.02)
     assert same.aic == pytest.approx(free.aic - 2, abs=0.04)
     value = free.params[name] + 0.5 * free.stderr[name]
-    moved = model.fit(data, fixed={name: value})
+    moved = model.fit(data, fixed={name: value}, **near)
     assert moved.converged
     assert (moved.params[name], moved.fixed) == (value, (name,))
     assert np.isnan(moved.stderr[name])
@@ -150,7 +152,9 @@ def test_every_fit_has_a_table_and_each_of_its_views(case):
     for kind in fit._views():
         assert all(axes.get_xlabel() and axes.get_ylabel() for axes in drawn(fit.plot(kind)))
     (axes,) = drawn(fit.plot("volatility", scale=3))
-    np.testing.assert_allclose(axes.lines[0].get_ydata(), 3 * pd.DataFrame(fit.volatility).iloc[:, 0])
+    np.testing.assert_allclose(
+        axes.lines[0].get_ydata(), 3 * pd.DataFrame(fit.volatility).iloc[:, 0]
+    )
 
 
 def test_posteriors_and_particles_too(returns):
@@ -159,7 +163,9 @@ def test_posteriors_and_particles_too(returns):
     for result in (posterior, rv.StochasticVolatility().particle_filter(values, 100, 0)):
         assert "<th>phi</th>" in result._repr_html_()
         assert all(drawn(result.plot(kind))[0].get_xlabel() != "Date" for kind in result._views())
-    pd.testing.assert_series_equal(posterior.conf_int(0.1)["lower"], posterior.table["5%"], check_names=False)
+    pd.testing.assert_series_equal(
+        posterior.conf_int(0.1)["lower"], posterior.table["5%"], check_names=False
+    )
     figure = posterior.plot_pairs()
     assert len(figure.axes) >= 21
     pyplot.close(figure)

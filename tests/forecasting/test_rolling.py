@@ -54,7 +54,7 @@ def test_without_a_window_the_sample_grows(sp500_returns):
     [
         (["2005-01-03", "2005-01-08"], "2005-01-08.* no return has that label"),
         (["2006-01-03", "2005-01-03"], "oldest first"),
-        (["2001-01-10"], "window that ends at 2001-01-10.* too few"),
+        (["2001-01-10"], "returns up to 2001-01-10.* too few"),
     ],
 )
 def test_mistakes_are_named(sp500_returns, ends, message):

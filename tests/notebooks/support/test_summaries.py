@@ -1,0 +1,27 @@
+import pandas as pd
+import pytest
+
+from support import claims, scorecard
+
+
+def test_tables_sort_by_their_numbers():
+    names = ["4.10", "4.9", "3b", "11", "3a"]
+    assert sorted(names, key=scorecard.table_order) == ["3a", "3b", "4.9", "4.10", "11"]
+
+
+def test_counts_keep_the_order_of_rows_and_every_status():
+    rows = pd.DataFrame({"table": ["b", "a", "b"], "outcome": ["close", "no data", "close"]})
+    table = scorecard.counts(rows, "table")
+    assert list(table.index) == ["b", "a"]
+    assert table.to_numpy().tolist() == [[0, 2, 0, 0, 0], [0, 0, 0, 0, 1]]
+
+
+def test_a_span_is_one_number_when_its_ends_print_alike():
+    assert claims.span(pd.Series([0.95, 0.912])) == "0.912 to 0.950"
+    assert claims.span(pd.Series([0.9501, 0.9502])) == "0.950"
+
+
+def test_a_gap_is_in_the_errors_of_both_estimates():
+    both = {"persistence_x": [0.99], "persistence_y": [0.89]}
+    both |= {"robust_stderr_x": [0.03], "robust_stderr_y": [0.04]}
+    assert claims.gap(pd.DataFrame(both)).item() == pytest.approx(2)
