@@ -1,0 +1,307 @@
+# docs/configuration.md explains every key.
+seed: 1
+data_dir: data/raw
+
+# Each chapter's parameters, for every study that does not set its own.
+chapters:
+  01_descriptive:
+    frequencies: [daily, weekly]
+    lags: 10
+    granger_lags: 5
+    acf_lags: 40
+  02_garch:
+    frequencies: [daily, weekly]
+    law: t
+    lags: 10
+    horizon: 60
+  03_ms_garch:
+    frequencies: [daily, weekly]
+    law: t
+    horizon: 60
+    starts: 36
+    replications: 99
+  04_rs_options:
+    rate: 0.06
+    dividend_yield: 0.0
+    regimes: 2
+    days: [25, 258]
+    pairs: 10000
+  05_nikkei_monte_carlo:
+    rate: 0.0
+    dividend_yield: 0.0
+    windows: 71
+    window: 2500
+    forms: [haas, klaassen]
+    days: [10, 20, 30]
+    pairs: 10000
+    martingale: false
+  06_ternary_jumps:
+    simulated: false
+    steps_a_year: null
+    most_returns: 50000
+    false_alarm: 0.01
+    window: 20
+    share: 0.15
+    surrogates: 100
+    experiments: false
+    paths: 1000
+    replications: 100
+  07_hmm_sv:
+    window: 30
+    most_states: 6
+    splits: [2, 3, 4]
+    priors: {}
+    draws: 10000
+    chains: 4
+    warmup: 500
+    particles: 10000
+    regimes: 2
+    horizon: 60
+  08_discrete_sv:
+    states: [3, 4, 5, 6, 7, 8, 9, 10]
+    held_out: 750
+    refit: 250
+    draws: 4000
+  09_forecast_risk:
+    models: [ewma, garch, garch-t, gjr, egarch, regime-switching, ms-garch, discrete-sv, sv]
+    held_out: 1000
+    refit: 250
+    window: 2500
+    horizon: 10
+    levels: [0.01, 0.05]
+    pairs: 10000
+
+# How to read your own data/NAME.csv, where the file alone does not settle it. For example:
+#   files:
+#     NAME: {date_order: dmy, price_column: Adj Close, label: My share}
+files: {}
+
+studies:
+  demo:
+    title: Demo study
+    note: >-
+      The S&P 500 here is the daily sample of Kalovwe (2022). The NASDAQ Composite stands in for
+      the other markets of that thesis, and the S&P 500 for the Nikkei 225 of Mitsui and Satoyoshi
+      (2006). Both series, and the VIX, come with the arch package. Chapter 6 has the daily S&P 500
+      and a simulated series in place of the five-minute indices of Abhijit (2021). In chapters 7
+      and 8, the S&P 500 and NASDAQ stand in for the Nairobi index and shares.
+    series:
+      sp500: &sp500
+        label: S&P 500
+        bundled: sp500
+        start: 2001-01-02
+        end: 2017-12-29
+        weekly_end: 2018-08-10
+        published_as: sp500
+        note: Its weekly tables run on to August 2018, as the thesis's evidently do.
+        volatility_index: {bundled: vix, label: VIX}
+      nasdaq:
+        label: NASDAQ
+        bundled: nasdaq
+        start: 2001-01-02
+        end: 2017-12-29
+    summaries: [scorecard]
+    chapters:
+      01_descriptive: {}
+      02_garch: {}
+      03_ms_garch: {}
+      04_rs_options: {}
+      05_nikkei_monte_carlo:
+        markets: [sp500]
+      06_ternary_jumps:
+        markets: [sp500]
+        simulated: true
+        experiments: true
+      07_hmm_sv:
+        markets: [sp500]
+      08_discrete_sv: {}
+      09_forecast_risk:
+        markets: [sp500]
+
+  papers:
+    title: The papers' own series
+    note: >-
+      These are public copies of the series in the five papers. Where one differs from the paper's
+      sample, the section on the data says how.
+    on_request: true
+    series:
+      ftse100:
+        label: FTSE 100
+        files: [ftse100.csv]
+        start: 2001-01-02
+        end: 2017-12-29
+        published_as: ftse100
+        note: The thesis has 54 more closes, which appear to repeat the day before.
+      sp500: *sp500
+      nse20:
+        label: NSE 20
+        files: [nse20/2001-2020.csv]
+        end: 2017-12-29
+        published_as: nse20
+        note: The thesis has 4,272 closes and their volumes, bought from the exchange.
+      nse20_volume:
+        label: NSE 20 (2007–2012)
+        files:
+          - nse_all_stocks/2007.csv
+          - nse_all_stocks/2008.csv
+          - nse_all_stocks/2009.csv
+          - nse_all_stocks/2010.csv
+          - nse_all_stocks/2011.csv
+          - nse_all_stocks/2012.csv
+        symbol: ^N20I
+        duplicates: last # on each of the three dates, the earlier row is another day's, misdated
+        published_as: nse20
+        note: >-
+          Stands in for the NSE 20 wherever volume is needed. It covers six of the seventeen
+          years of the thesis, and its volume is that of the whole market.
+      rut:
+        label: Russell 2000
+        files: [rut.csv]
+        start: 2013-01-02
+        end: 2022-01-21
+        volume: false # the file's volume is not this index's own
+        published_as: rut
+      fb:
+        label: Facebook
+        files: [fb.csv]
+        start: 2013-01-02
+        end: 2022-01-21
+        published_as: fb
+      goog:
+        label: Google
+        files: [goog.csv]
+        start: 2013-01-02
+        end: 2022-01-21
+        scale: 20
+        published_as: goog
+        note: Prices are multiplied by 20 to undo the split of 2022.
+      nikkei225:
+        label: Nikkei 225
+        files: [nikkei225.csv]
+        start: 1990-02-21
+        end: 2006-03-10
+        volume: false
+        rate: {path: japan_call_rate.csv, unit: percent}
+        published_as: nikkei225
+        optional: true
+        note: >-
+          The paper has one close fewer, and the daily call rate where this has its monthly average.
+      # The paper's option quotes are not public. These three chains stand in for them. Each rate
+      # is an assumption, near the policy rate of the time; parity corrects the forward for it.
+      spx_options:
+        label: S&P 500, 2008–2013
+        files: [../options/spx_closes.csv]
+        quotes: ../options/spx_quotes.csv
+        rate: 0.002
+        optional: true
+        note: Its options stand in for the paper's. Their strikes are within about 10% of the index.
+      nifty50_options:
+        label: NIFTY 50, 2024–2025
+        files: [../options/nifty50_closes.csv]
+        quotes: ../options/nifty50_quotes.csv
+        rate: 0.06
+        optional: true
+        note: Its options stand in for the paper's. Some of their closes are stale.
+      nikkei225_options:
+        label: Nikkei 225, 2026
+        files: [../options/nikkei225_closes.csv]
+        quotes: ../options/nikkei225_quotes.csv
+        rate: 0.0075
+        optional: true
+        note: >-
+          Its options stand in for the paper's. Their last trades are not simultaneous with the close.
+      nifty50:
+        label: NIFTY 50
+        files:
+          - nifty50/2016-12.txt
+          - nifty50/2017-01.txt
+          - nifty50/2017-02.txt
+          - nifty50/2017-03.txt
+          - nifty50/2017-04.txt
+          - nifty50/2017-05.txt
+          - nifty50/2017-06.txt
+        resample: 5min
+        published_as: nifty50
+        optional: true
+        note: Made from one-minute bars, with the pre-open and closing prints.
+      nifty_bank:
+        label: NIFTY BANK
+        files:
+          - nifty_bank/2016-12.txt
+          - nifty_bank/2017-01.txt
+          - nifty_bank/2017-02.txt
+          - nifty_bank/2017-03.txt
+          - nifty_bank/2017-04.txt
+          - nifty_bank/2017-05.txt
+          - nifty_bank/2017-06.txt
+        resample: 5min
+        published_as: nifty_bank
+        optional: true
+        note: Made from one-minute bars, with the pre-open and closing prints.
+      nse20_as_thesis:
+        label: NSE 20 with its bad tick
+        files:
+          - nse20/2001-2020.csv
+          - {path: nse20/2013-2024.csv, start: 2020-03-21}
+        start: 2012-01-01
+        end: 2021-02-28
+        published_as: nse20
+        optional: true
+        note: The thesis has 2,273 returns, and evidently the bad tick of 2014-02-10 among them.
+      nse20_2012:
+        label: NSE 20 without the tick
+        files:
+          - {path: nse20/2001-2020.csv, end: 2013-12-29}
+          - nse20/2013-2024.csv
+        start: 2012-01-01
+        end: 2021-02-28
+        optional: true
+        note: From 2013-12-30 on, these closes come from a later download that has no such tick.
+      equity:
+        label: Equity
+        files: &nse_2010_2016
+          - nse_all_stocks/2010.csv
+          - nse_all_stocks/2011.csv
+          - nse_all_stocks/2012.csv
+          - nse_all_stocks/2013.csv
+          - nse_all_stocks/2014.csv
+          - nse_all_stocks/2015.csv
+          - nse_all_stocks/2016.csv
+        symbol: EQTY
+        published_as: equity
+        optional: true
+        note: &other_prices The paper has 1,757 returns with a higher variance, so its prices differ.
+      kcb:
+        label: KCB
+        files: *nse_2010_2016
+        symbol: KCB
+        published_as: kcb
+        optional: true
+        note: *other_prices
+    summaries: [scorecard, findings]
+    chapters:
+      01_descriptive:
+        markets: [ftse100, sp500, nse20]
+        volume_markets: [ftse100, sp500, nse20_volume]
+        assets: [rut, fb, goog]
+      02_garch:
+        markets: [ftse100, sp500, nse20]
+        volume_markets: [ftse100, sp500, nse20_volume]
+      03_ms_garch:
+        markets: [ftse100, sp500, nse20]
+        volume_markets: [ftse100, sp500, nse20_volume]
+      04_rs_options:
+        markets: [rut, fb, goog]
+      05_nikkei_monte_carlo:
+        markets: [nikkei225]
+        option_markets: [spx_options, nifty50_options, nikkei225_options]
+      06_ternary_jumps:
+        markets: [nifty50, nifty_bank]
+        steps_a_year: 18000
+        experiments: true
+      07_hmm_sv:
+        markets: [nse20_as_thesis, nse20_2012]
+      08_discrete_sv:
+        markets: [equity, kcb]
+      09_forecast_risk:
+        markets: [nse20_2012]
