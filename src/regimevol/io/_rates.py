@@ -56,10 +56,45 @@ def read_rates(
     sheet: str | None = None,
     header_row: int | None = None,
 ) -> pd.Series:
-    """Annual rates as decimals, each dated by the day from which it applies.
+    """Read a file of annual interest rates, as decimals.
 
-    `unit` is the file's: "percent" or "decimal". If every date is the first of a month, the rates
-    are taken as monthly averages, and each applies from the next month.
+    If every date is the first of a month, the rates are taken as monthly averages, and each applies
+    from the next month, when it is known.
+
+    Parameters
+    ----------
+    path
+        A file laid out like one of prices, though its values may be zero or negative.
+    unit : {"percent", "decimal"}
+        The unit in the file. Cells with a % sign are read as percent in either case.
+    rate_column
+        The header of the column to read, if there are several.
+    date_order : {"dmy", "mdy", "ymd"}
+        For dates written only in numbers. By default it is inferred from the file.
+    decimal : {".", ","}
+        The decimal mark. By default it is inferred from the file.
+    encoding
+        A Python codec, such as "cp1252". By default it is inferred from the file.
+    sheet
+        The name of the sheet in a workbook.
+    header_row
+        The line of the header, counted from 1. By default it is searched for.
+
+    Returns
+    -------
+    pandas.Series
+        The `rate`, oldest first, indexed by the `date` from which each applies.
+
+    Raises
+    ------
+    DataError
+        If the file cannot be read without guessing, has no dates, or gives a rate of 100% or more
+        in size.
+
+    Warns
+    -----
+    DataWarning
+        If rows are left out, or the reading is in doubt.
     """
     settings: dict[str, Any] = {"date_order": date_order, "decimal": decimal, "encoding": encoding}
     settings |= {"unit": unit, "rate_column": rate_column, "sheet": sheet, "header_row": header_row}

@@ -35,17 +35,58 @@ def _ratios(prices: pd.DataFrame | pd.Series) -> pd.Series:
 
 
 def log_returns(prices: pd.DataFrame | pd.Series) -> pd.Series:
-    """log(close / previous close), as decimals, dated by the later close."""
+    """Compute log(close / previous close).
+
+    Parameters
+    ----------
+    prices
+        Positive prices, oldest first: a series, or a table with a column `close`.
+
+    Returns
+    -------
+    pandas.Series
+        The returns as decimals, dated by the later close, so one row shorter than `prices`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import regimevol as rv
+    >>> closes = pd.Series([100.0, 110.0, 99.0], pd.date_range("2024-01-02", periods=3))
+    >>> rv.log_returns(closes).round(4).tolist()
+    [0.0953, -0.1054]
+    """
     return _ratios(prices).transform(np.log)
 
 
 def simple_returns(prices: pd.DataFrame | pd.Series) -> pd.Series:
-    """close / previous close - 1, as decimals, dated by the later close."""
+    """Compute close / previous close - 1.
+
+    Parameters
+    ----------
+    prices
+        Positive prices, oldest first: a series, or a table with a column `close`.
+
+    Returns
+    -------
+    pandas.Series
+        The returns as decimals, dated by the later close, so one row shorter than `prices`.
+    """
     return _ratios(prices) - 1
 
 
 def log_volume_changes(prices: pd.DataFrame) -> pd.Series:
-    """The change in log volume, dated like the returns; NaN next to a zero or missing volume."""
+    """Compute log(volume / previous volume).
+
+    Parameters
+    ----------
+    prices
+        A table with a column `volume`, oldest first.
+
+    Returns
+    -------
+    pandas.Series
+        The changes, dated like the returns; NaN next to a zero or missing volume.
+    """
     if "volume" not in prices:
         raise DataError("prices has no column `volume`.")
     volume = prices["volume"].where(prices["volume"] > 0)
@@ -55,11 +96,26 @@ def log_volume_changes(prices: pd.DataFrame) -> pd.Series:
 def resample_prices(
     prices: pd.DataFrame, rule: str, *, trading_week: str | None = None
 ) -> pd.DataFrame:
-    """The last close and the total volume of each bar, and any open, high and low.
+    """Aggregate prices into longer bars.
 
-    `rule` is "daily", "weekly" or "monthly", which date a bar by its last trading day; or a length
-    such as "30s", "5min" or "1h", which stamps a bar with its end. A week ends on Sunday, unless
-    that would cut the trading week in two. No bar is made up for an empty period.
+    A week ends on Sunday, unless that would cut the trading week in two. No bar is made up for an
+    empty period, and a part period at either end is kept.
+
+    Parameters
+    ----------
+    prices
+        A dated table with a column `close`, oldest first, as from `read_prices`.
+    rule
+        "daily", "weekly" or "monthly", which date a bar by its last trading day; or a length such
+        as "30s", "5min" or "1h", which stamps a bar with its end.
+    trading_week
+        The trading days, such as "sun-thu", for weekly bars. By default they come from the dates.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each bar's last `close`, indexed by `date`, with its `open`, `high`, `low` and total
+        `volume` if `prices` has those columns.
     """
     if pd.api.types.is_numeric_dtype(prices.index):
         raise DataError("The prices have no dates, so they cannot be resampled.")

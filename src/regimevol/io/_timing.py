@@ -12,10 +12,22 @@ _BREAK, _BREAK_STEPS = pd.Timedelta(minutes=30), 3
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Timing:
-    """`step` is the usual time between rows, and `dt` what one row counts for, in years.
+    """The time step, trading week and breaks in trading of a series, from `infer_timing`.
 
-    `week` has the trading days in order, where Monday is 0. `after_break` marks the returns that
-    span a break in intraday trading, and `overnight` those among them that also span midnight.
+    Attributes
+    ----------
+    step
+        The usual (median) time between rows.
+    dt
+        What one row counts for, in years.
+    bars_a_day
+        The number of rows in the median day; 1 for daily or coarser data.
+    after_break
+        For each return, whether it spans a break in intraday trading.
+    overnight
+        For each return, whether it spans such a break and also midnight.
+    week
+        The trading days in order, where Monday is 0.
     """
 
     step: pd.Timedelta
@@ -27,10 +39,12 @@ class Timing:
 
     @property
     def intraday(self) -> bool:
+        """Whether the median day has more than one row."""
         return self.bars_a_day > 1
 
     @property
     def periods_a_year(self) -> float:
+        """The number of rows in a year, which is 1 / `dt`."""
         return float(f"{1 / self.dt:.12g}")
 
 
@@ -41,13 +55,27 @@ def infer_timing(
     trading_week: str | None = None,
     periods_a_year: float | None = None,
 ) -> Timing:
-    """The calendar of a dated series. docs/calendar.md has the rules.
-
-    days_a_year: the trading days in a year, unless the market trades all week.
-    trading_week, periods_a_year: override what the dates show, as "sun-thu" and 250 do.
+    """Infer the calendar and the time step of a series from its dates.
 
     An intraday row counts for its share of the median day's rows. A break is a gap of over 30
-    minutes and over three steps.
+    minutes and over three steps. docs/calendar.md has the rules.
+
+    Parameters
+    ----------
+    prices
+        Two or more rows indexed by time, oldest first, with no time repeated.
+    days_a_year
+        The trading days in a year, for daily or intraday rows, unless the market trades all week.
+        At the default of 252, the dates decide.
+    trading_week
+        Overrides the trading days that the dates show, as "sun-thu" or "mon-wed,fri" does.
+    periods_a_year
+        Overrides the number of rows in a year, as 250 does, and with it `days_a_year`.
+
+    Returns
+    -------
+    Timing
+        The time step, the trading week and the breaks in trading.
     """
     index = prices.index
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:

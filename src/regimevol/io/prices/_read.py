@@ -115,15 +115,44 @@ def check_dated(prices: pd.DataFrame, name: str) -> None:
 
 
 def read_prices(path: Source | Sequence[Source], **options: Any) -> pd.DataFrame:
-    """Read a series of closing prices: `close`, and `volume` if there is any, oldest first.
+    """Read a series of closing prices from one or more files.
 
-    `ohlc=True` adds `open`, `high` and `low`. One column without dates is indexed by a counter.
+    The format, the columns and the way that dates and numbers are written are inferred from each
+    file: delimited text, a workbook, Parquet or Stata, compressed or not.
 
-    `path` is a file or a list of files. A list entry may be a mapping with `path` and options for
-    that file alone. docs/data-files.md lists the options.
+    Parameters
+    ----------
+    path
+        A file, or a list of files that make one series. A list entry may be a mapping with `path`
+        and options for that file alone.
+    **options
+        How to read the files, such as `price_column`, `symbol`, `date_order`, `start`, `end` and
+        `resample`. docs/data-files.md lists them all.
 
-    Raises DataError, naming the file, the row and the cause, rather than guess. Rows that are left
-    out, and a reading that is in doubt, bring a DataWarning.
+    Returns
+    -------
+    pandas.DataFrame
+        `close`, and `volume` if there is any, indexed by date, oldest first. `ohlc=True` adds
+        `open`, `high` and `low`. One column without dates is indexed by a counter.
+
+    Raises
+    ------
+    DataError
+        If a file cannot be read without guessing. The message names the file, the row and the
+        cause.
+
+    Warns
+    -----
+    DataWarning
+        If rows are left out, or the reading is in doubt.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import regimevol as rv
+    >>> _ = Path("prices.csv").write_text("Date,Close\\n2024-01-02,100.0\\n2024-01-03,101.5\\n")
+    >>> rv.read_prices("prices.csv")["close"].tolist()
+    [100.0, 101.5]
     """
     if "periods_a_year" in options:
         raise TypeError("A table of prices holds no `periods_a_year`. Pass it to infer_timing.")

@@ -133,13 +133,40 @@ def read_quotes(
     calendar: pd.Index | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Option quotes as quote_date, expiry, days, kind, strike, price, underlying and volume.
+    """Read European option quotes from one or more files.
 
-    `path` is a file or a list of files. `days` is the file's trading_days, or else counts the dates
-    of `calendar` (such as the index of the daily closes) and the days of their trading week beyond
-    them. The price is a column called `price`, or else halfway from bid to ask; `price="last"`
-    takes the last trade. docs/option-chains.md lists the options, such as `quote_date`. Quotes left
-    out raise a `DataWarning`.
+    The price is a column called `price`, or else halfway from bid to ask, or else a mid or the last
+    trade. `price="last"` takes the last trade in any case.
+
+    Parameters
+    ----------
+    path
+        A file, or a list of files.
+    calendar
+        The trading dates, such as the index of the daily closes. The days to expiry count these
+        dates and, beyond them, the days of their trading week. Without it they count the days of
+        the trading week, with no holidays. A column `trading_days` in the file overrides the count.
+    **options
+        How to read the files, such as `quote_date`, `expiry`, `kind` and `price`.
+        docs/option-chains.md lists them all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each quote, with `quote_date`, `expiry`, `days` (trading days to expiry), `kind`
+        ("call" or "put"), `strike`, `price`, `underlying` and `volume`.
+        The last two are NaN where the file does not give them.
+
+    Raises
+    ------
+    DataError
+        If a file cannot be read without guessing, or no quote is usable.
+
+    Warns
+    -----
+    DataWarning
+        If quotes are left out, as for having no price, a bid above the ask or no day to run; or if
+        the reading is in doubt.
     """
     names = [str(one) for one in ([path] if isinstance(path, str | PathLike) else path)]
     closes = None if calendar is None else pd.Series(float("nan"), pd.DatetimeIndex(calendar))
