@@ -30,11 +30,36 @@ def arbitrage_flags(
     dividend_yield: ArrayLike = 0.0,
     days_a_year: float = DAYS_A_YEAR,
 ) -> pd.Series:
-    """For each quote "", "below bound", "above bound" or "out of order".
+    """Flag the quotes of European options that would allow a riskless profit.
 
-    The bounds are the present values of exercise and of the asset (for a put, of the strike).
-    Among the other quotes of one kind and expiry, the fewest are called out of order that leave
-    every spread between two strikes worth from zero to its largest payoff.
+    The bounds are the present values of exercise and of the asset (for a put, of the strike). Among
+    the other quotes of one kind and expiry, the fewest are called out of order that leave every
+    spread between two strikes worth from zero to its largest payoff. Butterfly and calendar spreads
+    are not checked.
+
+    Parameters
+    ----------
+    prices
+        The price of each option, in the units of `spot`.
+    spot
+        Today's price of the underlying.
+    strikes
+        One strike, or one for each option.
+    days
+        Whole trading days to expiry: one value, or one for each option.
+    rate
+        The risk-free rate, as an annual decimal, continuously compounded.
+    kind : {"call", "put"}
+        One value, or one for each option.
+    dividend_yield
+        An annual decimal, continuously compounded: one value, or one for each option.
+    days_a_year
+        The trading days in a year.
+
+    Returns
+    -------
+    pandas.Series
+        For each quote "", "below bound", "above bound" or "out of order", indexed by strike.
     """
     chain = make_chain(spot, strikes, days, rate, kind, dividend_yield, days_a_year)
     quoted, slack = chain.each("prices", prices), 1e-9 * spot

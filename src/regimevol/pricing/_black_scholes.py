@@ -54,7 +54,40 @@ def black_scholes(
     dividend_yield: ArrayLike = 0.0,
     days_a_year: float = DAYS_A_YEAR,
 ) -> pd.DataFrame:
-    """Prices at an annual `volatility`, as a decimal. The rest is as for `price_options`."""
+    """Price European options by Black and Scholes (1973), with Merton's (1973) dividend yield.
+
+    Parameters
+    ----------
+    volatility
+        An annual decimal: one value, or one for each option.
+    spot
+        Today's price of the underlying.
+    strikes
+        One strike, or one for each option.
+    days
+        Whole trading days to expiry: one value, or one for each option.
+    rate
+        The risk-free rate, as an annual decimal, continuously compounded.
+    kind : {"call", "put"}
+        One value, or one for each option.
+    dividend_yield
+        An annual decimal, continuously compounded: one value, or one for each option.
+    days_a_year
+        The trading days in a year.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each option, indexed by strike, with `price`, `stderr` (zero), `delta`,
+        `implied_volatility`, `days` and `kind`.
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> table = rv.pricing.black_scholes(0.2, spot=100, strikes=[100, 110], days=252, rate=0.05)
+    >>> table["price"].round(2).tolist()
+    [10.45, 6.04]
+    """
     chain = make_chain(spot, strikes, days, rate, kind, dividend_yield, days_a_year)
     annual = chain.each("volatility", positive("volatility", volatility))
     price, delta = price_and_delta(chain, annual * np.sqrt(chain.years))
@@ -72,7 +105,33 @@ def implied_volatility(
     dividend_yield: ArrayLike = 0.0,
     days_a_year: float = DAYS_A_YEAR,
 ) -> pd.Series:
-    """The annual volatility that gives each price; NaN where none does."""
+    """Find the Black-Scholes volatility that gives each price of a European option.
+
+    Parameters
+    ----------
+    prices
+        The price of each option, in the units of `spot`.
+    spot
+        Today's price of the underlying.
+    strikes
+        One strike, or one for each option.
+    days
+        Whole trading days to expiry: one value, or one for each option.
+    rate
+        The risk-free rate, as an annual decimal, continuously compounded.
+    kind : {"call", "put"}
+        One value, or one for each option.
+    dividend_yield
+        An annual decimal, continuously compounded: one value, or one for each option.
+    days_a_year
+        The trading days in a year.
+
+    Returns
+    -------
+    pandas.Series
+        Annual decimals, indexed by strike; NaN for a price on or outside its no-arbitrage bounds,
+        which no volatility gives.
+    """
     chain = make_chain(spot, strikes, days, rate, kind, dividend_yield, days_a_year)
     implied = invert(chain, chain.each("prices", prices))
     return pd.Series(implied, chain.index, name="implied_volatility")

@@ -93,20 +93,69 @@ def price_options(
     control_volatility: float | None = None,
     martingale: bool = False,
 ) -> pd.DataFrame:
-    """European `price`, `stderr`, `delta` and `implied_volatility` at the end of the fit's sample.
+    """Price European options from a fitted model, at the end of its sample.
 
-    strikes, days, kind, dividend_yield: each one value, or one for each option. `days` are trading
-        days, and `kind` is "call" or "put".
-    rate, dividend_yield: annual decimals, continuously compounded.
-    method: "exact" needs a normal `RegimeSwitching` fit to log returns. "simulation" takes any
-        fit, and uses `pairs` antithetic pairs of paths. "auto" is exact where it can be.
-    percent, simple: whether the model was fitted to returns in percent, and to simple returns.
-        Unless `percent` is given, they are decimals, and a volatility over 100% brings a warning.
-    days_a_year: by default from the fit's dates, as in `infer_timing`; 252 if it has none.
-    control: the control variate: "underlying", "black-scholes" or "none".
-    control_volatility: the annual volatility of the Black-Scholes control; by default the fit's
-        last. It affects the standard errors, not what is estimated.
-    martingale: whether to rescale the simulated prices so that they average to the forward.
+    Under the pricing measure only the drift changes: regimes and variances move as they were
+    fitted, with no premium for their risk. docs/options.md describes the methods.
+
+    Parameters
+    ----------
+    fit
+        The result of a model's `fit` or `filter`. It must have converged, and have no regressors.
+    spot
+        Today's price of the underlying.
+    strikes
+        One strike, or one for each option.
+    days
+        Whole trading days to expiry: one value, or one for each option.
+    rate
+        The risk-free rate, as an annual decimal, continuously compounded.
+    kind : {"call", "put"}
+        One value, or one for each option.
+    seed
+        Seeds the simulation. By default each call has new draws.
+    dividend_yield
+        An annual decimal, continuously compounded: one value, or one for each option.
+    method : {"auto", "exact", "simulation"}
+        "exact" (Hardy 2001) needs a normal `RegimeSwitching` fit to log returns. "simulation" takes
+        any fit. "auto" is exact where it can be.
+    pairs
+        The number of antithetic pairs of paths, 10 or more.
+    percent
+        Whether the model was fitted to returns in percent. Unless this is given they are taken as
+        decimals, and a volatility over 100% a year brings a warning, and over 300% an error.
+    days_a_year
+        By default from the fit's dates, as in `infer_timing`; 252 if it has none. If the returns
+        are not daily, give the number of their periods in a year, and count `days` in those.
+    simple
+        Whether the model was fitted to simple returns, and not to log returns.
+    control : {"underlying", "black-scholes", "none"}
+        The control variate of the simulation.
+    control_volatility
+        The annual volatility of the Black-Scholes control, as a decimal; by default the fit's last.
+        It affects the standard errors, not what is estimated.
+    martingale
+        Whether to rescale the simulated prices so that they average to the forward (Duan and
+        Simonato 1998). This takes the place of the underlying as a control.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each option, indexed by strike, with `price` (never below its no-arbitrage bound),
+        `stderr` (of the simulation; zero if exact), `delta`, `implied_volatility` (an annual
+        decimal), `days` and `kind`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import regimevol as rv
+    >>> returns = np.random.default_rng(0).normal(0, 0.01, 500)
+    >>> fit = rv.EWMA().fit(returns)
+    >>> table = rv.price_options(fit, spot=100, strikes=[95, 100], days=20, rate=0.05, seed=1)
+    >>> list(table)
+    ['price', 'stderr', 'delta', 'implied_volatility', 'days', 'kind']
+    >>> table["price"].round(1).tolist()
+    [5.6, 2.0]
     """
     check_choice("method", method, ("auto", "exact", "simulation"))
     check_choice("control", control, CONTROLS)
@@ -141,11 +190,25 @@ def variance_reduction(
     simple: bool = False,
     control_volatility: float | None = None,
 ) -> pd.DataFrame:
-    """Each option's `price`, `stderr` and `variance_ratio` under each device, from the same paths.
+    """Compare the variance reduction devices of `price_options`, on the same simulated paths.
 
-    The ratio is the variance for as many independent paths (the device "none") over the device's
-    own. Every other device includes the antithetic pairing. The arguments are those of
-    `price_options`, but no price is raised to its lower bound.
+    The devices are "none", "antithetic", "black-scholes", "underlying", "martingale" and
+    "black-scholes and martingale". All but the first include the antithetic pairing. "none" has the
+    antithetic price, with the standard error of as many independent paths. No price is raised to
+    its lower bound.
+
+    Parameters
+    ----------
+    fit, spot, strikes, days, rate, kind, seed
+        As for `price_options`.
+    dividend_yield, pairs, percent, days_a_year, simple, control_volatility
+        As for `price_options`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `price`, `stderr`, `days`, `kind` and `variance_ratio`, indexed by device and strike. The
+        ratio is the variance under "none" over the device's own.
     """
     days_a_year = _year(fit, days_a_year)
     chain = make_chain(spot, strikes, days, rate, kind, dividend_yield, days_a_year)

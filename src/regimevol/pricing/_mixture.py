@@ -79,10 +79,39 @@ def mixture_prices(
     dividend_yield: ArrayLike = 0.0,
     days_a_year: float = DAYS_A_YEAR,
 ) -> pd.DataFrame:
-    """Exact prices from each regime's annual volatility and the daily transition matrix.
+    """Price European options exactly when a Markov chain switches the volatility (Hardy 2001).
 
-    `filtered` is each regime's probability today, by default its long-run share. The rest is as
-    for `price_options`.
+    Log returns are normal within each regime, so the price is that of Black and Scholes averaged
+    over the days spent in each. The average is computed by Lewis's (2001) formula.
+
+    Parameters
+    ----------
+    volatilities
+        Each regime's volatility, as an annual decimal.
+    transition
+        The daily transition matrix, from the row's regime to the column's. Each row sums to 1.
+    spot
+        Today's price of the underlying.
+    strikes
+        One strike, or one for each option.
+    days
+        Whole trading days to expiry: one value, or one for each option.
+    rate
+        The risk-free rate, as an annual decimal, continuously compounded.
+    kind : {"call", "put"}
+        One value, or one for each option.
+    filtered
+        Each regime's probability today; by default its long-run share.
+    dividend_yield
+        An annual decimal, continuously compounded: one value, or one for each option.
+    days_a_year
+        The trading days in a year.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each option, indexed by strike, with `price`, `stderr` (zero), `delta`,
+        `implied_volatility`, `days` and `kind`.
     """
     chain = make_chain(spot, strikes, days, rate, kind, dividend_yield, days_a_year)
     variances = positive("volatilities", volatilities) ** 2 / days_a_year

@@ -20,10 +20,33 @@ def implied_dividend_yield(
     *,
     days_a_year: float = DAYS_A_YEAR,
 ) -> pd.Series:
-    """For each option, the annual yield at which its expiry's quotes obey put-call parity.
+    """Find the dividend yield at which each expiry's quotes obey put-call parity.
 
-    It is the median over the nine strikes nearest the spot that have both a call and a put, and
-    NaN if there are fewer than three. It also absorbs any error in `spot` or `rate`.
+    It is the median over the nine strikes nearest the spot that have both a call and a put. It also
+    absorbs any error in `spot` or `rate`.
+
+    Parameters
+    ----------
+    prices
+        The price of each option, in the units of `spot`.
+    spot
+        Today's price of the underlying.
+    strikes
+        The strike of each option.
+    days
+        Whole trading days to expiry: one value, or one for each option.
+    rate
+        The risk-free rate, as an annual decimal, continuously compounded.
+    kind : {"call", "put"}
+        One value for each option.
+    days_a_year
+        The trading days in a year.
+
+    Returns
+    -------
+    pandas.Series
+        For each option, the yield of its expiry as a continuously compounded annual decimal,
+        indexed by strike; NaN if fewer than three strikes have both a call and a put.
     """
     chain = make_chain(spot, strikes, days, rate, kind, 0.0, days_a_year)
     quoted, implied = chain.each("prices", prices), np.full(chain.days.size, np.nan)
