@@ -25,11 +25,23 @@ def _best_loglik(counts: Floats) -> float:
 
 
 def coverage_tests(exceeded: ArrayLike, level: float) -> pd.Series:
-    """For the periods in order, true where the loss was beyond the Value at Risk.
+    """Test whether losses exceed the Value at Risk at the stated rate, and independently.
 
-    The p-values are those of the likelihood ratio tests of `kupiec` (1995) for the rate, of
-    Christoffersen (1998) for `independence` from one period to the next, and his of both together
-    (`christoffersen`). They are large-sample ones, and rough if under five losses are `expected`.
+    The likelihood ratio tests are those of Kupiec (1995) and Christoffersen (1998). Their p-values
+    are large-sample ones, and rough if under five exceedances are expected.
+
+    Parameters
+    ----------
+    exceeded
+        For the periods in order, true where the loss was beyond the Value at Risk.
+    level
+        The probability of such a loss, below 0.5: 0.01 for a confidence of 99%.
+
+    Returns
+    -------
+    pandas.Series
+        The counts `periods`, `expected` and `exceeded`, and the p-values `kupiec` (for the rate),
+        `independence` (from one period to the next) and `christoffersen` (for both together).
     """
     hits = _series(exceeded, "exceeded", level).astype(bool).astype(int)
     counts = np.bincount(hits, minlength=2).astype(float)
@@ -42,10 +54,23 @@ def coverage_tests(exceeded: ArrayLike, level: float) -> pd.Series:
 
 
 def shortfall_test(pit: ArrayLike, level: float) -> pd.Series:
-    """Du and Escanciano's (2017) test, from each return's place in its predictive law.
+    """Backtest forecasts of the expected shortfall, by Du and Escanciano's (2017) test.
 
-    A return in the tail scores how deep it lies, from 0 to 1. The `ratio` of their sum to its
-    expectation is above 1 if the tail was understated. The two-sided `pvalue` is exact.
+    A return in the tail scores how deep it lies, from 0 to 1, as 1 - `pit` / `level`.
+
+    Parameters
+    ----------
+    pit
+        The probability integral transform of each return: the forecast probability of a lower one,
+        as in the column `pit` from `walk_forward`.
+    level
+        The probability of the tail, below 0.5: 0.01 for a confidence of 99%.
+
+    Returns
+    -------
+    pandas.Series
+        The `ratio` of the scores' sum to its expectation, which is above 1 if the tail was
+        understated, and the exact two-sided `pvalue`.
     """
     places = _series(pit, "pit", level)
     total = float(np.maximum(1 - places / level, 0.0).sum())

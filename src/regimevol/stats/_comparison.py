@@ -18,12 +18,28 @@ def compare_errors(
     *,
     seed: int | None = 0,
 ) -> pd.Series:
-    """The root mean square of the errors `first` less that of `second`, for the same cases.
+    """Compare two models' root mean square errors, when the errors come in dependent groups.
 
-    Whole `groups` are resampled, such as all the options with one expiry. `low` and `high` bound a
-    95% percentile bootstrap interval for the `difference`. The two-sided `pvalue` comes from
-    exchanging the two models within groups at random, and so cannot be below 2 / 2^groups. With
-    few groups trust it, and not the interval.
+    The interval comes from resampling whole groups. The p-value comes from exchanging the two
+    models within groups at random, and so cannot be below 2 / 2^groups. With few groups trust it,
+    and not the interval.
+
+    Parameters
+    ----------
+    first, second
+        The errors of the two models, for the same cases.
+    groups
+        A label for each case's group, such as the expiry of an option.
+    replications
+        The number of bootstrap samples, and of random exchanges.
+    seed
+        Seeds both.
+
+    Returns
+    -------
+    pandas.Series
+        The `difference` (that of `first` less that of `second`), the `low` and `high` of its 95%
+        percentile bootstrap interval, the two-sided `pvalue` and the number of `groups`.
     """
     check_count("replications", replications)
     one, other = np.asarray(first, dtype=float), np.asarray(second, dtype=float)

@@ -25,12 +25,34 @@ def score_detectors(
     seed: int | None = 0,
     threads: int | None = None,
 ) -> pd.DataFrame:
-    """How the maximal threshold and each fixed one do on `paths` paths of each model.
+    """Score the maximal and the fixed thresholds of `detect_jumps` on simulated paths.
 
-    Rows are indexed by the model's position and the detector. `accuracy` is the share of steps
-    judged rightly, `precision` that of flags that are jumps, and `recall` that of jumps flagged;
-    each is NaN with nothing to count. `volatility_error` is the mean absolute error relative to
-    the model's root mean square volatility.
+    Parameters
+    ----------
+    models
+        The jump diffusions to simulate.
+    steps
+        The number of returns in a path.
+    dt
+        The length of a step, in years.
+    paths
+        The number of paths of each model.
+    powers
+        Each gives a fixed threshold, at a squared log return of `dt ** power`.
+    false_alarm
+        For the maximal threshold, the probability that a path without jumps has any flagged.
+    seed
+        Seeds the paths.
+    threads
+        How many threads to use; by default as many as numba. The result does not depend on it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by `model` (its position) and `detector` ("maximal", "fixed_0.9" and so on).
+        `accuracy` is the share of steps judged rightly, `precision` that of flags that are jumps,
+        and `recall` that of jumps flagged; each is NaN with nothing to count. `volatility_error` is
+        the mean absolute error relative to the model's root mean square volatility.
     """
     check_count("steps", steps, lowest=2)
     check_count("paths", paths)

@@ -48,7 +48,19 @@ def _wald(target: Floats, design: Floats, tested: int, covariance: str) -> tuple
 
 
 def moments(series: pd.Series) -> pd.Series:
-    """n, mean, median, variance and sd (divisor n - 1), skewness, excess kurtosis (divisor n)."""
+    """Describe a series by its size, median and first four moments.
+
+    Parameters
+    ----------
+    series
+        Four or more values, none missing.
+
+    Returns
+    -------
+    pandas.Series
+        `n`, `mean`, `median`, `variance` and `sd` (divisor n - 1), and `skewness` and
+        `excess_kurtosis` (divisor n).
+    """
     values = _values(series, 4)
     return pd.Series(
         {
@@ -64,9 +76,22 @@ def moments(series: pd.Series) -> pd.Series:
 
 
 def series_tests(series: pd.Series, lags: int = 10) -> pd.DataFrame:
-    """The `statistic` and `pvalue` of ljung_box, arch_lm, jarque_bera and adf.
+    """Test a series for serial correlation, ARCH effects, non-normality and a unit root.
 
-    ARCH-LM squares the values as they are. ADF has a constant and `lags` lagged differences.
+    ARCH-LM squares the values as they are, without removing their mean. The augmented Dickey-Fuller
+    (ADF) regression has a constant.
+
+    Parameters
+    ----------
+    series
+        The values in time order, none missing.
+    lags
+        The number of lags in Ljung-Box and ARCH-LM, and of lagged differences in ADF.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The `statistic` and `pvalue` in the rows `ljung_box`, `arch_lm`, `jarque_bera` and `adf`.
     """
     check_count("lags", lags)
     values = _values(series, 3 * lags + 10)
@@ -84,10 +109,22 @@ def series_tests(series: pd.Series, lags: int = 10) -> pd.DataFrame:
 
 
 def corrected_ljung_box(series: pd.Series, lags: int = 10) -> pd.Series:
-    """The `statistic` and `pvalue` of Diebold's (1988) Ljung-Box test for a changing variance.
+    """Test for serial correlation, by Diebold's (1988) Ljung-Box test for a changing variance.
 
     Each squared autocorrelation is divided by 1 + g / s^4, where g is the autocovariance of the
     squared deviations at that lag, and s^2 the variance.
+
+    Parameters
+    ----------
+    series
+        The values in time order, none missing.
+    lags
+        The number of autocorrelations tested.
+
+    Returns
+    -------
+    pandas.Series
+        The `statistic` and its chi-squared `pvalue`; both are NaN if a divisor is not positive.
     """
     check_count("lags", lags)
     values = _values(series, 3 * lags + 10)
@@ -99,10 +136,19 @@ def corrected_ljung_box(series: pd.Series, lags: int = 10) -> pd.Series:
 
 
 def correlation_test(first: pd.Series, second: pd.Series) -> pd.Series:
-    """Pearson's `correlation`, with the classical `pvalue` and a `robust_pvalue`.
+    """Test whether two series are correlated in the same period.
 
-    The first assumes independent pairs of constant variance. The second has Newey and West's (1987)
-    error, with 4 (n / 100)^(2/9) lags.
+    Parameters
+    ----------
+    first, second
+        Series with the same index and no missing values. `first` is regressed on `second`.
+
+    Returns
+    -------
+    pandas.Series
+        Pearson's `correlation` and two p-values. The classical `pvalue` assumes independent pairs
+        of constant variance. `robust_pvalue` has Newey and West's (1987) standard error, with 4 (n
+        / 100)^(2/9) lags.
     """
     if not first.index.equals(second.index):
         raise DataError("first and second must have the same index.")
@@ -114,10 +160,20 @@ def correlation_test(first: pd.Series, second: pd.Series) -> pd.Series:
 
 
 def granger_test(cause: pd.Series, effect: pd.Series, lags: int = 5) -> pd.DataFrame:
-    """Whether past values of `cause` help to predict `effect`, given the past of `effect`.
+    """Test whether past values of `cause` help to predict `effect`, given the past of `effect`.
 
-    The row `classical` is the usual F test. `robust` uses White's covariance (HC1), as the usual
-    test rejects too often when volatility clusters. Periods with a missing term are not used.
+    Parameters
+    ----------
+    cause, effect
+        Series with the same index. Periods with a missing term are not used.
+    lags
+        The number of lags of each series in the regression.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The F `statistic` and `pvalue`, in two rows. `classical` is the usual test. `robust` uses
+        White's covariance (HC1), as the usual test rejects too often when volatility clusters.
     """
     check_count("lags", lags)
     if not cause.index.equals(effect.index):
@@ -137,11 +193,23 @@ def granger_test(cause: pd.Series, effect: pd.Series, lags: int = 5) -> pd.DataF
 
 
 def residual_tests(fit: Fit, lags: int = 10) -> pd.DataFrame:
-    """Tests of what a fit leaves in its standardised residuals.
+    """Test what a fit leaves in its standardised residuals.
 
-    ljung_box looks for serial correlation, ljung_box_squares and arch_lm for clustering, and
-    sign_bias (Engle and Ng 1993) for an uneven response to rises and falls. The p-values do not
-    allow for the estimation of the parameters.
+    The p-values do not allow for the estimation of the parameters.
+
+    Parameters
+    ----------
+    fit
+        A model fitted to one series.
+    lags
+        The number of lags in the Ljung-Box and ARCH-LM tests.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The `statistic` and `pvalue` in the rows `ljung_box` (for serial correlation),
+        `ljung_box_squares` and `arch_lm` (for volatility clustering), and `sign_bias` (for an
+        uneven response to rises and falls; Engle and Ng 1993).
     """
     check_count("lags", lags)
     z = _values(fit.std_residuals, 3 * lags + 10)

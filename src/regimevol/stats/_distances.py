@@ -7,10 +7,20 @@ from regimevol.estimation._inputs import Data, as_returns, check_count
 
 
 def distribution_distances(returns: Data, other: Data, steps: int = 11_000) -> pd.Series:
-    """`l2` and `scaled_ks` between the two empirical distribution functions.
+    """Measure how far apart the empirical distribution functions of two samples are.
 
-    `l2` integrates in `steps` equal steps between the extremes of `returns`. `scaled_ks` is the
-    Kolmogorov-Smirnov distance times sqrt(n m / (n + m)).
+    Parameters
+    ----------
+    returns, other
+        The two samples, of any sizes n and m.
+    steps
+        The number of equal steps in which `l2` integrates between the extremes of `returns`.
+
+    Returns
+    -------
+    pandas.Series
+        `l2`, the square root of the integrated squared difference, and `scaled_ks`, the
+        Kolmogorov-Smirnov distance times sqrt(n m / (n + m)).
     """
     check_count("steps", steps)
     one, two = (np.sort(as_returns(sample, levels="allow")[0]) for sample in (returns, other))

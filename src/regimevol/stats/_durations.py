@@ -22,7 +22,25 @@ def _rank(share: float, count: int) -> int:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Durations:
-    """`squeezes` and `expansions` are lengths in periods. `volatility` and `drift` are annual."""
+    """The spells of low and of high rolling volatility, from `volatility_durations`.
+
+    Attributes
+    ----------
+    squeezes
+        The length of each complete spell of low volatility, in periods.
+    expansions
+        The length of each complete spell of high volatility, in periods.
+    volatility
+        The rolling standard deviation of the returns, annualised.
+    drift
+        The rolling mean of the returns, annualised.
+    dt
+        The length of a period, in years.
+    window
+        The number of returns in the rolling window.
+    share
+        The share of the periods that count as low, and likewise as high.
+    """
 
     squeezes: Integers
     expansions: Integers
@@ -55,14 +73,14 @@ class Durations:
 
     @property
     def statistics(self) -> pd.DataFrame:
-        """Each side's count, mean, sd, skewness and kurtosis (3 for a normal law)."""
+        """Each side's count, mean, sd, skewness and kurtosis (3 for a normal distribution)."""
         table = pd.DataFrame(self._moments, SIDES, STATISTICS)
         table.insert(0, "count", [self.squeezes.size, self.expansions.size])
         return table
 
     @property
     def asymmetry(self) -> float:
-        """The root of the mean expansion over the mean squeeze."""
+        """The square root of the ratio of the mean expansion to the mean squeeze."""
         squeeze, expansion = self._moments[:, 0]
         return math.sqrt(expansion / squeeze)
 
@@ -79,9 +97,27 @@ class Durations:
 def volatility_durations(
     returns: Data, dt: float, window: int = 20, share: float = 0.15
 ) -> Durations:
-    """The runs in which the sd of the last `window` returns is in its lowest or highest `share`.
+    """Measure how long the rolling volatility stays low, and how long high (Abhijit 2021).
 
-    Take the jumps out first: pass `detect_jumps(...).continuous`.
+    A squeeze is a run in which the standard deviation of the last `window` returns is in its lowest
+    `share`, and an expansion one in which it is in its highest. Runs that touch either end of the
+    series are left out.
+
+    Parameters
+    ----------
+    returns
+        Simple returns as decimals. Take the jumps out first: pass `detect_jumps(...).continuous`.
+    dt
+        The length of a period, in years.
+    window
+        The number of returns in the rolling window.
+    share
+        The share of the periods on each side, above 0 and below 0.5.
+
+    Returns
+    -------
+    Durations
+        The lengths of the runs, with the rolling volatility and drift.
     """
     values, index = as_returns(returns)
     check_between("dt", dt, 0)

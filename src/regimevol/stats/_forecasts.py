@@ -33,11 +33,24 @@ def _regress(y: Floats, design: Floats, lags: int) -> RegressionResultsWrapper:
 
 
 def forecast_loss(realised: ArrayLike, forecast: ArrayLike, loss: str = "qlike") -> Floats:
-    """Each period's loss, for variances or for an array with a covariance matrix a period.
+    """Compute each period's loss for forecasts of a variance or a covariance matrix.
 
-    "mse" is the sum of the squared errors. "qlike" is log det F + trace(F^-1 R), which is finite
-    where the realised R is zero or singular. Both rank forecasts as the true variance would, if R
-    is unbiased (Patton 2011).
+    Both losses rank forecasts as the true variance would, if the realised measure is unbiased
+    (Patton 2011).
+
+    Parameters
+    ----------
+    realised, forecast
+        The realised measure R and its forecast F, in the same units and shape: one variance a
+        period, or an array with one covariance matrix a period.
+    loss : {"qlike", "mse"}
+        "qlike" is log det F + trace(F^-1 R), which needs a positive definite F but is finite where
+        R is zero or singular. "mse" is the sum of the squared errors of the entries.
+
+    Returns
+    -------
+    numpy.ndarray
+        One loss a period. Lower is better.
     """
     check_choice("loss", loss, ("mse", "qlike"))
     seen, expected = _paired(realised, forecast)
@@ -55,9 +68,20 @@ def forecast_loss(realised: ArrayLike, forecast: ArrayLike, loss: str = "qlike")
 
 
 def diebold_mariano(first: ArrayLike, second: ArrayLike, lags: int) -> pd.Series:
-    """The mean `difference` of two models' losses, its `statistic` and two-sided `pvalue`.
+    """Test whether two models' forecasts have the same expected loss.
 
-    A negative value favours the `first`. The error is Newey and West's (1987), with `lags` lags.
+    Parameters
+    ----------
+    first, second
+        The two models' losses in the same periods, as from `forecast_loss`.
+    lags
+        The number of lags in Newey and West's (1987) standard error, 0 or more.
+
+    Returns
+    -------
+    pandas.Series
+        The mean `difference`, which favours `first` if negative, its `statistic`, and the two-sided
+        `pvalue` from the normal distribution.
     """
     one, other = _paired(first, second)
     fit = _regress(one - other, np.ones((len(one), 1)), lags)
@@ -69,12 +93,26 @@ def diebold_mariano(first: ArrayLike, second: ArrayLike, lags: int) -> pd.Series
 def influential_periods(
     first: ArrayLike, second: ArrayLike, lags: int, span: int = 10
 ) -> pd.Series:
-    """How far a comparison of two models' losses rests on a few periods.
+    """Check how far a comparison of two models' losses rests on a few periods.
 
-    `to_reverse` is the fewest periods that must be left out for the other model to lead, and NaN if
-    one leads in them all. `start` is the position of the `span` consecutive periods that weigh most
-    on the mean difference. `statistic` and `pvalue` are Diebold and Mariano's without those. They
-    were chosen after the fact, so this checks a result and is no test in its own right.
+    The periods are chosen after the fact, so this checks a result and is no test in its own right.
+
+    Parameters
+    ----------
+    first, second
+        The two models' losses in the same periods.
+    lags
+        As for `diebold_mariano`.
+    span
+        The number of consecutive periods to leave out.
+
+    Returns
+    -------
+    pandas.Series
+        `to_reverse` is the fewest periods that must be left out for the other model to lead, and
+        NaN if one leads in them all. `start` is the position, from 0, of the `span` consecutive
+        periods that weigh most on the mean difference. `statistic` and `pvalue` are Diebold and
+        Mariano's without those.
     """
     check_count("span", span)
     one, other = _paired(first, second)
@@ -91,10 +129,21 @@ def influential_periods(
 
 
 def mincer_zarnowitz(realised: ArrayLike, forecast: ArrayLike, lags: int) -> pd.Series:
-    """The regression of `realised` on `forecast`, with Newey-West errors.
+    """Regress realised values on their forecasts, and test whether the forecasts are unbiased.
 
-    `pvalue` is that of the Wald test of unbiased forecasts: an `intercept` of 0 and a `slope` of 1.
-    Everything is NaN if either series never varies.
+    Parameters
+    ----------
+    realised, forecast
+        One value a period each, in the same units.
+    lags
+        The number of lags in the Newey-West standard errors, 0 or more.
+
+    Returns
+    -------
+    pandas.Series
+        `intercept`, `slope`, `intercept_stderr`, `slope_stderr`, `r_squared`, and the `pvalue` of
+        the Wald test of an intercept of 0 and a slope of 1. All are NaN if either series never
+        varies.
     """
     seen, expected = _paired(realised, forecast)
     names = ["intercept", "slope", "intercept_stderr", "slope_stderr", "r_squared", "pvalue"]
@@ -111,10 +160,25 @@ def mincer_zarnowitz(realised: ArrayLike, forecast: ArrayLike, lags: int) -> pd.
 def model_confidence_set(
     losses: pd.DataFrame, replications: int = 5000, *, seed: int | None = 0
 ) -> pd.Series:
-    """Hansen, Lunde and Nason's (2011) p-value for each model, from a column of losses apiece.
+    """Find the models that cannot be told from the best (Hansen, Lunde and Nason 2011).
 
-    The models with a p-value above 0.1 form the set that holds the best with 90% confidence. The
-    bootstrap is the stationary one, with blocks of the root of the number of periods on average.
+    This runs `arch.bootstrap.MCS` with the stationary bootstrap, whose mean block length is the
+    square root of the number of periods. Models with identical losses share one p-value.
+
+    Parameters
+    ----------
+    losses
+        A row for each period, and a column for each model.
+    replications
+        The number of bootstrap samples.
+    seed
+        Seeds the bootstrap.
+
+    Returns
+    -------
+    pandas.Series
+        A p-value for each model. Those above 0.1 form the set that holds the best with 90%
+        confidence.
     """
     from arch.bootstrap import MCS  # noqa: PLC0415 - slow to import
 

@@ -11,10 +11,21 @@ _OUTLIER = 5.0  # mean absolute deviations, or about four standard deviations
 
 
 def time_of_day_factors(returns: pd.Series) -> pd.Series:
-    """For each return, the volatility at its time of day over that of the whole day.
+    """Estimate the time-of-day pattern in the volatility of intraday returns.
 
-    Dividing by these removes the pattern. Neighbouring times are pooled until they have 50 returns,
-    and outliers are left out. Times at which the price never moves get a factor of 1.
+    Neighbouring times are pooled until they have 50 returns, and outliers are left out. Times at
+    which the price never moves get a factor of 1. The estimate uses the whole sample.
+
+    Parameters
+    ----------
+    returns
+        Returns indexed by their times, oldest first.
+
+    Returns
+    -------
+    pandas.Series
+        For each return, the volatility at its time of day over that of the whole day. Dividing the
+        returns by these removes the pattern.
     """
     values, index = as_returns(returns)
     if not isinstance(index, pd.DatetimeIndex):

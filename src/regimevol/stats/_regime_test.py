@@ -19,9 +19,20 @@ _Model = MSGARCH | RegimeSwitching
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RegimeTest:
-    """`statistic` is twice the gain in log-likelihood, and `simulated` its value in each replica.
+    """A bootstrap likelihood ratio test of the number of regimes, from `regime_test`.
 
-    A replica on which the larger model has no sound optimum gains nothing. `unfitted` counts them.
+    Attributes
+    ----------
+    statistic
+        Twice the gain in log-likelihood from the extra regime, and at least zero.
+    pvalue
+        The share of the replications, with the data counted as one, whose statistic is at least
+        that of the data.
+    simulated
+        The statistic in each replication.
+    unfitted
+        The number of replications in which the larger model did not converge to a sound maximum.
+        Their statistic is zero.
     """
 
     statistic: float
@@ -40,10 +51,28 @@ def _one_fewer(model: _Model) -> _Model | GARCH:
 def regime_test(
     model: _Model, returns: Data, replications: int = 99, *, starts: int = 6, seed: int | None = 0
 ) -> RegimeTest:
-    """Test `model` against the same model with one regime fewer.
+    """Test a model against one with a regime fewer, by parametric bootstrap (McLachlan 1987).
 
-    The data and every replica get the same search, from `starts` starts. The test thus keeps its
-    size even where that search misses the highest optimum.
+    The data and every replication get the same search. The test thus keeps its size even where that
+    search misses the global maximum.
+
+    Parameters
+    ----------
+    model
+        The alternative: an `MSGARCH` or `RegimeSwitching` model with two or more regimes.
+    returns
+        One series of returns, oldest first.
+    replications
+        The number of series to simulate from the smaller model. Both models are fitted to each.
+    starts
+        The number of sets of starting values in each fit of `model`.
+    seed
+        Seeds the simulated series and the starting values.
+
+    Returns
+    -------
+    RegimeTest
+        The likelihood ratio statistic, its p-value and its simulated values.
     """
     check_count("replications", replications)
     check_count("The model's regimes", model.regimes, lowest=2)

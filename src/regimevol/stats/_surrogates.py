@@ -40,10 +40,21 @@ def _proximity(below: Floats, surrogates: int) -> Floats:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SurrogateTest:
-    """`proximity` has each side's alpha_1 to alpha_4, and `simulated` the surrogates' statistics.
+    """A series' durations ranked among those of surrogates, which are paths from a model.
 
-    `pvalue` ranks the series among its surrogates by the Mahalanobis distance of all eight
-    statistics. It cannot be below 1 / (surrogates + 1).
+    Attributes
+    ----------
+    pvalue
+        Ranks the series among its surrogates by the Mahalanobis distance of all eight statistics,
+        which are the mean, sd, skewness and kurtosis of each side's durations. It cannot be below 1
+        / (surrogates + 1).
+    proximity
+        A row for each side, "squeeze" and "expansion", with `alpha_1` to `alpha_4` (Abhijit 2021).
+        A statistic's proximity is the smaller of the shares of the surrogates above and not above
+        the series' value, and alpha_r is the least among the first r statistics. It runs from 0 to
+        0.5, and is no p-value.
+    simulated
+        A row for each surrogate, and a column for each side and statistic.
     """
 
     pvalue: float
@@ -58,7 +69,25 @@ def surrogate_test(
     model: JumpDiffusion | None = None,
     seed: int | None = 0,
 ) -> SurrogateTest:
-    """Test `model`, without its jumps. By default it is one regime, at the series' averages."""
+    """Test a jump diffusion by the durations of volatility on its paths (Abhijit 2021).
+
+    Parameters
+    ----------
+    observed
+        The series' durations, from `volatility_durations`.
+    surrogates
+        The number of paths to simulate, 19 or more. Each is as long as the series.
+    model
+        The null hypothesis, simulated without its jumps. By default it has one regime, at the
+        series' average drift and volatility.
+    seed
+        Seeds the paths.
+
+    Returns
+    -------
+    SurrogateTest
+        The p-value, the proximities and the surrogates' statistics.
+    """
     check_count("surrogates", surrogates, lowest=19)
     model = model or JumpDiffusion(observed.drift.mean(), observed.volatility.mean())
     rng = np.random.Generator(np.random.SFC64(seed))
@@ -66,7 +95,21 @@ def surrogate_test(
 
 
 def rank_durations(observed: Durations, surrogates: Sequence[Durations]) -> SurrogateTest:
-    """The same test against the durations of series that you simulated, from any model."""
+    """Run the test of `surrogate_test` against series that you simulated, from any model.
+
+    Parameters
+    ----------
+    observed
+        The series' durations, from `volatility_durations`.
+    surrogates
+        The durations of 19 or more simulated series, which should have the length, `window` and
+        `share` of the observed one.
+
+    Returns
+    -------
+    SurrogateTest
+        The p-value, the proximities and the surrogates' statistics.
+    """
     check_count("the number of surrogates", len(surrogates), lowest=19)
     return _ranked(observed._moments, np.array([own._moments for own in surrogates]))
 
@@ -89,10 +132,19 @@ def _ranked(own: Floats, simulated: Floats) -> SurrogateTest:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TernarySearch:
-    """`proximity` has a row for each epsilon and holding time, and a column for each side and r.
+    """The fit of the three-regime model at each point of a grid, from `search_ternary`.
 
-    `model` is the best fit, at `epsilon` and `holding`. It has the highest alpha_4 of either side;
-    the other side breaks a tie.
+    Attributes
+    ----------
+    proximity
+        A row for each epsilon and holding time, and a column for each side and each of `alpha_1` to
+        `alpha_4`, as in `SurrogateTest`.
+    epsilon
+        The epsilon of the best fit.
+    holding
+        The mean stay of the best fit in the calm regime, in periods.
+    model
+        The best fit. It has the highest `alpha_4` of either side; the other side breaks a tie.
     """
 
     proximity: pd.DataFrame
@@ -110,11 +162,32 @@ def search_ternary(
     seed: int | None = 0,
     threads: int | None = None,
 ) -> TernarySearch:
-    """Try `JumpDiffusion.ternary` at the series' averages and asymmetry, over a grid.
+    """Search a grid for the three-regime model that best matches the durations (Abhijit 2021).
 
-    `holdings` are mean stays in the calm regime, in periods. A turbulent stay is never made
-    shorter than one period. A holding that would make the middle stay that short has no row, which
-    takes a `share` above a quarter.
+    Each point is `JumpDiffusion.ternary` at the series' average drift and volatility and its
+    asymmetry. A turbulent stay is never made shorter than one period. A holding that would make the
+    middle stay that short has no row, which takes a `share` above a quarter.
+
+    Parameters
+    ----------
+    observed
+        The series' durations, from `volatility_durations`.
+    surrogates
+        The number of paths to simulate at each point.
+    epsilons
+        Values from 0 to 1. The outer regimes have the middle one's volatility times 1 - epsilon and
+        1 + epsilon. By default there are ten, evenly spaced from 0 to 0.85.
+    holdings
+        Mean stays in the calm regime, in periods, each 1 or more.
+    seed
+        Seeds the paths.
+    threads
+        How many threads to use; by default as many as numba. The result does not depend on it.
+
+    Returns
+    -------
+    TernarySearch
+        The proximities at every point, and the best model.
     """
     check_count("surrogates", surrogates)
     if not len(epsilons) or min(holdings, default=0) < 1:
