@@ -63,7 +63,27 @@ def _mask(week: Week) -> list[bool]:
 
 @dataclass(frozen=True)
 class Calendar:
-    """`periods_a_year` counts the series' own rows, and `days_a_year` its trading days."""
+    """The spacing, trading week and length of year of a series.
+
+    Attributes
+    ----------
+    spacing
+        "intraday", "daily", "weekly", "monthly" or "sparse".
+    week
+        The trading days in order, where Monday is 0.
+    periods_a_year
+        The number of the series' own rows in a year.
+    days_a_year
+        The number of its trading days in a year.
+    bars_a_day
+        The number of rows in the median day; 1 for daily or coarser data.
+    week_end
+        The last day of a weekly bar, where Monday is 0.
+    week_given
+        Whether the trading week was set, and not inferred from the dates.
+    periods_given
+        Whether `periods_a_year` was set, and not inferred from the dates.
+    """
 
     spacing: str = "daily"
     week: Week = WEEKDAYS
@@ -81,6 +101,7 @@ class Calendar:
 
     @property
     def week_text(self) -> str:
+        """The trading week in words, such as "Monday to Friday"."""
         names = [DAY_NAMES[day] for day in self.week]
         if len(names) == 7:
             return "every day of the week"
@@ -104,13 +125,36 @@ class Calendar:
         return Calendar(week=self.week, periods_a_year=days, days_a_year=days)
 
     def with_year(self, days: float) -> "Calendar":
-        """With a paper's own length of year, in place of the customary 252 days."""
+        """Put a paper's own length of year in place of the customary 252 days.
+
+        Parameters
+        ----------
+        days
+            The trading days in a year.
+
+        Returns
+        -------
+        Calendar
+            Unchanged if its year was set or is not 252 days, or if its rows are coarser than daily.
+        """
         if self.periods_given or not self.has_days or self.days_a_year != DAYS_A_YEAR:
             return self
         return replace(self, days_a_year=days, periods_a_year=days * self.bars_a_day)
 
     def of_bars(self, index: pd.Index) -> "Calendar":
-        """The calendar of longer bars made from this series, which keeps what was set."""
+        """Infer the calendar of longer bars made from this series.
+
+        Parameters
+        ----------
+        index
+            The dates of the bars.
+
+        Returns
+        -------
+        Calendar
+            It keeps a trading week that was set. It keeps a year that was set if the bars are
+            daily, or spaced as the series is.
+        """
         bars = _infer(index, self.week if self.week_given else None)
         if self.periods_given and bars.spacing == self.spacing:
             return self
@@ -119,7 +163,21 @@ class Calendar:
         return bars
 
     def trading_days(self, dates: pd.Index, after: pd.Series, until: pd.Series) -> Integers:
-        """The `dates` in each span. Beyond their two ends, the days of the trading week count."""
+        """Count the trading days in each span.
+
+        Parameters
+        ----------
+        dates
+            The known trading dates. Beyond their two ends the days of the trading week count,
+            scaled down for a series that seldom trades.
+        after, until
+            The ends of each span, which excludes `after` and includes `until`.
+
+        Returns
+        -------
+        numpy.ndarray
+            One count for each span.
+        """
         days, mask = np.unique(_days(dates)), _mask(self.week)
         starts, ends = _days(after) + 1, _days(until) + 1
         beyond, within = np.busday_count(starts, ends, mask), 0
@@ -135,7 +193,20 @@ class Calendar:
         return counts
 
     def shifted(self, dates: pd.Index | pd.Series, days: Integers | int) -> pd.DatetimeIndex:
-        """That many days of the trading week later, or earlier."""
+        """Move dates by days of the trading week, without regard to holidays.
+
+        Parameters
+        ----------
+        dates
+            The dates to move.
+        days
+            How many days later, or earlier if negative: one number, or one for each date.
+
+        Returns
+        -------
+        pandas.DatetimeIndex
+            The new dates, without times of day.
+        """
         roll = "forward" if np.all(np.less(days, 0)) else "backward"
         moved = np.busday_offset(_days(dates), days, roll, _mask(self.week))  # type: ignore[call-overload]
         return pd.DatetimeIndex(moved).as_unit("us")

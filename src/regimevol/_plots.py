@@ -12,18 +12,37 @@ from scipy.special import ndtri
 
 from regimevol._types import Floats
 
-# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+#: Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
 
 def date_axis(axes: Axes, ticks: int = 7) -> None:
-    """With at most about this many labels."""
+    """Label the horizontal axis with concise dates.
+
+    Parameters
+    ----------
+    axes
+        The plot to label.
+    ticks
+        About the largest number of labels.
+    """
     locator = AutoDateLocator(minticks=(ticks - 1) // 2, maxticks=ticks)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
 def over_time(axes: Axes, series: pd.Series, label: str, colour: str = PALETTE[0]) -> None:
+    """Draw a series as a thin line against its dates or periods.
+
+    Parameters
+    ----------
+    axes, series
+        Where and what to draw.
+    label
+        The label of the vertical axis.
+    colour
+        The colour of the line.
+    """
     axes.plot(series.index, series.to_numpy(), linewidth=0.6, color=colour)
     if dated := isinstance(series.index, pd.DatetimeIndex):
         date_axis(axes)
@@ -32,13 +51,34 @@ def over_time(axes: Axes, series: pd.Series, label: str, colour: str = PALETTE[0
 
 
 def regime_colours(count: int) -> list[str]:
-    """The calmest regime is always blue, and the most turbulent vermilion."""
+    """Choose colours so that the calmest regime is always blue, and the most turbulent vermilion.
+
+    Parameters
+    ----------
+    count
+        The number of regimes.
+
+    Returns
+    -------
+    list of str
+        A hex colour for each regime, calmest first.
+    """
     between = islice(cycle(PALETTE[i] for i in (2, 4, 3, 5)), max(count - 2, 0))
     return [PALETTE[0], *between, PALETTE[1]][:count]
 
 
 def regimes(axes: Axes, series: pd.Series, label: str, probabilities: pd.DataFrame) -> None:
-    """A series over bands whose heights are the probabilities of the regimes."""
+    """Draw a series over bands whose heights are the probabilities of the regimes.
+
+    Parameters
+    ----------
+    axes, series
+        Where and what to draw.
+    label
+        The label of the series' axis.
+    probabilities
+        A row for each period, and a column for each regime, calmest first.
+    """
     over_time(axes, series, label, "black")
     axes.stackplot(
         probabilities.index,
@@ -65,7 +105,17 @@ def qq(
     quantiles: Callable[[Floats], Floats] = ndtri,
     law: str = "Normal",
 ) -> None:
-    """The quantiles of a standardised series against those of a law."""
+    """Plot the quantiles of a standardised series against those of a distribution.
+
+    Parameters
+    ----------
+    axes, series
+        Where and what to draw.
+    quantiles
+        The distribution's quantile function; by default the standard normal one.
+    law
+        The distribution's name, for the label of the horizontal axis.
+    """
     expected = quantiles((np.arange(len(series)) + 0.5) / len(series))
     axes.plot(expected, np.sort(series.to_numpy()), ".", markersize=3, rasterized=True)
     axes.axline((0, 0), slope=1, color=PALETTE[1], linestyle="--", linewidth=1)
@@ -73,7 +123,17 @@ def qq(
 
 
 def autocorrelation(axes: Axes, series: pd.Series, lags: int, period: str, label: str) -> None:
-    """With the band that holds 95% of the estimates for independent data."""
+    """Draw autocorrelations, with the band that holds 95% of the estimates for independent data.
+
+    Parameters
+    ----------
+    axes, series
+        Where to draw, and the series whose autocorrelations are drawn.
+    lags
+        The last lag, which is cut to half the length of the series.
+    period, label
+        For the labels of the axes, the unit of a lag, such as "day", and the series' name.
+    """
     from statsmodels.tsa.stattools import acf  # noqa: PLC0415 - slow to import
 
     lags = min(lags, len(series) // 2)
@@ -85,7 +145,17 @@ def autocorrelation(axes: Axes, series: pd.Series, lags: int, period: str, label
 
 
 def band(axes: Axes, quantiles: pd.DataFrame, colour: str, label: str) -> None:
-    """The column "50%" as a line, within the band from "5%" to "95%"."""
+    """Draw a median as a line, within a 90% band.
+
+    Parameters
+    ----------
+    axes
+        Where to draw.
+    quantiles
+        A table with the columns "5%", "50%" and "95%", drawn against its index.
+    colour, label
+        The colour of both, and the line's entry in the legend.
+    """
     low, high = quantiles["5%"], quantiles["95%"]
     axes.fill_between(quantiles.index, low, high, color=colour, alpha=0.25, lw=0, rasterized=True)
     axes.plot(quantiles["50%"], color=colour, linewidth=0.9, label=label)

@@ -9,6 +9,21 @@ Item = TypeVar("Item")
 
 
 def track(items: Iterable[Item], label: str, total: int | None = None) -> Iterable[Item]:
-    """The same items. A loop that ends within a few seconds shows nothing."""
+    """Show a loop's progress on standard error, once it has run for three seconds.
+
+    Parameters
+    ----------
+    items
+        What to loop over.
+    label
+        The text beside the bar.
+    total
+        The number of items, if `items` has no length.
+
+    Returns
+    -------
+    Iterable
+        The same items.
+    """
     shown: Iterable[Item] = tqdm(items, label, total, leave=False, delay=3.0)
     return shown

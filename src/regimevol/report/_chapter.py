@@ -60,7 +60,18 @@ class Chapter:
     """Shows results in the notebook and, under the workflow, saves them as files.
 
     All text passed in is plain text, never markup. Making a chapter sets the plot style.
-    The index shows the first figure whose name has `card` in it, or else the first of all.
+
+    A series has a name in config and a label on the page. A method that takes a label or a sample
+    needs the series to have been loaded by name first, as by `describe` or `panels`.
+
+    Parameters
+    ----------
+    study
+        The study's name in config.
+    name
+        The notebook's name, such as "02_garch". It begins the names of the saved files.
+    card
+        The index shows the first figure whose name has this in it, or else the first of all.
     """
 
     def __init__(self, study: str, name: str, card: str = "") -> None:
@@ -91,7 +102,18 @@ class Chapter:
         return {series.about.label: series for series in self._series.values()}[label]
 
     def quotes(self, names: Iterable[str]) -> dict[str, pd.DataFrame]:
-        """The option quotes on these series, by label, after saying how they were read."""
+        """Load the option quotes on some series, and say how they were read.
+
+        Parameters
+        ----------
+        names
+            The names of series that have quotes.
+
+        Returns
+        -------
+        dict of str to pandas.DataFrame
+            The quotes as from `read_quotes`, by the series' label.
+        """
         found = {}
         for name in names:
             stored = StoredQuotes.load(self._built(quotes_folder(self._study, name), name))
@@ -102,12 +124,36 @@ class Chapter:
         return found
 
     def closes(self, name: str) -> pd.Series:
-        """A series at its own frequency, intraday or not, named by its label."""
+        """Load a series' closes at its own frequency, intraday or not.
+
+        Parameters
+        ----------
+        name
+            The series' name.
+
+        Returns
+        -------
+        pandas.Series
+            The dated closes, named by the series' label.
+        """
         series = self._load(name)
         return series.prices["close"].rename(series.about.label)
 
     def prices(self, label: str, frequency: str | None = None) -> pd.DataFrame:
-        """All that was read of the series with this label: with `ohlc`, its highs and lows too."""
+        """Give all the columns that were read of a series.
+
+        Parameters
+        ----------
+        label
+            The series' label.
+        frequency
+            A rule of `resample_prices`; by default the series keeps its own frequency.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The dated `close`, any `volume` and, if read with `ohlc`, `open`, `high` and `low`.
+        """
         series = self._labelled(label)
         if frequency is None:
             return series.prices.copy()
@@ -115,11 +161,36 @@ class Chapter:
         return resample_prices(series.prices, frequency, trading_week=week)
 
     def calendar(self, name: str) -> Calendar:
-        """That of a series at its own frequency, with any overrides in config."""
+        """Load a series' calendar.
+
+        Parameters
+        ----------
+        name
+            The series' name.
+
+        Returns
+        -------
+        Calendar
+            That of its own frequency, with any overrides in config.
+        """
         return self._load(name).calendar
 
     def frequencies(self, names: Iterable[str], wanted: Sequence[str]) -> list[str]:
-        """Those `wanted`; or, if a series is too coarse for them all, its own in their place."""
+        """Choose frequencies that the series can support.
+
+        Parameters
+        ----------
+        names
+            The names of the series.
+        wanted
+            Some of "daily", "weekly" and "monthly".
+
+        Returns
+        -------
+        list of str
+            Those wanted, then that of any weekly or monthly series too coarse for them all. If
+            every series is such a one, only their own.
+        """
         own = sorted({SPACINGS.index(self.calendar(name).spacing) for name in names})
         coarser = [
             SPACINGS[k]
@@ -129,25 +200,72 @@ class Chapter:
         return coarser if coarser and len(coarser) == len(own) else [*wanted, *coarser]
 
     def rate(self, sample: Sample, default: float) -> pd.Series:
-        """The annual rate on each date of a sample: the series' own, or else `default`."""
+        """Give the interest rate that applied on each date of a sample.
+
+        Parameters
+        ----------
+        sample
+            A sample of the series.
+        default
+            The rate for a series that has none of its own.
+
+        Returns
+        -------
+        pandas.Series
+            Annual decimals, indexed like `sample.level`.
+        """
         own = self._labelled(sample.label).companions.get("rate")
         if own is None:
             return pd.Series(default, sample.level.index, dtype=float)
         return own.reindex(sample.level.index, method="ffill")
 
     def volatility_index(self, sample: Sample) -> pd.Series | None:
-        """The market's implied volatility as annual decimals, named by its label, if it has one."""
+        """Give the implied volatility index of a sample's market.
+
+        Parameters
+        ----------
+        sample
+            A sample of the series.
+
+        Returns
+        -------
+        pandas.Series or None
+            Annual decimals on the index's own dates, named by its label; None if there is none.
+        """
         return self._labelled(sample.label).companions.get("volatility_index")
 
     def describe(self, names: Iterable[str]) -> None:
-        """Say what each series is, how it was read and what looks wrong in it."""
+        """Say what each series is, how it was read and what looks wrong in it.
+
+        Parameters
+        ----------
+        names
+            The names of the series.
+        """
         for series in map(self._load, dict.fromkeys(names)):
             publish(series.to_html(), series.about.label)
 
     def panels(
         self, names: Sequence[str], variable: str, frequencies: Sequence[str], *, minimum: int
     ) -> list[Panel]:
-        """For each frequency, the series with at least `minimum` "returns" or "volume"."""
+        """Make the samples that the data supports at each frequency.
+
+        Parameters
+        ----------
+        names
+            The names of the series.
+        variable : {"returns", "volume"}
+            Log returns, or changes in log volume.
+        frequencies
+            Some of "daily", "weekly" and "monthly".
+        minimum
+            The fewest values that a sample needs.
+
+        Returns
+        -------
+        list of Panel
+            One for each frequency, with a reason for each series that it leaves out.
+        """
         check_choice("variable", variable, ("returns", "volume"))
         panels = [Panel(variable, frequency, [], []) for frequency in frequencies]
         for panel in panels:
@@ -159,11 +277,35 @@ class Chapter:
         return panels
 
     def sample(self, label: str, frequency: str) -> Sample:
-        """The returns of the series with this label, however few."""
+        """Make a sample of one series' returns, however few.
+
+        Parameters
+        ----------
+        label
+            The series' label.
+        frequency : {"daily", "weekly", "monthly"}
+            No finer than the series' own.
+
+        Returns
+        -------
+        Sample
+            Its closes and log returns.
+        """
         return make_sample(self._labelled(label), "returns", frequency, 0)
 
     def as_published(self, panels: Sequence[Panel]) -> list[Panel]:
-        """The same panels, with the paper's own sample of each series for which config has one."""
+        """Swap in the paper's own sample of each series for which config has one.
+
+        Parameters
+        ----------
+        panels
+            The panels, which are not changed.
+
+        Returns
+        -------
+        list of Panel
+            The same panels, with those samples.
+        """
 
         def theirs(panel: Panel, sample: Sample) -> Sample:
             series = self._labelled(sample.label)
@@ -174,7 +316,18 @@ class Chapter:
         return [replace(p, samples=[theirs(p, sample) for sample in p.samples]) for p in panels]
 
     def supported(self, panels: Sequence[Panel]) -> Iterator[Panel]:
-        """The panels that have data, after saying what is left out and why."""
+        """Say what the panels leave out and why, and skip those that are empty.
+
+        Parameters
+        ----------
+        panels
+            The panels of a section.
+
+        Returns
+        -------
+        Iterator of Panel
+            Those that have data.
+        """
         anything = any(panel.samples for panel in panels)
         # A reason is repeated only where a section would otherwise be blank.
         told = self._explained if anything else set()
@@ -186,13 +339,32 @@ class Chapter:
         return (panel for panel in panels if panel.samples)
 
     def require(self, panels: Sequence[Panel]) -> None:
-        """End the chapter here, with the reason on its page, unless some panel has data."""
+        """End the chapter here, with the reason on its page, unless some panel has data.
+
+        Parameters
+        ----------
+        panels
+            The panels that the chapter needs.
+        """
         if not any(panel.samples for panel in panels):
             self.leave_out("this chapter", _reasons(panels) or "None of its series is present")
             self.stop()
 
     def finest(self, names: Sequence[str], *, minimum: int) -> Panel:
-        """The daily returns, or else weekly or monthly ones. With none, the chapter ends here."""
+        """Make the daily returns, or else weekly or monthly ones; with none, end the chapter here.
+
+        Parameters
+        ----------
+        names
+            The names of the series.
+        minimum
+            The fewest returns that a sample needs.
+
+        Returns
+        -------
+        Panel
+            That of the finest frequency at which some series has enough.
+        """
         frequencies = self.frequencies(names, ["daily", "weekly"])
         panels = self.panels(names, "returns", frequencies, minimum=minimum)
         self.require(panels)
@@ -202,7 +374,13 @@ class Chapter:
         return panel
 
     def caution(self, label: str, returns: int) -> None:
-        """Say so, here and on the index, if that many returns give only rough results."""
+        """Say, here and on the index, that results are rough if a series has under 500 returns.
+
+        Parameters
+        ----------
+        label, returns
+            The series' label, and its number of returns.
+        """
         if returns < _ENOUGH:
             text = (
                 f"{label} has only {returns:,} returns, so these estimates are rough and "
@@ -215,11 +393,34 @@ class Chapter:
         raise ChapterLeftOut
 
     def published_as(self, label: str) -> str:
-        """What the tables of printed values call the series with this label; "" if nothing."""
+        """Look up what the tables of printed values call a series.
+
+        Parameters
+        ----------
+        label
+            The series' label.
+
+        Returns
+        -------
+        str
+            Its name there; "" if it has none.
+        """
         return self._labelled(label).about.published_as or ""
 
     def printed(self, name: str) -> pd.DataFrame:
-        """One of the tables of printed values, such as "kalovwe-2022"."""
+        """Read one of the tables of values that the papers print.
+
+        Parameters
+        ----------
+        name
+            The table's name, such as "kalovwe-2022".
+
+        Returns
+        -------
+        pandas.DataFrame
+            The file's rows; for a paper, with `table`, `series`, `model`, `case`, `quantity` and
+            `value`.
+        """
         return pd.read_csv(PUBLISHED / f"{name}.csv", dtype={"table": str})
 
     def _printed_names(self) -> dict[str, str]:
@@ -235,32 +436,72 @@ class Chapter:
         return joined.drop(columns="published_as")
 
     def beside_printed(self, computed: pd.DataFrame, paper: str) -> pd.DataFrame:
-        """The rows of `computed` that the paper prints, with its `table` and its `printed` value.
+        """Join computed results to a paper's printed values, keeping the rows that have one.
 
         Rows match on the series' `published_as`, and on `model`, `case` and `quantity`.
+
+        Parameters
+        ----------
+        computed
+            A tidy table with `series` (the label), `model`, `case` and `quantity`.
+        paper
+            As for `printed`, such as "kalovwe-2022".
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows that the paper prints, with its `table` and its `printed` value.
         """
         names = computed["series"].map(self.published_as)
         return self._join_printed(computed, names, paper, "inner")
 
     def with_printed(self, computed: pd.DataFrame, paper: str) -> pd.DataFrame:
-        """As `beside_printed`, but with every row. A series need not be one of the study's.
+        """Join computed results to a paper's printed values, keeping every row.
 
-        Two of them together are called "A and B", and printed as "a+b".
+        A series need not be one of the study's. Two of them together are called "A and B", and
+        printed as "a+b".
+
+        Parameters
+        ----------
+        computed, paper
+            As for `beside_printed`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows with `table` and `printed`, which are NaN where the paper prints nothing.
         """
         known = self._printed_names()
         names = computed["series"].map(lambda label: known.get(label, ""))
         return self._join_printed(computed, names, paper, "left")
 
     def leave_out(self, what: str, reason: str) -> None:
+        """Say that something is left out, and why.
+
+        Parameters
+        ----------
+        what, reason
+            They fill "Left out: {what}. {reason}.", so neither needs a full stop.
+        """
         text = f"Left out: {what}. {reason}."
         publish(f'<p class="left-out">{escape(text)}</p>', text, left_out=text)
 
     def say(
         self, text: str, *, headline: bool = False, lead: bool = False, main: bool = False
     ) -> None:
-        """State a result. A headline also opens the page, and a lead the study's index.
+        """State a result.
 
-        The chapter's card on the index has its first `main` headline, or else the first of all.
+        Parameters
+        ----------
+        text
+            The sentences to show.
+        headline
+            Whether it also opens the page.
+        lead
+            Whether it also opens the study's index.
+        main
+            Whether it is a headline for the chapter's card on the index. The card has the first
+            such headline, or else the first of all.
         """
         facts = {"headline": headline or main, "lead": lead} | ({"main": True} if main else {})
         publish(f'<p class="finding">{escape(text)}</p>', text, **facts)
@@ -287,7 +528,23 @@ class Chapter:
         note: str = "",
         folded: bool = False,
     ) -> None:
-        """Save `data` as CSV. The page and the LaTeX file have `shown`, which defaults to it."""
+        """Show a numbered table, and save it as CSV and LaTeX.
+
+        Parameters
+        ----------
+        name
+            Follows the chapter's name in the names of the files.
+        data
+            What the CSV file holds.
+        caption
+            The text above the table.
+        shown
+            What the page and the LaTeX file have; by default `data`.
+        note
+            The text below the table.
+        folded
+            Whether the table stays closed on the page until asked for.
+        """
         shown, stem = data if shown is None else shown, f"{self._name}_{name}"
         self._save("tables", f"{stem}.csv", _tables.to_csv(data).encode())
         self._save("tables", f"{stem}.tex", _tables.to_latex(shown, caption, note, stem).encode())
@@ -308,10 +565,17 @@ class Chapter:
         *,
         cover: Sequence[tuple[str, str, str]] | None = None,
     ) -> None:
-        """Show a figure and save it as PNG and PDF.
+        """Show a numbered figure, and save it as PNG and PDF.
 
-        With `cover`, it opens the study's index, above those key numbers: for each its name, its
-        value and a few words of detail.
+        Parameters
+        ----------
+        name
+            Follows the chapter's name in the names of the files.
+        figure, caption
+            The figure, and the text below it.
+        cover
+            With this, the figure opens the study's index, above these key numbers: for each its
+            name, its value and a few words of detail.
         """
         stem, png, pdf = f"{self._name}_{name}", _png(figure), io.BytesIO()
         if self._stage is not None:

@@ -41,7 +41,21 @@ def _summaries(fit: Fit) -> dict[str, float]:
 
 
 def fit_rows(fits: Fits, keys: Sequence[str]) -> pd.DataFrame:
-    """A row for each fit and quantity. `keys` names the parts of the keys of `fits`."""
+    """Gather the estimates and summary statistics of fits in a tidy table.
+
+    Parameters
+    ----------
+    fits
+        The fits, each under a tuple of labels.
+    keys
+        A column name for each part of those tuples.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each fit and quantity, with the `keys`, `quantity`, `value`, `stderr`,
+        `robust_stderr`, `pvalue` and `converged`.
+    """
     parts: dict[tuple[str, ...], pd.DataFrame] = {}
     for key, fit in fits.items():
         values = pd.concat([fit.params, pd.Series(_summaries(fit))])
@@ -73,7 +87,19 @@ def _foot(fit: Fit) -> dict[str, str]:
 
 
 def show_fits(fits: Fits) -> pd.DataFrame:
-    """A column for each fit. One that did not converge shows no numbers."""
+    """Set fits side by side as text, with stars and with standard errors in brackets.
+
+    Parameters
+    ----------
+    fits
+        The fits, each under a tuple of labels that heads its column.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each fit, and a row for each parameter and summary statistic. A fit that did
+        not converge shows no estimates.
+    """
     present = dict.fromkeys(name for fit in fits.values() for name in fit.params.index)
     columns = {}
     for key, fit in fits.items():
@@ -94,7 +120,18 @@ def show_fits(fits: Fits) -> pd.DataFrame:
 
 
 def fit_notes(fits: Fits) -> str:
-    """A sentence for each way in which some fits failed, met a bound or lost their errors."""
+    """Say which fits failed, met a bound or lost their standard errors.
+
+    Parameters
+    ----------
+    fits
+        The fits, each under a tuple of labels.
+
+    Returns
+    -------
+    str
+        A sentence for each way in which some did; empty if none did.
+    """
     cases = defaultdict(list)
     for key, fit in fits.items():
         if fit.message != "Converged.":

@@ -21,7 +21,21 @@ class UnsupportedError(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """`level` is the close or the volume, and `values` the change in its log (NaN if unknown)."""
+    """One series' returns or volume changes at one frequency.
+
+    Attributes
+    ----------
+    label
+        The series' name on the page.
+    level
+        The close or the volume.
+    values
+        The change in the log of `level`; NaN if unknown.
+    returns
+        The log returns of the same periods, as decimals.
+    calendar
+        The calendar at this frequency.
+    """
 
     label: str
     level: pd.Series
@@ -31,17 +45,30 @@ class Sample:
 
     @property
     def periods_a_year(self) -> float:
+        """The number of the sample's rows in a year."""
         return self.calendar.periods_a_year
 
     @property
     def root_year(self) -> float:
-        """Takes one period's volatility to a year's."""
+        """The square root of `periods_a_year`, which takes one period's volatility to a year's."""
         return math.sqrt(self.periods_a_year)
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """The samples of one variable at one frequency, and a reason for each one that is missing."""
+    """The samples of one variable at one frequency.
+
+    Attributes
+    ----------
+    variable
+        "returns" or "volume".
+    frequency
+        "daily", "weekly" or "monthly".
+    samples
+        A `Sample` for each series whose data supports one.
+    omissions
+        A reason for each series that is missing.
+    """
 
     variable: str
     frequency: str
@@ -50,26 +77,42 @@ class Panel:
 
     @property
     def period(self) -> str:
+        """The unit of time, which is "day", "week" or "month"."""
         return _PERIODS[self.frequency][0]
 
     @property
     def periods_a_year(self) -> float:
-        """Of the first sample. Where markets have different weeks, use each sample's own."""
+        """The first sample's periods in a year; where trading weeks differ, use each one's own."""
         return self.samples[0].periods_a_year if self.samples else _PERIODS[self.frequency][1]
 
     @property
     def title(self) -> str:
+        """A phrase for captions, such as "daily returns" or "weekly volume changes"."""
         return f"{self.frequency} {'returns' if self.variable == 'returns' else 'volume changes'}"
 
     @property
     def name(self) -> str:
+        """A name for tables and figures, such as "daily_returns"."""
         return f"{self.frequency}_{self.variable}"
 
 
 def for_each(
     panels: Iterable[Panel], compute: Callable[[Sample], Iterable[Mapping[str, object]]]
 ) -> pd.DataFrame:
-    """A table with the rows that `compute` yields for every sample."""
+    """Gather the rows that a function gives for every sample.
+
+    Parameters
+    ----------
+    panels
+        The panels whose samples are used.
+    compute
+        Takes a sample, and yields rows as mappings from column to value.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows, with `series` (the label) and `frequency` in front.
+    """
     return pd.DataFrame(
         {"series": sample.label, "frequency": panel.frequency, **row}
         for panel in panels

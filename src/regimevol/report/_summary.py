@@ -19,7 +19,15 @@ class _LacksResultError(Exception):
 
 
 class Summary(Chapter):
-    """`markets` and `chapters` name all those of the study."""
+    """A notebook that runs after a study's chapters, and draws on their tables.
+
+    Parameters
+    ----------
+    study, name
+        As for `Chapter`.
+    markets, chapters
+        The names of all the study's markets, and of all its chapters.
+    """
 
     def __init__(
         self, study: str, name: str, markets: Iterable[str], chapters: Iterable[str]
@@ -35,12 +43,34 @@ class Summary(Chapter):
         return next((name for name in self._chapters if table.startswith(f"{name}_")), "")
 
     def link(self, table: str) -> _tables.Link:
-        """To the chapter that made a table."""
+        """Link to the chapter that made a table.
+
+        Parameters
+        ----------
+        table
+            The table's full name, such as "02_garch_leverage".
+
+        Returns
+        -------
+        str
+            Text such as "Chapter 2", which becomes a link in a cell of a table on the page.
+        """
         chapter = self._chapter_of(table)
         return _tables.Link(f"Chapter {int(chapter[:2])}", f"{chapter}.ipynb")
 
     def result(self, table: str) -> pd.DataFrame | None:
-        """A chapter's table, such as "02_garch_leverage"; None if this study has none."""
+        """Read a table that a chapter saved.
+
+        Parameters
+        ----------
+        table
+            The table's full name, such as "02_garch_leverage".
+
+        Returns
+        -------
+        pandas.DataFrame or None
+            The rows of its CSV file; None if this study has no such table.
+        """
         if not (chapter := self._chapter_of(table)):
             return None
         path = self._built(chapter_folder(self._study, chapter), chapter) / f"tables/{table}.csv"
@@ -50,13 +80,27 @@ class Summary(Chapter):
 
     @property
     def tolerances(self) -> dict[str, object]:
+        """The scorecard's rules for when a computed number agrees with a printed one."""
         return dict(yaml.safe_load((SCORECARD / "tolerances.yaml").read_bytes()))
 
     def score(self, paper: str, computed: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-        """Each number that the paper prints, with its status, its cause and its `source` table.
+        """Compare each number that a paper prints with the one computed.
 
-        Rows of `computed` count if they have a `printed` value. Where two series stand for the
-        same printed one, the first does. Their chapters' tables `evidence` show the causes.
+        Parameters
+        ----------
+        paper
+            As for `printed`, such as "kalovwe-2022".
+        computed
+            The chapters' tables from `with_printed`, by full name. Rows count if they have a
+            `printed` value. Where two series stand for the same printed one, the first does. Their
+            chapters' tables `evidence` show the causes.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each printed number. Its columns include the `published` and `computed`
+            values, the `status` ("reproduced", "close", "different" or "no data"), the `cause` of a
+            difference and the `source` table.
         """
         printed = pd.read_csv(PUBLISHED / f"{paper}.csv", dtype=str)
         columns = [*_scores.KEYS, "value", "simulation_error", "converged", "printed"]
@@ -83,7 +127,13 @@ class Summary(Chapter):
         return rows.merge(ours[[*_scores.KEYS, "source"]], "left").assign(study=paper)
 
     def attach(self, data: pd.DataFrame) -> None:
-        """Save `data` as a CSV file beside this page, with the same name."""
+        """Save a table as a CSV file beside this page, with the page's name, and link to it.
+
+        Parameters
+        ----------
+        data
+            The rows to save.
+        """
         name = f"{self._name}.csv"
         # Numbers kept as text, for the sake of their last digit, are no formulas.
         self._save("attached", name, _tables.to_csv(data, numbers_in_text=True).encode())
@@ -91,16 +141,32 @@ class Summary(Chapter):
         publish(f'<p class="downloads">All {len(data):,} rows: {link}</p>', name)
 
     def fold(self, title: str, shown: pd.DataFrame) -> None:
-        """A table that stays closed until asked for, and is not saved."""
+        """Show a table that stays closed until asked for, and is not saved.
+
+        Parameters
+        ----------
+        title, shown
+            The text that opens it, and the table.
+        """
         body = f'<div class="scroll" tabindex="0">{_tables.to_html(shown)}</div>'
         heading = f'<summary class="fold">{escape(title)}</summary>'
         publish(f"<details>{heading}{body}</details>", title)
 
     @contextmanager
     def claim(self, paper: str, text: str, place: str = "") -> Iterator[None]:
-        """Inside, gather `evidence` and then `judge`. A claim that lacks some is left out.
+        """Open a `with` block in which to judge one claim of a paper.
 
-        `place` is where the paper makes it.
+        Parameters
+        ----------
+        paper, text
+            The paper's name, and the claim.
+        place
+            Where the paper makes it.
+
+        Yields
+        ------
+        None
+            Inside, gather `evidence` and then `judge`. A claim that lacks some is left out.
         """
         self._claim = {"study": paper, "claim": text, "place": place}
         try:
@@ -109,9 +175,20 @@ class Summary(Chapter):
             self.leave_out(f"the claim “{text}”", f"This study has no rows for it in {table}")
 
     def evidence(self, table: str, query: str = "") -> pd.DataFrame:
-        """The rows of a table that the query selects and that converged.
+        """Select the rows that bear on the open `claim`; with none, the claim is left out.
 
-        The column `published_as` has each series' printed name.
+        Parameters
+        ----------
+        table
+            The table's full name. The verdict links to the chapter of a claim's first table.
+        query
+            A condition for `pandas.DataFrame.query`; by default every row meets it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The selected rows, except those that did not converge. If they have a `series`, the
+            column `published_as` has its printed name.
         """
         rows = self.result(table)
         if rows is not None:
@@ -133,11 +210,21 @@ class Summary(Chapter):
         *,
         fails: Iterable[bool] | None = None,
     ) -> None:
-        """Give the verdict, from the cases that support the claim and those that contradict it.
+        """Give the verdict on the open `claim`, from the cases for it and those against it.
 
-        It stands if it `holds` in 90% of them, and in part if in half. Otherwise it does not stand
-        if it `fails` in half, as by default it does wherever it does not hold; or else it cannot be
-        judged. `data` qualifies the verdict, as in "on other quotes".
+        It stands if it `holds` in 90% of the cases, and in part if in half. Otherwise it does not
+        stand if it `fails` in half, or else it cannot be judged.
+
+        Parameters
+        ----------
+        published, corrected
+            The texts shown after "As published" and "As corrected".
+        holds
+            For each case, whether it supports the claim.
+        data
+            Qualifies the verdict, as in "on other quotes".
+        fails
+            For each case, whether it contradicts the claim; by default, wherever it does not hold.
         """
         cases = [bool(case) for case in holds]
         if not cases:
@@ -169,7 +256,7 @@ class Summary(Chapter):
 
     @property
     def claims(self) -> pd.DataFrame:
-        """Those judged so far."""
+        """The claims judged so far, a row each, with their verdicts and counts of cases."""
         columns = ["study", "claim", "as_published", "as_corrected", "verdict", "data", "source"]
         counts = ["cases", "supporting", "contradicting"]
         return pd.DataFrame(self._claims, columns=[*columns, "place", *counts])

@@ -34,9 +34,21 @@ class Link(str):
 def wide(
     data: pd.DataFrame, cells: pd.Series, rows: Mapping[str, str], columns: Sequence[str]
 ) -> pd.DataFrame:
-    """Lay out the text `cells` of tidy `data`, keeping labels in their order of appearance.
+    """Lay out the cells of a tidy table in rows and columns.
 
-    `rows` maps the columns that label the rows to their headings.
+    Parameters
+    ----------
+    data, cells
+        The tidy table, and the text for each of its rows.
+    rows
+        Maps the columns of `data` that label the rows to their headings.
+    columns
+        The columns of `data` that label the columns.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The text, with labels in their order of appearance, and "" where there is no cell.
     """
 
     def grouped(keys: Sequence[str]) -> pd.MultiIndex:

@@ -42,6 +42,7 @@ __all__ = [
 
 def use_style() -> None:
     # A letter that no font has shows as a box, which says enough.
+    """Set matplotlib's global style to that of the reports, and silence missing-glyph warnings."""
     warnings.filterwarnings("ignore", message=r"Glyph \d+ .* missing from")
     mpl.rcParams.update(
         {
@@ -67,7 +68,24 @@ def use_style() -> None:
 def grid(
     titles: Sequence[str], columns: int, *, across: bool = False
 ) -> tuple[Figure, list[list[Axes]]]:
-    """`columns` plots for each title: a row apiece or, with `across`, up to three titles a row."""
+    """Make a figure with a group of plots for each title.
+
+    Parameters
+    ----------
+    titles
+        One for each group, shown over its first plot and cut to 45 characters.
+    columns
+        The number of plots in a group.
+    across
+        Whether to put up to three groups in a row, in place of one.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The figure, which pyplot does not manage.
+    axes : list of list of matplotlib.axes.Axes
+        The plots of each title.
+    """
     per_row = min(len(titles), 3) if across else 1
     height = -(-len(titles) // per_row)
     figure = Figure(figsize=(9, 0.3 + (2.8 if across else 2.2) * height), layout="constrained")
@@ -82,7 +100,15 @@ def grid(
 
 
 def density(axes: Axes, series: pd.Series, label: str) -> None:
-    """A kernel estimate against the normal density with the same mean and variance."""
+    """Draw a kernel density estimate against the normal density of the same mean and variance.
+
+    Parameters
+    ----------
+    axes, series
+        Where to draw, and the sample.
+    label
+        The label of the horizontal axis.
+    """
     import seaborn as sns  # noqa: PLC0415 - slow to import
 
     values = series.to_numpy()
@@ -98,7 +124,15 @@ def density(axes: Axes, series: pd.Series, label: str) -> None:
 
 
 def histogram(axes: Axes, values: pd.Series, colour: str, label: str) -> None:
-    """The density of the central 99% of some draws, as an outline that others can overlap."""
+    """Draw the density of the central 99% of some draws, as an outline that others can overlap.
+
+    Parameters
+    ----------
+    axes, values
+        Where to draw, and the draws.
+    colour, label
+        The outline's colour, and its entry in the legend.
+    """
     import seaborn as sns  # noqa: PLC0415 - slow to import
 
     low, high = values.quantile([0.005, 0.995])
@@ -112,9 +146,21 @@ def histogram(axes: Axes, values: pd.Series, colour: str, label: str) -> None:
 
 
 def heat_map(axes: Axes, cells: pd.DataFrame, low: float, high: float) -> Collection:
-    """A table as colours, with its first row at the bottom. Gives what a colour bar needs.
+    """Draw a table as colours, with its first row at the bottom.
 
     The cell in row i and column j, counted from 0, has its centre at x = j + 0.5 and y = i + 0.5.
+
+    Parameters
+    ----------
+    axes, cells
+        Where to draw, and a table whose rows and columns are labelled by numbers.
+    low, high
+        The values at the two ends of the colour scale.
+
+    Returns
+    -------
+    matplotlib.collections.Collection
+        What a colour bar needs.
     """
     import seaborn as sns  # noqa: PLC0415 - slow to import
 
