@@ -9,7 +9,7 @@ INSTALL := $(PIP) install --constraint constraints.txt --only-binary :all: \
 	--no-binary connection_pool,odfpy $(if $(PYTHONDONTWRITEBYTECODE),,--no-compile)
 export DATA_DIR
 
-.PHONY: all pages papers install test test-install test-papers lint benchmark
+.PHONY: all pages papers install lab docs test test-install test-papers lint benchmark
 
 # all: the pages of `papers` as saved, the demo study, and one study for each data/NAME.csv
 # pages: only the first of these, which needs no data and no fitting
@@ -31,6 +31,20 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	@$(INSTALL) --editable .
 	@$(BIN)/python -m compileall -q src
 	@touch $@
+
+$(VENV)/extra-%: $(VENV)/installed
+	@echo "Installing the tools for $*."
+	@$(INSTALL) --editable '.[$*]'
+	@touch $@
+
+# The kernel is `python` on the PATH, which must be this environment's.
+lab: $(VENV)/extra-lab ## the tutorial and the chapters, in JupyterLab
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab docs/tutorial.ipynb --ServerApp.root_dir=. $(LAB_FLAGS)
+
+docs: $(VENV)/extra-docs ## the manual and the reference, as a site that needs no network
+	@rm -rf docs/api
+	@PATH="$(CURDIR)/$(BIN):$$PATH" sphinx-build -q --fail-on-warning docs docs/_site/html --doctree-dir docs/_site/cache
+	@echo "Open $(CURDIR)/docs/_site/html/index.html"
 
 $(VENV)/tools: $(VENV)/installed
 	@echo "Installing the tools for tests."

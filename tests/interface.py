@@ -27,18 +27,22 @@ def public_names():
             yield f"{module.__name__}.{name}", (own := getattr(module, name))
             if inspect.isclass(own) and not issubclass(own, Exception):
                 fields = dataclasses.fields(own) if dataclasses.is_dataclass(own) else ()
-                for member in sorted({*dir(own), *(field.name for field in fields)} - {*dir(tuple)}):
+                for member in sorted(
+                    {*dir(own), *(field.name for field in fields)} - {*dir(tuple)}
+                ):
                     if member[0] != "_":
                         yield f"{module.__name__}.{name}.{member}", getattr(own, member, None)
 
 
 def _arguments(own):
-    """Such as ["returns", "exog=None", "*seed=0"], where a star marks keywords only."""
+    """Such as ["returns", "exog=None", "*seed=0"], where a star marks keywords only, and "**" any."""
     made = inspect.isclass(own) and (own.__name__ in RESULTS or issubclass(own, Exception))
     if made or not callable(own):
         return []
     return [
-        "*" * (one.kind == one.KEYWORD_ONLY)
+        "**"
+        if one.kind == one.VAR_KEYWORD
+        else "*" * (one.kind == one.KEYWORD_ONLY)
         + one.name
         + ("" if one.default is one.empty else f"={one.default!r}")
         for one in inspect.signature(own).parameters.values()
@@ -87,11 +91,12 @@ def breaks(old, new):
         ordered = [one for one in before if one[0] != "*"]
         for place, one in enumerate(before):
             there = now[place : place + 1] if one in ordered else [own.lstrip("*") for own in now]
-            if not any(one.lstrip("*") in (own, own.partition("=")[0]) for own in there):
+            kept = any(one.lstrip("*") in (own, own.partition("=")[0]) for own in there)
+            if not (kept or (one not in ordered and "**" in now)):
                 yield f"{name} has lost or changed {one}"
         known = {one.lstrip("*") for one in before}
         for one in now if before else ():
-            if "=" not in one and one.lstrip("*") not in known:
+            if one != "**" and "=" not in one and one.lstrip("*") not in known:
                 yield f"{name} now needs {one}"
 
 

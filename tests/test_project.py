@@ -19,6 +19,11 @@ from regimevol._cache import kernel_folder
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+NOTEBOOKS = sorted(
+    path
+    for folder in ("notebooks", "notebooks/summaries", "docs")
+    for path in (ROOT / folder).glob("*.ipynb")
+)
 
 
 def test_environment_yml_matches_pyproject():
@@ -55,12 +60,11 @@ def test_every_dependency_is_pinned_within_its_range():
         assert pins[canonicalize_name(requirement.name)] in requirement.specifier
 
 
-@pytest.mark.parametrize(
-    "notebook", sorted(ROOT.glob("notebooks/**/*.ipynb")), ids=lambda p: p.name
-)
-def test_notebooks_are_stored_without_outputs(notebook):
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda p: p.name)
+def test_notebooks_are_stored_without_outputs_in_cells_that_fit_a_screen(notebook):
     cells = json.loads(notebook.read_text("utf-8"))["cells"]
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
+    assert max(len(cell["source"]) for cell in cells if cell["cell_type"] == "code") <= 50
 
 
 def test_no_folder_of_code_is_too_full():

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ import yaml
 from interface import breaks, describe
 from projects import ROOT, price_file
 
+import regimevol as rv
 from regimevol._workflow.config import load_studies
 
 RELEASE = "d83e4ba"
@@ -19,7 +21,15 @@ RELEASE = "d83e4ba"
 
 def test_the_released_interface_is_kept():
     released = json.loads((ROOT / f"tests/data/interface-{RELEASE}.json").read_text())
-    assert list(breaks(released, describe(ROOT))) == []
+    # The pricers' defaults gave wrong prices in silence. Now they check the unit and the calendar.
+    corrected = re.compile(r"\.(price_options|variance_reduction) .* \*(percent|days_a_year)=")
+    assert [text for text in breaks(released, describe(ROOT)) if not corrected.search(text)] == []
+
+
+def test_the_quote_readers_released_keywords_still_work():
+    path = ROOT / "tests/cases/quotes_alpha_vantage.csv"
+    named = rv.read_quotes(path, symbol=None, date_order="ymd", decimal=".", encoding="utf-8")
+    pd.testing.assert_frame_equal(named, rv.read_quotes(path))
 
 
 @pytest.mark.parametrize(
@@ -46,7 +56,9 @@ def test_the_released_config_opens_with_all_its_studies_and_parameters(tmp_path,
     assert list(studies) == list(saved["studies"])
     assert all(len(study.chapters) == 9 for study in studies.values())
     for name, parameters in saved["chapters"].items():
-        parameters = (parameters or {}) | (saved["studies"]["demo"].get("chapters", {}).get(name) or {})
+        parameters = (parameters or {}) | (
+            saved["studies"]["demo"].get("chapters", {}).get(name) or {}
+        )
         assert (parameters or {}).items() <= studies["demo"].chapters[name].items()
 
 

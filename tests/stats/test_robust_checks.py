@@ -73,3 +73,8 @@ def test_surrogates_of_the_true_model_are_not_rejected_and_normal_ones_are():
     surrogates, series = list(map(durations, range(39))), list(map(durations, range(100, 120)))
     assert sum(stats.rank_durations(own, surrogates).pvalue <= 0.05 for own in series) <= 4
     assert sum(stats.surrogate_test(own, 39).pvalue <= 0.05 for own in series) >= 16
+
+
+def test_a_coverage_test_refuses_probabilities_in_place_of_exceedances():
+    with pytest.raises(ValueError, match="true or false"):
+        stats.coverage_tests([0.3, 0.6, 0.9, 0.5], 0.05)

@@ -181,12 +181,13 @@ def tally(holds: pd.Series, noun: str, names: pd.Series | None = None) -> str:
         A phrase such as "2 of the 3 fits" or "both fits".
     """
     count, total = int(holds.sum()), len(holds)
+    one = {"series": "series", "indices": "index"}.get(noun, noun.removesuffix("s"))
     if total == 1:
-        return f"{'the one' if count else 'no'} {noun.removesuffix('s')}"
+        return f"{'the one' if count else 'no'} {one}"
     if count == total:
         return f"both {noun}" if total == 2 else f"all {total} {noun}"
     if not count:
-        return f"neither {noun.removesuffix('s')}" if total == 2 else f"none of the {total} {noun}"
+        return f"neither {one}" if total == 2 else f"none of the {total} {noun}"
     text = f"{count} of the {total} {noun}"
     if names is None or min(count, total - count) > _MOST_NAMED:
         return text

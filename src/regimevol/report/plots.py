@@ -41,8 +41,8 @@ __all__ = [
 
 
 def use_style() -> None:
-    # A letter that no font has shows as a box, which says enough.
     """Set matplotlib's global style to that of the reports, and silence missing-glyph warnings."""
+    # A letter that no font has shows as a box, which says enough.
     warnings.filterwarnings("ignore", message=r"Glyph \d+ .* missing from")
     mpl.rcParams.update(
         {

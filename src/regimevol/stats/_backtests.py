@@ -43,7 +43,10 @@ def coverage_tests(exceeded: ArrayLike, level: float) -> pd.Series:
         The counts `periods`, `expected` and `exceeded`, and the p-values `kupiec` (for the rate),
         `independence` (from one period to the next) and `christoffersen` (for both together).
     """
-    hits = _series(exceeded, "exceeded", level).astype(bool).astype(int)
+    given = _series(exceeded, "exceeded", level)
+    if not np.isin(given, (0, 1)).all():
+        raise ValueError("exceeded must be true or false in each period, as `pit < level` is.")
+    hits = given.astype(int)
     counts = np.bincount(hits, minlength=2).astype(float)
     moves = np.bincount(2 * hits[:-1] + hits[1:], minlength=4).reshape(2, 2).astype(float)
     rate = 2 * (_best_loglik(counts) - counts @ np.log([1 - level, level]))
