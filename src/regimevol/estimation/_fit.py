@@ -70,21 +70,50 @@ class Estimates(Shown):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion for the whole sample, not per observation."""
+        """Akaike's criterion for the whole sample, not per observation.
+
+        Parameters held by `fixed` are not counted.
+        """
         return 2 * (len(self.params) - len(self.fixed)) - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion for the whole sample, not per observation."""
+        """Schwarz's criterion for the whole sample, not per observation.
+
+        Parameters held by `fixed` are not counted.
+        """
         return math.log(self.nobs) * (len(self.params) - len(self.fixed)) - 2 * self.loglik
 
     def cov_params(self, robust: bool = False) -> pd.DataFrame:
-        """The estimates' covariance: NaN for one at a bound, and across the steps of a fit."""
+        """The covariance matrix of the estimates.
+
+        Parameters
+        ----------
+        robust
+            Whether to use the sandwich estimator in place of the inverse Hessian.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row and a column for each parameter, with NaN for one that is fixed or at a bound, and
+            between two that were estimated in different steps.
+        """
         names = self.params.index
         return pd.DataFrame(self._covariances[int(robust)], names, names, copy=True)
 
     def pvalues(self, robust: bool = False) -> pd.Series:
-        """Two-sided p-values against zero, from the normal approximation."""
+        """Two-sided p-values against zero, from the normal approximation.
+
+        Parameters
+        ----------
+        robust
+            Whether to use the sandwich standard errors.
+
+        Returns
+        -------
+        pandas.Series
+            A p-value for each parameter, or NaN if it has no standard error.
+        """
         ratio = self.params / (self.robust_stderr if robust else self.stderr)
         return pd.Series(2 * special.ndtr(-np.abs(ratio.to_numpy())), ratio.index, name="pvalue")
 
@@ -93,10 +122,10 @@ class Estimates(Shown):
 
         Parameters
         ----------
-        alpha : float, default 0.05
-            The chance outside an interval, so 0.05 for 95%.
-        robust : bool, default False
-            Whether to use the sandwich errors.
+        alpha
+            The probability outside an interval, so 0.05 for 95%.
+        robust
+            Whether to use the sandwich standard errors.
 
         Returns
         -------
@@ -112,8 +141,13 @@ class Estimates(Shown):
 
         Parameters
         ----------
-        path : str or path
-            A new file, or one that holds a saved fit. Any other is left as it is.
+        path
+            A new file, or one that holds a saved fit.
+
+        Raises
+        ------
+        DataError
+            If the file holds anything else. It is left as it is.
         """
         write(self, path)
 
@@ -190,11 +224,37 @@ def joined(*parts: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Estimates):
-    """Estimates and filtered series, all in the units of the returns passed in.
+    """Estimates and filtered series for one asset, all in the units of the returns passed in.
 
-    Models make these; the constructor is not public. `stderr` comes from the Hessian and
-    `robust_stderr` from the sandwich estimator. Each is NaN for a parameter held at a bound, and
-    throughout if the Hessian is unusable. `message` explains that, and any failure to converge.
+    A model's `fit` and `filter` make these; the constructor is not public. `plot` draws the kinds
+    "volatility", "residuals" (standardised) and "qq" (their quantiles against those of the fitted
+    distribution).
+
+    Attributes
+    ----------
+    model : object
+        The model that made this result.
+    params : pandas.Series
+        The estimates, by name.
+    stderr : pandas.Series
+        Standard errors from the Hessian. NaN for a parameter that is fixed or at a bound, and
+        throughout if the Hessian is unusable or the parameters were given.
+    robust_stderr : pandas.Series
+        Standard errors from the sandwich estimator, with NaN in the same cases.
+    loglik : float
+        The log-likelihood of the whole sample.
+    nobs : int
+        The number of returns in the likelihood.
+    converged : bool
+        Whether the search ended at a maximum that is not degenerate. True after `filter`.
+    message : str
+        How the estimation ended. It explains missing standard errors and any failure to converge.
+    fixed : tuple of str
+        The names of the parameters that were held at given values.
+    volatility : pandas.Series
+        Each period's standard deviation, given the returns before it.
+    residuals : pandas.Series
+        Each return less its conditional mean.
     """
 
     volatility: pd.Series
@@ -208,7 +268,12 @@ class Fit(Estimates):
 
     @property
     def persistence(self) -> float:
-        """The share of a shock to the variance (EGARCH: its log) that each period passes on."""
+        """The share of a shock to the variance (in EGARCH, to its log) that each period passes on.
+
+        In `MSGARCH` it is the regimes' average by long-run share, and in `RegimeSwitching` and
+        `HMM` the modulus of the chain's second eigenvalue. In `StochasticVolatility` and
+        `DiscreteSV` it is `phi`, or the long-run average of `phi` if that varies.
+        """
         return self._dynamics.persistence
 
     @property
@@ -220,22 +285,59 @@ class Fit(Estimates):
         return math.log(0.5) / math.log(decay) if decay > 0.0 else 0.0
 
     def error_quantiles(self, probabilities: ArrayLike) -> Floats:
-        """Quantiles of the fitted law of the standardised residuals (with regimes: of the next)."""
+        """Quantiles of the fitted distribution of the standardised residuals.
+
+        With regimes, they are those of the next period's standardised residual.
+
+        Parameters
+        ----------
+        probabilities
+            One or more, each strictly between 0 and 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            A quantile for each probability.
+        """
         levels = np.array(probabilities, dtype=float, ndmin=1)
         if not ((levels > 0) & (levels < 1)).all():
             raise ValueError("probabilities must lie strictly between 0 and 1.")
         return self._dynamics.error_quantiles(levels)
 
     def news_impact(self, shocks: ArrayLike) -> pd.Series:
-        """Next period's variance after each residual, from the sample's average variance."""
+        """Next period's variance after each residual, from the sample's average variance.
+
+        Hidden regimes and states start from their long-run distribution.
+
+        Parameters
+        ----------
+        shocks
+            Residuals, in the units of the returns.
+
+        Returns
+        -------
+        pandas.Series
+            The variances, indexed by `shock`.
+        """
         values = np.array(shocks, dtype=float, ndmin=1)
         index = pd.Index(values, name="shock")
         return pd.Series(self._dynamics.news_impact(values), index, name="variance")
 
     def forecast(self, horizon: int = 10, *, exog: Data | None = None) -> pd.DataFrame:
-        """The `mean`, `variance` and `volatility` of each of the next `horizon` periods.
+        """Forecast the mean and variance of each period after the sample.
 
-        A model with regressors needs their future values, a row for each period.
+        Parameters
+        ----------
+        horizon
+            The number of periods.
+        exog
+            For a model with regressors, their future values, with a row for each period.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each single period's `mean`, `variance` and its root `volatility`, indexed by `horizon`
+            from 1. A `RegimeFit` adds the probabilities `regime_1`, `regime_2` and so on.
         """
         check_count("horizon", horizon)
         return self._dynamics.forecast(horizon, exog)
@@ -243,7 +345,22 @@ class Fit(Estimates):
     def simulate(
         self, steps: int, seed: int | None = None, *, exog: Data | None = None
     ) -> pd.DataFrame:
-        """One path of `returns` and `volatility` that continues from the end of the sample."""
+        """Simulate one path that continues from the end of the sample.
+
+        Parameters
+        ----------
+        steps
+            The number of periods.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+        exog
+            For a model with regressors, their future values, with a row for each step.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `returns` and `volatility`, indexed by `step` from 1. A `RegimeFit` adds `regime`.
+        """
         check_count("steps", steps)
         return self._dynamics.simulate(steps, np.random.default_rng(seed), exog)
 

@@ -34,9 +34,21 @@ class JointDynamics(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class JointFit(Estimates):
-    """Like a `Fit`, with a column for each asset. Models make these.
+    """Estimates and filtered series for several assets, with a column for each.
 
-    `covariance` is an array with a matrix for each period, given the returns before it.
+    `CCC`, `DCC` and `DiscreteSV` make these; the constructor is not public. The attributes `model`,
+    `params`, `stderr`, `robust_stderr`, `loglik`, `nobs`, `converged`, `message` and `fixed` are as
+    in `Fit`. From `DiscreteSV` there are also `levels`, `predicted`, `filtered` and `smoothed`, as
+    in `DiscreteFit` but by asset. `plot` draws the kinds "volatility" and, with two assets or more,
+    "correlation".
+
+    Attributes
+    ----------
+    covariance : numpy.ndarray
+        Each period's covariance matrix given the returns before it, in the shape (periods, assets,
+        assets).
+    residuals : pandas.DataFrame
+        Each return less its mean.
     """
 
     covariance: Floats
@@ -45,6 +57,7 @@ class JointFit(Estimates):
 
     @property
     def volatility(self) -> pd.DataFrame:
+        """Each asset's standard deviation in each period, given the returns before it."""
         sds = np.sqrt(self.covariance.diagonal(axis1=1, axis2=2))
         return pd.DataFrame(sds, self.residuals.index, self.residuals.columns)
 
@@ -55,7 +68,7 @@ class JointFit(Estimates):
 
     @property
     def correlation(self) -> pd.DataFrame:
-        """A column for each pair of assets."""
+        """The conditional correlations, with a column for each pair of assets."""
         names, sds = self.residuals.columns, self.volatility.to_numpy()
         pairs = {
             (names[i], names[j]): self.covariance[:, i, j] / (sds[:, i] * sds[:, j])
@@ -64,7 +77,19 @@ class JointFit(Estimates):
         return pd.DataFrame(pairs, self.residuals.index)
 
     def forecast(self, horizon: int = 10) -> pd.DataFrame:
-        """The covariance matrix of each of the next periods: `.loc[1]` is the first."""
+        """Forecast the covariance matrix of each period after the sample.
+
+        Parameters
+        ----------
+        horizon
+            The number of periods.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each asset, and rows indexed by `horizon` and `asset`, so that ``.loc[1]``
+            is the first period's matrix.
+        """
         check_count("horizon", horizon)
         names = self.residuals.columns
         rows = pd.MultiIndex.from_product(
@@ -73,7 +98,21 @@ class JointFit(Estimates):
         return pd.DataFrame(np.vstack(list(self._dynamics.covariances(horizon))), rows, names)
 
     def simulate(self, steps: int, seed: int | None = None) -> pd.DataFrame:
-        """One path from the end of the sample: `["returns"]` and `["volatility"]` by asset."""
+        """Simulate one path that continues from the end of the sample.
+
+        Parameters
+        ----------
+        steps
+            The number of periods.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``["returns"]`` and ``["volatility"]``, each with a column for each asset, indexed by
+            `step` from 1.
+        """
         check_count("steps", steps)
         return joint_path(self._dynamics, self.residuals.columns, steps, seed)
 

@@ -95,21 +95,22 @@ class Shown:
 
         Parameters
         ----------
-        kind : str, optional
-            One of the views that the result's class lists. By default its first two, or on `ax`
-            its first.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure of pyplot's.
-        scale : float, default 1
+        kind
+            One of the kinds that the result's class lists. By default its first two, or on `ax` its
+            first.
+        ax
+            Where to draw. By default, in a new pyplot figure.
+        scale
             Multiplies a volatility, such as ``100 * 252**0.5`` for percent a year.
-        label : str, optional
-            Replaces the label of the vertical axis.
-        over : pandas.Series, optional
+        label
+            Replaces the label of the vertical axis, in the first panel. "qq" ignores it.
+        over
             For "regimes", the series to draw over them, such as the closes.
 
         Returns
         -------
         matplotlib.figure.Figure
+            The figure, with a panel for each kind drawn.
         """
         from regimevol import _plots  # noqa: PLC0415 - slow to import
 
