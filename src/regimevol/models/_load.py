@@ -19,21 +19,34 @@ def load_fit(path: str | os.PathLike[str], returns: Data, **data: Data) -> Any:
 
     Parameters
     ----------
-    path : str or path
+    path
         The JSON file.
-    returns : pandas.Series, pandas.DataFrame or array
-        Those that were fitted. Others, such as a longer series, bring a `DataWarning`.
+    returns
+        The returns that were fitted.
     **data
         The `exog` or `tick` of the fit, if it had one.
 
     Returns
     -------
     Fit or JointFit
-        Of the class that was saved, with its standard errors and its message.
+        A result of the class that was saved, with its standard errors and its message.
+
+    Raises
+    ------
+    DataError
+        If the file cannot be read, is not a saved fit or is damaged.
+
+    Warns
+    -----
+    DataWarning
+        If the returns give another log-likelihood than the saved one, as a longer series does.
 
     Examples
     --------
-    >>> fit = rv.GARCH(dist="t").fit(returns)
+    >>> import regimevol as rv
+    >>> model = rv.GARCH(mean="zero")
+    >>> returns = model.simulate({"omega": 0.1, "alpha": 0.1, "beta": 0.8}, 1000, seed=1)["returns"]
+    >>> fit = model.fit(returns)
     >>> fit.save("fit.json")
     >>> rv.load_fit("fit.json", returns).params.equals(fit.params)
     True

@@ -65,7 +65,24 @@ class _Correlated:
         return CorrelationLikelihood(np.ascontiguousarray(z), target, dynamic, self.dist == "t")
 
     def fit(self, returns: Data, *, fixed: Params | None = None) -> JointFit:
-        """Estimate in two steps. The second step's errors take the first as known."""
+        """Estimate in two steps: each asset's normal GARCH(1,1), and then the joint distribution.
+
+        The second step's standard errors take the first step as known.
+
+        Parameters
+        ----------
+        returns
+            A column for each asset and a row for each period, oldest first.
+        fixed
+            Parameters to hold at given values, by name and in the units of `fit.params`, as in
+            ``{"beta_1": 0.9}``. Any may be held but the `rho_i_j`, which are always the sample
+            correlations of the standardised residuals.
+
+        Returns
+        -------
+        JointFit
+            The estimates and filtered series, with `converged` true only if every step converged.
+        """
         values, index, names = as_assets(returns)
         check_assets(values, names, len(self._roles))
         free = [name for name in self._names(len(values)) if not name.startswith("rho")]
@@ -102,13 +119,43 @@ class _Correlated:
         return self._result(values, index, names, outcome)
 
     def filter(self, returns: Data, params: Params) -> JointFit:
-        """The likelihood, covariances and forecasts at given parameters; nothing is estimated."""
+        """The likelihood, covariances and forecasts at given parameters; nothing is estimated.
+
+        Parameters
+        ----------
+        returns
+            A column for each asset and a row for each period, oldest first.
+        params
+            A value for every parameter, named as in `fit.params`.
+
+        Returns
+        -------
+        JointFit
+            The result at these parameters, without standard errors.
+        """
         values, index, names = as_assets(returns)
         outcome = Outcome(as_params(params, self._names(len(values))))
         return self._result(values, index, names, outcome)
 
     def simulate(self, params: Params, steps: int, seed: int | None = None) -> pd.DataFrame:
-        """One path from the long-run level: `["returns"]` and `["volatility"]` by asset."""
+        """Simulate one path, starting from the long-run level.
+
+        Parameters
+        ----------
+        params
+            A value for every parameter, named as in `fit.params`. The names decide the number of
+            assets.
+        steps
+            The number of periods.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``["returns"]`` and ``["volatility"]``, each with a column for each asset (labelled from
+            0), indexed by `step` from 1.
+        """
         check_count("steps", steps)
         assets = max(sum(str(name).startswith("omega_") for name in dict(params)), 1)
         dynamics = self._dynamics(as_params(params, self._names(assets)), assets, None)
@@ -159,9 +206,40 @@ class _Correlated:
 
 @dataclass(frozen=True)
 class CCC(_Correlated):
-    """GARCH(1,1) variances and constant correlations `rho_i_j`, for any number of assets.
+    """GARCH(1,1) variances with constant conditional correlations, for any number of assets.
 
-    dist: the joint law, "normal" or "t". mean: "constant" or "zero".
+    Parameters
+    ----------
+    dist : {"normal", "t"}
+        The joint distribution of the shocks. "t" has `nu` degrees of freedom.
+    mean : {"constant", "zero"}
+        Whether each asset has a mean `mu_i`.
+
+    Notes
+    -----
+    For assets i and j, numbered from 1 in the order of the columns::
+
+        r_i[t] = mu_i + e_i[t]
+        e_i[t] = sqrt(h_i[t]) z_i[t]
+        h_i[t] = omega_i + alpha_i e_i[t-1]^2 + beta_i h_i[t-1]
+        corr(z_i[t], z_j[t]) = rho_i_j
+
+    Each first variance is the asset's mean squared residual.
+
+    References
+    ----------
+    Bollerslev, T. (1990). Modelling the coherence in short-run nominal exchange rates: a
+    multivariate generalized ARCH model. Review of Economics and Statistics 72, 498-505.
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> true = {"omega_1": 0.1, "alpha_1": 0.1, "beta_1": 0.8, "rho_1_2": 0.5}
+    >>> true |= {"omega_2": 0.2, "alpha_2": 0.2, "beta_2": 0.7}
+    >>> model = rv.CCC(mean="zero")
+    >>> fit = model.fit(model.simulate(true, 30_000, seed=1)["returns"])
+    >>> fit.params[["alpha_1", "alpha_2", "rho_1_2"]].round(1).to_dict()
+    {'alpha_1': 0.1, 'alpha_2': 0.2, 'rho_1_2': 0.5}
     """
 
     _DYNAMIC = False
@@ -169,6 +247,42 @@ class CCC(_Correlated):
 
 @dataclass(frozen=True)
 class DCC(_Correlated):
-    """As `CCC`, but the correlations move around `rho_i_j`, with the reaction a and memory b."""
+    """GARCH(1,1) variances with dynamic conditional correlations, for any number of assets.
+
+    Parameters
+    ----------
+    dist : {"normal", "t"}
+        The joint distribution of the shocks. "t" has `nu` degrees of freedom.
+    mean : {"constant", "zero"}
+        Whether each asset has a mean `mu_i`.
+
+    Notes
+    -----
+    The means and variances are those of `CCC`. The correlations of the standardised residuals ``z``
+    move around the matrix ``R`` of the `rho_i_j`, with the reaction `a` and the memory `b`::
+
+        Q[t] = (1 - a - b) R + a z[t-1] z[t-1]' + b Q[t-1]
+        corr(z_i[t], z_j[t]) = Q_ij[t] / sqrt(Q_ii[t] Q_jj[t])
+
+    ``Q`` starts at ``R``. Beyond one period, forecast correlations fade to ``R`` at the rate
+    ``a + b``, which is an approximation.
+
+    References
+    ----------
+    Engle, R. F. (2002). Dynamic conditional correlation: a simple class of multivariate generalized
+    autoregressive conditional heteroskedasticity models. Journal of Business and Economic
+    Statistics 20, 339-350.
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> true = {"omega_1": 0.1, "alpha_1": 0.1, "beta_1": 0.8}
+    >>> true |= {"omega_2": 0.2, "alpha_2": 0.2, "beta_2": 0.7}
+    >>> true |= {"rho_1_2": 0.5, "a": 0.1, "b": 0.8}
+    >>> model = rv.DCC(mean="zero")
+    >>> fit = model.fit(model.simulate(true, 30_000, seed=1)["returns"])
+    >>> fit.params[["rho_1_2", "a", "b"]].round(1).to_dict()
+    {'rho_1_2': 0.5, 'a': 0.1, 'b': 0.8}
+    """
 
     _DYNAMIC = True

@@ -42,8 +42,19 @@ _MOST_STATES = 30
 class DiscreteFit(Fit):
     """A `Fit` of `DiscreteSV` to one asset.
 
-    `levels` is each state's volatility. `predicted`, `filtered` and `smoothed` are the states'
-    probabilities given the returns before a period, up to it, and in the whole sample.
+    The other attributes are those of `Fit`. `plot` draws the kinds "volatility", "residuals", "qq"
+    and "levels" (the smoothed volatility over those of the states).
+
+    Attributes
+    ----------
+    levels : pandas.Series
+        Each state's volatility, indexed by `state` from 1.
+    predicted : pandas.DataFrame
+        Each state's probability given the returns before a period, with a column for each state.
+    filtered : pandas.DataFrame
+        The same, given the returns up to and including the period.
+    smoothed : pandas.DataFrame
+        The same, given the whole sample.
     """
 
     levels: pd.Series
@@ -54,7 +65,10 @@ class DiscreteFit(Fit):
 
     @property
     def transition(self) -> Floats:
-        """From the last period's state (row) to the next, at the average persistence."""
+        """The probabilities of a move from the last period's state (row) to the next (column).
+
+        They are taken at the average persistence.
+        """
         stay, size = self.persistence, len(self.levels)
         target = self._dynamics.done.parts.targets[-1, -1, :size]
         return np.asarray(stay * np.eye(size) + (1 - stay) * target)
@@ -81,16 +95,63 @@ class DiscreteJointFit(JointFit):
 
 @dataclass(frozen=True)
 class DiscreteSV:
-    """Volatility that takes one of `states` values, for one asset or two. The mean is zero.
+    """Volatility that takes one of a few values, by a hidden Markov chain, for one asset or two.
 
-    spacing: the volatility of state j is delta + gamma j if "linear". That is its log if
-        "log-linear", and "log-quadratic" adds beta j^2 to the log.
-    asymmetric: the log odds of omega are eta + psi (r[t-1] + lambda r[t-2] + lambda^2 r[t-3] ...).
-    persistence: "varying" lets a second chain choose among phi_high, phi_middle and phi_low. It
-        stays with the chance kappa, and is otherwise redrawn as binomial(2, xi) steps down.
-    zeros: "censor" reads a return of exactly zero as a move of under half a `tick`, "mask" as
-        missing, and "keep" literally. `tick` is in the units of the returns: one number, or one for
-        each return. By default it is the smallest of the latest 20 moves.
+    Parameters
+    ----------
+    states
+        The number of values, from 2 (3 if "log-quadratic") to 30.
+    spacing : {"log-linear", "linear", "log-quadratic"}
+        How the volatility depends on the state's number.
+    asymmetric
+        Whether past returns shift the distribution from which a new state is drawn.
+    persistence : {"constant", "varying"}
+        Whether the probability `phi` of keeping the state is constant, or follows a second chain.
+    zeros : {"censor", "mask", "keep"}
+        "censor" reads a return of exactly zero as a move of under half a `tick`, which is an
+        argument of `fit` and `filter`. "mask" reads it as missing, and "keep" literally.
+
+    Notes
+    -----
+    The mean is zero. With ``s[t] = j`` the state of period t, from 1 to M = `states`, and standard
+    normal ``z``::
+
+        r[t] = v_j z[t]
+
+        linear         v_j = delta + gamma j
+        log-linear     log v_j = delta + gamma j
+        log-quadratic  log v_j = delta + gamma j + beta j^2
+
+        s[t] = s[t-1]                       with probability phi
+        s[t] = 1 + binomial(M - 1, omega)   otherwise
+
+    With `asymmetric`, `omega` moves::
+
+        logit(omega[t]) = eta + psi (r[t-1] + lambda r[t-2] + lambda^2 r[t-3] + ...)
+
+    With varying persistence, a second chain chooses `phi` among `phi_high`, `phi_middle` and
+    `phi_low`. It stays with the probability `kappa`, and is otherwise redrawn as
+    ``binomial(2, xi)`` steps down from `phi_high`.
+
+    Two assets have a chain each, their parameters end in ``_1`` and ``_2``, and their ``z`` have
+    the correlation `rho_1_2`.
+
+    References
+    ----------
+    Ngassima, F. L., Mung'atu, J. K. and Mbele Bidima, M. (2018). Discrete-time Markov's chain for a
+    multivariate stochastic volatility. International Journal of Engineering, Science and
+    Mathematics 7(2).
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> true = {"delta": -1.0, "gamma": 1.0, "omega": 0.4, "phi": 0.9}
+    >>> model = rv.DiscreteSV(states=3)
+    >>> fit = model.fit(model.simulate(true, 5000, seed=1)["returns"])
+    >>> fit.levels.index.tolist()
+    [1, 2, 3]
+    >>> all(abs(fit.params[name] - true[name]) < 4 * fit.stderr[name] for name in true)
+    True
     """
 
     states: int = 10
@@ -134,9 +195,29 @@ class DiscreteSV:
         seed: int | None = 0,
         fixed: Params | None = None,
     ) -> DiscreteFit | DiscreteJointFit:
-        """Estimate by maximum likelihood. A table of two columns gives a `JointFit`.
+        """Estimate by maximum likelihood.
 
-        `starts` is a number of starts, or the parameters from which alone to climb.
+        Parameters
+        ----------
+        returns
+            One series of returns, or a table of two columns, oldest first.
+        tick
+            For ``zeros="censor"``, the smallest possible move in the units of the returns: one
+            number, or one for each return. By default, the smallest of the latest 20 moves.
+        starts
+            The number of sets of starting values (by default 4, or 3 for two assets), after which
+            the search tries the local maxima next to the best. Or the parameters of the only set to
+            use.
+        seed
+            Seeds the random starting values.
+        fixed
+            Parameters to hold at given values, by name and in the units of `fit.params`, as in
+            ``{"omega": 0.5}``. Any parameter may be held.
+
+        Returns
+        -------
+        DiscreteFit or JointFit
+            A `DiscreteFit` for one asset, and a `JointFit` for two.
         """
         returns, tick = without_first_gap(returns, tick)
         values, index, names = as_assets(returns)
@@ -172,7 +253,23 @@ class DiscreteSV:
     def filter(
         self, returns: Data, params: Params, *, tick: Data | None = None
     ) -> DiscreteFit | DiscreteJointFit:
-        """The likelihood, volatility and forecasts at given parameters; nothing is estimated."""
+        """The likelihood, volatility and forecasts at given parameters; nothing is estimated.
+
+        Parameters
+        ----------
+        returns
+            One series of returns, or a table of two columns, oldest first.
+        params
+            A value for every parameter, named as in `fit.params`.
+        tick
+            For ``zeros="censor"``, the smallest possible move in the units of the returns: one
+            number, or one for each return. By default, the smallest of the latest 20 moves.
+
+        Returns
+        -------
+        DiscreteFit or JointFit
+            The result for one asset or for two, without standard errors.
+        """
         returns, tick = without_first_gap(returns, tick)
         values, index, names = as_assets(returns)
         outcome = Outcome(self._given(self._spec(len(values)), params))
@@ -182,7 +279,24 @@ class DiscreteSV:
         return DiscreteDynamics(done, partial(self._observe, index=pd.Index([]), tick=None))
 
     def simulate(self, params: Params, steps: int, seed: int | None = None) -> pd.DataFrame:
-        """One path of `returns` and `volatility`, of two assets if `params` has `rho_1_2`."""
+        """Simulate one path of one asset or two.
+
+        Parameters
+        ----------
+        params
+            A value for every parameter, named as in `fit.params`. With `rho_1_2` there are two
+            assets.
+        steps
+            The number of periods.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `returns` and `volatility`, indexed by `step` from 1. For two assets, each has the
+            columns 0 and 1.
+        """
         check_count("steps", steps)
         spec = self._spec(1 + ("rho_1_2" in params))
         dynamics = self._dynamics(DiscretePass(spec, masked(spec, 1), self._given(spec, params)))

@@ -11,7 +11,40 @@ from regimevol.models.garch._model import GARCH
 
 @dataclass(frozen=True)
 class EWMA:
-    """h[t+1] = decay h[t] + (1 - decay) r[t]^2, with normal returns of mean zero."""
+    """An exponentially weighted moving average of squared returns, as in RiskMetrics.
+
+    Parameters
+    ----------
+    decay
+        The weight of the last variance, strictly between 0 and 1.
+
+    Notes
+    -----
+    Returns are normal with mean zero::
+
+        r[t] = sqrt(h[t]) z[t]
+        h[t+1] = decay h[t] + (1 - decay) r[t]^2
+
+    The first variance is the mean squared return of the sample. The persistence is 1, so the
+    variance forecast is the same at every horizon.
+
+    References
+    ----------
+    J.P. Morgan and Reuters (1996). RiskMetrics Technical Document, fourth edition.
+
+    Examples
+    --------
+    The filter recovers a constant volatility of 2 on average:
+
+    >>> import regimevol as rv
+    >>> constant = {"omega": 4.0, "alpha": 0.0, "beta": 0.0}
+    >>> returns = rv.GARCH(mean="zero").simulate(constant, 5000, seed=1)["returns"]
+    >>> fit = rv.EWMA(decay=0.94).fit(returns)
+    >>> round(float(fit.volatility.mean()))
+    2
+    >>> fit.params.to_dict()
+    {'decay': 0.94}
+    """
 
     decay: float = 0.94
 
@@ -19,10 +52,35 @@ class EWMA:
         check_between("decay", self.decay, 0.0, 1.0)
 
     def fit(self, returns: Data) -> Fit:
-        """Nothing is estimated: this filters with the model's own `decay`."""
+        """Filter with the model's own `decay`; nothing is estimated.
+
+        Parameters
+        ----------
+        returns
+            One series of returns, oldest first, in any units.
+
+        Returns
+        -------
+        Fit
+            The filtered series, with `decay` as the only parameter and no standard errors.
+        """
         return self.filter(returns, {"decay": self.decay})
 
     def filter(self, returns: Data, params: Params) -> Fit:
+        """The likelihood, volatility and forecasts at a given `decay`.
+
+        Parameters
+        ----------
+        returns
+            One series of returns, oldest first, in any units.
+        params
+            The `decay` to use in place of the model's own, as in ``{"decay": 0.97}``.
+
+        Returns
+        -------
+        Fit
+            The result at this value, without standard errors.
+        """
         (decay,) = as_params(params, ["decay"])
         check_between("decay", decay, 0.0, 1.0)
         fit = GARCH(mean="zero").filter(returns, {"omega": 0.0, "alpha": 1 - decay, "beta": decay})

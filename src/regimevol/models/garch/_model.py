@@ -49,16 +49,68 @@ class _Filtered(NamedTuple):
 
 @dataclass(frozen=True)
 class GARCH:
-    """A single-regime model of the conditional variance.
+    """A single-regime GARCH, GJR or EGARCH model of the conditional variance.
 
-    variance: "garch", "gjr" or "egarch".
-    dist: "normal", "t" or "ged", each also with the prefix "skew-".
-    mean: "constant", "zero" or "ar1".
-    in_mean: None, or "sd" or "variance" to put that in the mean with coefficient `lambda`.
-    p, q: the numbers of lagged shocks (`alpha`, `gamma`) and of lagged variances (`beta`).
-    initial: "sample" makes the first variance the mean squared residual; "presample" gives that
-        value to the period before; "unconditional" starts at the long-run level and does not
-        score the first return.
+    Parameters
+    ----------
+    variance : {"garch", "gjr", "egarch"}
+        The variance recursion.
+    dist : {"normal", "t", "ged", "skew-normal", "skew-t", "skew-ged"}
+        The distribution of the shocks, with the shape `nu` (t and GED) and the skew `xi`.
+    mean : {"constant", "zero", "ar1"}
+        "constant" has `mu`, and "ar1" has `mu` and `phi`.
+    in_mean : {None, "sd", "variance"}
+        What enters the mean with the coefficient `lambda`.
+    p, q
+        The numbers of lagged shocks (`alpha`, `gamma`) and of lagged variances (`beta`). `q` may be
+        0.
+    initial : {"sample", "presample", "unconditional"}
+        "sample" makes the first variance the mean squared residual, and "presample" gives that
+        value to the period before. "unconditional" starts at the long-run level, and leaves the
+        first return out of the likelihood.
+
+    Notes
+    -----
+    With one lag, and a regressor x::
+
+        r[t] = mu + phi (r[t-1] - mu) + lambda s[t] + e[t]
+        e[t] = sqrt(h[t]) z[t]
+
+        garch   h[t] = omega + delta x[t] + alpha e[t-1]^2 + beta h[t-1]
+        gjr     h[t] = omega + delta x[t] + (alpha + gamma [e[t-1] < 0]) e[t-1]^2 + beta h[t-1]
+        egarch  log h[t] = omega + delta x[t] + alpha (|z[t-1]| - E|z|) + gamma z[t-1]
+                           + beta log h[t-1]
+
+    Here ``s`` is ``sqrt(h)`` or ``h``, as `in_mean` says, and ``[e < 0]`` is 1 or 0. Further lags
+    and regressors add `alpha_2`, `gamma_2`, `beta_2`, `delta_2` and so on. The shocks ``z`` have
+    mean 0 and variance 1. The skewed distributions are those of Fernández and Steel, in which `xi`
+    below 1 lengthens the left tail.
+
+    References
+    ----------
+    Bollerslev, T. (1986). Generalized autoregressive conditional heteroskedasticity. Journal of
+    Econometrics 31, 307-327.
+
+    Glosten, L. R., Jagannathan, R. and Runkle, D. E. (1993). On the relation between the expected
+    value and the volatility of the nominal excess return on stocks. Journal of Finance 48,
+    1779-1801.
+
+    Nelson, D. B. (1991). Conditional heteroskedasticity in asset returns: a new approach.
+    Econometrica 59, 347-370.
+
+    Fernández, C. and Steel, M. F. J. (1998). On Bayesian modeling of fat tails and skewness.
+    Journal of the American Statistical Association 93, 359-371.
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> model = rv.GARCH(mean="zero")
+    >>> path = model.simulate({"omega": 0.1, "alpha": 0.1, "beta": 0.8}, 50_000, seed=1)
+    >>> fit = model.fit(path["returns"])
+    >>> fit.params.round(1).to_dict()
+    {'omega': 0.1, 'alpha': 0.1, 'beta': 0.8}
+    >>> list(fit.forecast(5).columns)
+    ['mean', 'variance', 'volatility']
     """
 
     variance: str = "garch"
@@ -84,7 +136,29 @@ class GARCH:
         return _spec_for(*form, regressors)
 
     def fit(self, returns: Data, exog: Data | None = None, *, fixed: Params | None = None) -> Fit:
-        """Estimate by maximum likelihood. Row t of `exog` enters the variance of return t."""
+        """Estimate by maximum likelihood.
+
+        Parameters
+        ----------
+        returns
+            One series of returns, oldest first, in any units.
+        exog
+            Regressors, with a column for each. Row t enters the variance of return t.
+        fixed
+            Parameters to hold at given values, by name and in the units of `fit.params`, as in
+            ``{"beta": 0.9}``. Any parameter may be held.
+
+        Returns
+        -------
+        Fit
+            The estimates and filtered series; check `converged` before using them.
+
+        Raises
+        ------
+        DataError
+            If the returns number under 50 (or 5 a parameter), are constant, have missing values,
+            are out of date order, or are all positive, as prices are.
+        """
         returns, exog = without_first_gap(returns, exog)
         values, index = as_returns(returns)
         regressors = as_exog(exog, values.size, index)
@@ -115,7 +189,22 @@ class GARCH:
     def filter(
         self, returns: Data, params: Mapping[str, float] | pd.Series, exog: Data | None = None
     ) -> Fit:
-        """The likelihood, volatility and forecasts at given parameters; nothing is estimated."""
+        """The likelihood, volatility and forecasts at given parameters; nothing is estimated.
+
+        Parameters
+        ----------
+        returns
+            One series of returns, oldest first, in any units.
+        params
+            A value for every parameter, named as in `fit.params`.
+        exog
+            Regressors, as for `fit`.
+
+        Returns
+        -------
+        Fit
+            The result at these parameters, without standard errors.
+        """
         returns, exog = without_first_gap(returns, exog)
         values, index = as_returns(returns)
         regressors = as_exog(exog, values.size, index)
@@ -138,7 +227,24 @@ class GARCH:
         *,
         exog: Data | None = None,
     ) -> pd.DataFrame:
-        """One path of `returns` and `volatility`, starting from the long-run level."""
+        """Simulate one path, starting from the long-run level.
+
+        Parameters
+        ----------
+        params
+            A value for every parameter, named as in `fit.params`. The persistence must be below 1.
+        steps
+            The number of periods.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+        exog
+            Regressors of the variance, with a row for each step.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `returns` and `volatility`, indexed by `step` from 1.
+        """
         check_count("steps", steps)
         spec = self._spec(len(as_exog(exog, steps)))
         at = Coefficients(spec, _ordered(spec, params))

@@ -78,9 +78,43 @@ def _defect(done: Pass) -> str | None:
 class HMM:
     """Normal observations whose mean and variance switch with a hidden Markov chain.
 
-    Unlike `RegimeSwitching`, the law of the first state is estimated too, as `first_2` and so on.
-    States are ordered by their means if the series is never negative, as a rolling volatility is,
-    and otherwise by their variances. Such a series of levels brings a warning unless `levels`.
+    Parameters
+    ----------
+    states
+        The number of states, 2 or more.
+    levels
+        Whether the series is meant to be one of levels, such as a rolling volatility, which
+        otherwise bring a `DataWarning`.
+
+    Notes
+    -----
+    With ``s[t] = k`` the state of period t, counted from 1, and standard normal ``z``::
+
+        y[t] = mu_k + sigma_k z[t]
+        P(s[t+1] = j | s[t] = i) = p_i_j
+        P(s[1] = k) = first_k
+
+    Unlike `RegimeSwitching`, this estimates the distribution of the first state too, as `first_2`
+    and so on, and lets a transition probability reach zero. States are ordered by their means if
+    the series is never negative, as a rolling volatility is, and otherwise by their variances.
+
+    References
+    ----------
+    Baum, L. E., Petrie, T., Soules, G. and Weiss, N. (1970). A maximization technique occurring in
+    the statistical analysis of probabilistic functions of Markov chains. Annals of Mathematical
+    Statistics 41, 164-171.
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> true = {"mu_1": 1.0, "sigma_1": 1.0, "mu_2": -1.0, "sigma_2": 3.0}
+    >>> true |= {"p_1_2": 0.1, "p_2_1": 0.2, "first_2": 0.0}
+    >>> model = rv.HMM(states=2)
+    >>> fit = model.fit(model.simulate(true, 20_000, seed=1)["returns"])
+    >>> fit.params[["mu_1", "sigma_1", "mu_2", "sigma_2"]].round().tolist()
+    [1.0, 1.0, -1.0, 3.0]
+    >>> fit.transition.round(1).tolist()
+    [[0.9, 0.1], [0.2, 0.8]]
     """
 
     states: int = 2
@@ -112,10 +146,27 @@ class HMM:
         seed: int | None = 0,
         stderr: bool = True,
     ) -> RegimeFit:
-        """Estimate by Baum-Welch, from `starts` random starts or from these parameters alone.
+        """Estimate by maximum likelihood, with the Baum-Welch algorithm.
 
-        The default is 6 starts for each state beyond the first. Standard errors cost about as much
-        as one start, and `stderr=False` leaves them out.
+        No parameter can be held fixed; `RegimeSwitching` allows that.
+
+        Parameters
+        ----------
+        series
+            The observations, oldest first: returns, or levels.
+        starts
+            The number of sets of random starting values, or the parameters of the only set to use.
+            The default is 6 for each state beyond the first.
+        seed
+            Seeds the random starting values.
+        stderr
+            Whether to compute standard errors, which cost about as much as one set of starting
+            values.
+
+        Returns
+        -------
+        RegimeFit
+            The estimates and the states' probabilities. The `first_k` have no standard errors.
         """
         values, index = as_returns(series, levels="allow" if self.levels else "warn")
         check_estimable(values, len(self._names))
@@ -172,7 +223,20 @@ class HMM:
         return Search(best, len(chains), *count_ends(gaps), []), first
 
     def filter(self, series: Data, params: Params) -> RegimeFit:
-        """Probabilities and forecasts at given parameters; nothing is estimated."""
+        """Probabilities and forecasts at given parameters; nothing is estimated.
+
+        Parameters
+        ----------
+        series
+            The observations, oldest first: returns, or levels.
+        params
+            A value for every parameter, named as in `fit.params`. The states keep this order.
+
+        Returns
+        -------
+        RegimeFit
+            The result at these parameters, without standard errors.
+        """
         values, index = as_returns(series, levels="allow" if self.levels else "warn")
         return self._result(values, index, Outcome(as_params(params, self._names)), None)
 
@@ -182,7 +246,22 @@ class HMM:
         return SwitchingDynamics(self._spec, table, probabilities, chain.variances, chain.variances)
 
     def simulate(self, params: Params, steps: int, seed: int | None = None) -> pd.DataFrame:
-        """One path of `returns` (the observations), `volatility` and `regime`."""
+        """Simulate one path, with its first state drawn from the `first_k`.
+
+        Parameters
+        ----------
+        params
+            A value for every parameter, named as in `fit.params`.
+        steps
+            The number of periods.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `returns` (the observations), `volatility` and `regime`, indexed by `step` from 1.
+        """
         check_count("steps", steps)
         chain = self._chain(params)
         return self._dynamics(chain, chain.first).simulate(steps, np.random.default_rng(seed), None)

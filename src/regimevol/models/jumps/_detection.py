@@ -23,10 +23,25 @@ from regimevol.kernels.jumps._thresholds import largest_root, variance_below
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Jumps:
-    """`volatility` and `intensity` are annual; `threshold` is a size of one return.
+    """Returns split into jumps and diffusion.
 
-    `jump_variance` is the mean squared jump, or 0 if there is none. `continuous` is the returns
-    with each jump replaced by their mean.
+    `detect_jumps` makes these; the constructor is not public.
+
+    Attributes
+    ----------
+    volatility : float
+        The annual volatility of the diffusion.
+    threshold : float
+        The size of one return, less the mean, that counts as a jump. With `power`, the size of a
+        log return.
+    intensity : float
+        The number of jumps found per year.
+    jump_variance : float
+        The mean squared jump, or 0 if there is none.
+    is_jump : pandas.Series
+        Whether each return is a jump.
+    continuous : pandas.Series
+        The returns, with each jump replaced by the mean of all the returns.
     """
 
     volatility: float
@@ -51,10 +66,53 @@ def normal_multiple(false_alarm: float, count: int) -> float:
 def detect_jumps(
     returns: Data, dt: float, *, false_alarm: float = 0.01, power: float | None = None
 ) -> Jumps:
-    """In simple decimal returns that lie `dt` years apart.
+    """Flag the returns that are too large to come from a diffusion with constant volatility.
 
-    `false_alarm` is the chance that a series without jumps has any flagged. With `power`, the
-    threshold is the fixed one.
+    Parameters
+    ----------
+    returns
+        Simple returns as decimals, not in percent.
+    dt
+        The time between returns, in years.
+    false_alarm
+        The probability that a normal series without jumps has any return flagged.
+    power
+        If given, between 0 and 1: the threshold is then fixed, and `false_alarm` is not used.
+
+    Returns
+    -------
+    Jumps
+        The flags, the threshold, and estimates of the volatility and of the jumps' rate and size.
+
+    Notes
+    -----
+    Let ``d`` be the deviations of the N returns from their mean, and ``z`` the size that the
+    largest of N absolute standard normal draws exceeds with the probability `false_alarm`.
+    Abhijit's maximal threshold is the solution with the largest volatility of::
+
+        threshold = z volatility sqrt(dt)
+        volatility^2 N dt = the sum of d^2 over |d| < threshold
+
+    A return is a jump if ``|d| >= threshold`` or, with `power`, if ``log(1 + r)^2 >= dt^power``.
+
+    Jumps below the threshold are missed, so `intensity` is too low and `jump_variance` too high. If
+    volatility varies, large moves in turbulent periods are flagged too.
+
+    References
+    ----------
+    Abhijit, D. V. S. (2021). Ternary Regime Switching Modelling for Financial Asset Price Data. MS
+    thesis, IISER Pune.
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> model = rv.JumpDiffusion(drift=0.1, volatility=0.2, intensity=100, jump_sd=0.05)
+    >>> path = model.simulate(100_000, dt=1 / 18_000, seed=1)
+    >>> jumps = rv.detect_jumps(path["returns"], dt=1 / 18_000)
+    >>> round(jumps.volatility, 2)
+    0.2
+    >>> bool(0.8 < jumps.is_jump[path["jumps"] > 0].mean() < 1)  # the smallest are missed
+    True
     """
     values, index = as_returns(returns)
     check_between("dt", dt, 0)

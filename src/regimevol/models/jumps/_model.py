@@ -21,12 +21,53 @@ from regimevol.kernels.jumps._paths import Steps, add_jumps, draw_diffusion
 
 @dataclass(frozen=True, eq=False)
 class JumpDiffusion:
-    """A model to simulate. All rates are annual.
+    """A jump diffusion to simulate, with a drift and a volatility that may switch.
 
-    drift, volatility: one value, or one for each regime.
-    intensity, jump_sd: the jumps in a year, and the standard deviation of a jump in the log price.
-    rates: `rates[i][j]` is the rate of moving from regime i to j. The diagonal is not read.
-    first: the regime at the start, counted from 1.
+    All rates are annual, and none is in percent.
+
+    Parameters
+    ----------
+    drift, volatility
+        Each is one value, or one for each regime.
+    intensity
+        The expected number of jumps in a year.
+    jump_sd
+        The standard deviation of a jump in the log price.
+    rates
+        ``rates[i][j]`` is the rate of moving from regime i to j, where regime 1 has the index 0.
+        The diagonal is not read. By default there is one regime.
+    first
+        The regime at the start, counted from 1.
+
+    Notes
+    -----
+    In a step of ``dt`` years in regime k, with standard normal ``z``, the log price gains::
+
+        (drift_k - volatility_k^2 / 2) dt + volatility_k sqrt(dt) z + J_1 + ... + J_N
+
+        N   Poisson with mean intensity dt
+        J   normal with mean -jump_sd^2 / 2 and standard deviation jump_sd
+
+    A jump thus multiplies the price by a lognormal factor with mean 1. The regimes follow a Markov
+    chain with the given `rates`.
+
+    References
+    ----------
+    Merton, R. C. (1976). Option pricing when underlying stock returns are discontinuous. Journal of
+    Financial Economics 3, 125-144.
+
+    Abhijit, D. V. S. (2021). Ternary Regime Switching Modelling for Financial Asset Price Data. MS
+    thesis, IISER Pune.
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> model = rv.JumpDiffusion(drift=0.1, volatility=0.2, intensity=5, jump_sd=0.05)
+    >>> path = model.simulate(250_000, dt=1 / 250, seed=1)
+    >>> round(float(path["jumps"].mean() * 250))
+    5
+    >>> round(float(path["returns"][path["jumps"] == 0].std() * 250**0.5), 2)
+    0.2
     """
 
     drift: ArrayLike
@@ -66,11 +107,31 @@ class JumpDiffusion:
         asymmetry: float = 1.0,
         share: float = 0.15,
     ) -> Self:
-        """Abhijit's (2021) three regimes, with `volatility` times 1 - epsilon, 1 and 1 + epsilon.
+        """Build Abhijit's (2021) model with a calm, a middle and a turbulent regime.
 
-        Each outer regime holds `share` of the time, and leads only to the middle one, where paths
-        start. The calm one is left at `calm_rate`, and the turbulent one lasts `asymmetry` squared
-        times as long.
+        Each outer regime leads only to the middle one, where paths start.
+
+        Parameters
+        ----------
+        drift
+            The annual drift of every regime.
+        volatility
+            The annual volatility of the middle regime.
+        intensity, jump_sd
+            The expected jumps in a year, and the standard deviation of one in the log price.
+        epsilon
+            From 0 to 1. The regimes have `volatility` times ``1 - epsilon``, 1 and ``1 + epsilon``.
+        calm_rate
+            The annual rate at which the calm regime is left.
+        asymmetry
+            The turbulent regime lasts ``asymmetry**2`` times as long as the calm one.
+        share
+            The long-run share of the time in each outer regime, below 0.5.
+
+        Returns
+        -------
+        JumpDiffusion
+            The model, with its regimes in order from calm to turbulent.
         """
         check_between("share", share, 0, 0.5)
         check_between("calm_rate", calm_rate, 0)
@@ -113,9 +174,23 @@ class JumpDiffusion:
         return Steps(centres, sd * math.sqrt(dt), self._moves * dt, int(self.first) - 1, *jumps)
 
     def simulate(self, steps: int, dt: float, seed: int | None = None) -> pd.DataFrame:
-        """Simple `returns`, annual `volatility`, `regime` and the number of `jumps` in each step.
+        """Simulate one path.
 
-        A step lasts `dt` years. In it the chain moves at most once, with the chance rate times dt.
+        Parameters
+        ----------
+        steps
+            The number of steps.
+        dt
+            The length of a step in years, at most `longest_step`. In a step the chain moves at most
+            once, with the probability of its rate times `dt`.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Simple `returns`, annual `volatility`, `regime` and the number of `jumps`, indexed by
+            `step` from 1.
         """
         check_count("steps", steps)
         model, rng = self._steps(dt), np.random.default_rng(seed)

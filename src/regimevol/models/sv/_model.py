@@ -54,7 +54,11 @@ _MOST_PATHS, _MOST_KEPT = 1000, 20_000_000  # draws of the whole of h, and numbe
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SVFit(Fit):
-    """A `Fit` of `StochasticVolatility`."""
+    """A `Fit` of `StochasticVolatility`, which adds the smoothed volatility and the path of EM.
+
+    Its attributes are those of `Fit`. `plot` draws the same kinds: "volatility", "residuals" and
+    "qq".
+    """
 
     _dynamics: SVDynamics
     _data: Observed
@@ -68,7 +72,11 @@ class SVFit(Fit):
 
     @cached_property
     def trace(self) -> pd.DataFrame:
-        """mu, phi, sigma and the log-likelihood at the start of EM and after each cycle."""
+        """A table of `mu`, `phi`, `sigma` and `loglik` at the start of EM and after each cycle.
+
+        EM ignores `fixed`, which only the quasi-Newton steps after it impose. The table is empty
+        after `filter`.
+        """
         return pd.DataFrame(self._trace, columns=[*NAMES, "loglik"]).rename_axis("cycle")
 
 
@@ -136,7 +144,32 @@ class _Sampled:
         tick: Data | None = None,
         threads: int | None = None,
     ) -> Posterior:
-        """Draw from the posterior: `draws` in all, after `warmup` sweeps of each chain."""
+        """Draw from the posterior by Markov chain Monte Carlo.
+
+        Parameters
+        ----------
+        returns
+            One series of returns, oldest first, in any units.
+        draws
+            The number of draws to keep, over all chains; at least 10 for each.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+        chains
+            The number of independent chains.
+        warmup
+            The sweeps to discard at the start of each chain.
+        tick
+            For ``zeros="censor"``, the smallest possible move in the units of the returns: one
+            number, or one for each return. By default, the smallest of the latest 20 moves.
+        threads
+            How many chains run at once; by default, numba's number of threads. The result does not
+            depend on it.
+
+        Returns
+        -------
+        Posterior
+            The draws and the smoothed volatility; check `converged` before using them.
+        """
         check_count("chains", chains)
         check_count("draws", draws, lowest=10 * chains)
         check_count("warmup", warmup, lowest=0)
@@ -152,7 +185,23 @@ class _Sampled:
         return pool(self, map_seeded(run, lengths, "Chains", seed, threads), index)
 
     def simulate(self, params: Params, steps: int, seed: int | None = None) -> pd.DataFrame:
-        """One path of `returns`, `volatility` and, with regimes, `regime`. `mean` defaults to 0."""
+        """Simulate one path.
+
+        Parameters
+        ----------
+        params
+            A value for each parameter of the log variance and of any regimes, by name. The model's
+            `mean` and `ar` are optional, and default to 0.
+        steps
+            The number of periods.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `returns`, `volatility` and, with regimes, `regime`, indexed by `step` from 1.
+        """
         check_count("steps", steps)
         (values, mean), count = self._given(params, Mean()), self._regimes
         levels, (phi, sigma), moves = np.split(values, [count, count + 2])
@@ -172,10 +221,47 @@ class _Sampled:
 
 @dataclass(frozen=True)
 class SwitchingSV(_Sampled):
-    """Stochastic volatility whose level `mu_k` switches with a hidden Markov chain.
+    """Stochastic volatility whose level switches with a hidden Markov chain.
 
-    The other arguments are those of `StochasticVolatility`. The first regime is equally likely to
-    be any, and each draw is sorted from calm to turbulent.
+    It is estimated by `sample` alone.
+
+    Parameters
+    ----------
+    regimes
+        The number of regimes, 2 or more.
+    priors
+        The priors for `sample`.
+    mean : {"constant", "zero", "ar1"}
+        As for `StochasticVolatility`.
+    zeros : {"censor", "mask"}
+        As for `StochasticVolatility`.
+
+    Notes
+    -----
+    With ``s[t] = k`` the regime of period t, ``e`` the return less its mean, and independent
+    standard normal ``z`` and ``w``::
+
+        P(s[t+1] = j | s[t] = i) = p_i_j
+        e[t] = exp(h[t] / 2) z[t]
+        h[t] = mu_k + phi (h[t-1] - mu_k) + sigma w[t]
+
+    The first regime is equally likely to be any. Each draw is sorted from calm to turbulent, so the
+    `mu_k` differ even if the data has no regimes. Weak regimes mix slowly, and need many draws.
+
+    References
+    ----------
+    So, M. K. P., Lam, K. and Li, W. K. (1998). A stochastic volatility model with Markov switching.
+    Journal of Business and Economic Statistics.
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> true = {"mu_1": -2.0, "mu_2": 2.0, "phi": 0.5, "sigma": 0.3, "p_1_2": 0.01, "p_2_1": 0.01}
+    >>> model = rv.SwitchingSV(regimes=2, mean="zero")
+    >>> returns = model.simulate(true, 2000, seed=1)["returns"]
+    >>> posterior = model.sample(returns, draws=500, seed=1, chains=2, warmup=200)
+    >>> posterior.params[["mu_1", "mu_2"]].round().tolist()
+    [-2.0, 2.0]
     """
 
     regimes: int = 2
@@ -193,15 +279,76 @@ class SwitchingSV(_Sampled):
 class StochasticVolatility(_Sampled):
     """A log variance that follows an AR(1) process with noise of its own.
 
-    priors: for `sample` and `particle_filter`.
-    mean: "constant", "zero" or "ar1". It is fitted by least squares and taken off beforehand.
-    zeros: "censor" reads a return of exactly zero as a move of under half a `tick`, and "mask" as
-        missing. `tick` is in the units of the returns, one number or one a period. By default it is
-        the smallest of the latest 20 moves.
+    Estimate it by maximum likelihood (`fit`), by Markov chain Monte Carlo (`sample`) or one return
+    at a time (`particle_filter`).
+
+    Parameters
+    ----------
+    priors
+        The priors for `sample` and `particle_filter`.
+    mean : {"constant", "zero", "ar1"}
+        The mean of the returns. It is fitted by least squares and taken off beforehand, so a
+        posterior omits its uncertainty.
+    zeros : {"censor", "mask"}
+        "censor" reads a return of exactly zero as a move of under half a `tick`, which is an
+        argument of each method that takes returns. "mask" reads it as missing.
+
+    Notes
+    -----
+    With independent standard normal ``z`` and ``w``::
+
+        r[t] = mean + ar (r[t-1] - mean) + e[t]
+        e[t] = exp(h[t] / 2) z[t]
+        h[t] = mu + phi (h[t-1] - mu) + sigma w[t]
+
+    `sample` uses the normal mixture of Omori and others, with a Metropolis test that removes its
+    approximation error.
+
+    References
+    ----------
+    Taylor, S. J. (1982). Financial returns modelled by the product of two stochastic processes: a
+    study of daily sugar prices 1961-79. In O. D. Anderson (ed.), Time Series Analysis: Theory and
+    Practice 1, 203-226. North-Holland.
+
+    Omori, Y., Chib, S., Shephard, N. and Nakajima, J. (2007). Stochastic volatility with leverage:
+    fast and efficient likelihood inference. Journal of Econometrics 140, 425-449.
+
+    Liu, J. and West, M. (2001). Combined parameter and state estimation in simulation-based
+    filtering. In Sequential Monte Carlo Methods in Practice, 197-223. Springer.
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> true = {"mu": -1.0, "phi": 0.9, "sigma": 0.5}
+    >>> model = rv.StochasticVolatility(mean="zero")
+    >>> fit = model.fit(model.simulate(true, 2000, seed=1)["returns"])
+    >>> round(float(fit.params["mu"]))
+    -1
+    >>> all(abs(fit.params[name] - true[name]) < 4 * fit.stderr[name] for name in true)
+    True
     """
 
     def fit(self, returns: Data, *, tick: Data | None = None, fixed: Params | None = None) -> SVFit:
-        """Estimate by maximum likelihood: EM from the moment estimates, on an exact grid filter."""
+        """Estimate by maximum likelihood, on an exact grid filter.
+
+        EM starts from the moment estimates, and quasi-Newton steps end the search.
+
+        Parameters
+        ----------
+        returns
+            One series of returns, oldest first, in any units.
+        tick
+            For ``zeros="censor"``, the smallest possible move in the units of the returns: one
+            number, or one for each return. By default, the smallest of the latest 20 moves.
+        fixed
+            Parameters to hold at given values, by name and in the units of `fit.params`, as in
+            ``{"phi": 0.95}``. `mu`, `phi` and `sigma` may be held, but not `mean` or `ar`.
+
+        Returns
+        -------
+        SVFit
+            The estimates and filtered series; check `converged` before using them.
+        """
         data, index, mean, last = self._observe(returns, tick)
         scale = float(np.sqrt(np.mean(data.values**2)))
         likelihood, shift = GridLikelihood(data.scaled(scale)), 2 * math.log(scale)
@@ -229,7 +376,21 @@ class StochasticVolatility(_Sampled):
     def filter(self, returns: Data, params: Params, *, tick: Data | None = None) -> SVFit:
         """The exact likelihood, volatility and forecasts at given parameters.
 
-        If `params` has no `mean` or `ar`, those of least squares are used.
+        Parameters
+        ----------
+        returns
+            One series of returns, oldest first, in any units.
+        params
+            `mu`, `phi` and `sigma`. If the model's `mean` or `ar` is not given too, that of least
+            squares is used.
+        tick
+            For ``zeros="censor"``, the smallest possible move in the units of the returns: one
+            number, or one for each return. By default, the smallest of the latest 20 moves.
+
+        Returns
+        -------
+        SVFit
+            The result at these parameters, without standard errors.
         """
         prepared = self._observe(returns, tick, params)
         theta, mean = self._given(params, prepared.mean)
@@ -250,9 +411,32 @@ class StochasticVolatility(_Sampled):
     ) -> Particles:
         """Learn the parameters one return at a time, by Liu and West's (2001) filter.
 
-        discount: the nearer to 1, the less the parameters are shaken in each period.
-        params: hold the parameters at these values; `loglik` then estimates their likelihood.
-        intercept: carry alpha = mu (1 - phi) in place of mu, and give it the prior of mu.
+        Parameters
+        ----------
+        returns
+            One series of returns, oldest first, in any units.
+        particles
+            The number of particles, 10 or more.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+        discount
+            Between 1/3 and 1. The nearer to 1, the less the parameters are perturbed in each
+            period.
+        params
+            Hold the parameters at these values, given as for `filter`. `loglik` then estimates
+            their log-likelihood, and `discount` and `intercept` have no effect.
+        intercept
+            Whether to carry ``alpha = mu (1 - phi)`` in place of `mu`, and give it the prior of
+            `mu`.
+        tick
+            For ``zeros="censor"``, the smallest possible move in the units of the returns: one
+            number, or one for each return. By default, the smallest of the latest 20 moves.
+
+        Returns
+        -------
+        Particles
+            The last particles and the filtered volatility. Check ``ess.min()``: after one outlier
+            few particles may survive, and their spread is then far too small.
         """
         check_count("particles", particles, lowest=10)
         check_between("discount", discount, 1 / 3, 1.0)

@@ -21,11 +21,27 @@ _MOST_PHI = 1 - 1e-9
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Particles(Shown):
-    """A run of the particle filter. Models make these; the constructor is not public.
+    """A run of the particle filter.
 
-    `draws` are the last particles' parameters, equally weighted. `paths` has their 5%, 50% and 95%
-    quantiles at up to 100 dates. `volatility` is the mean standard deviation of each period given
-    the returns up to it, and `ess` the effective number of particles then.
+    `StochasticVolatility.particle_filter` makes these; the constructor is not public. `plot` draws
+    the kinds "volatility" and "ess" (as a percentage of the particles).
+
+    Attributes
+    ----------
+    model : object
+        The model that made this result.
+    draws : pandas.DataFrame
+        The last particles' parameters, equally weighted, with a row for each particle.
+    paths : pandas.DataFrame
+        The parameters' quantiles at up to 100 dates, with columns by parameter and then by "5%",
+        "50%" and "95%".
+    volatility : pandas.Series
+        The mean standard deviation of each period, given the returns up to it.
+    ess : pandas.Series
+        The effective number of particles in each period.
+    loglik : float
+        An estimate of the log marginal likelihood or, if `params` were given, of their
+        log-likelihood.
     """
 
     model: object

@@ -29,11 +29,25 @@ def sv_names(regimes: int) -> list[str]:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Posterior(Shown):
-    """Draws from the posterior. Models make these; the constructor is not public.
+    """Draws from the posterior of a stochastic volatility model.
 
-    `draws` has a row for each chain and draw. `volatility` has the 5%, 50% and 95% quantiles of
-    each period's standard deviation, and `smoothed` each regime's probability, both given the whole
-    sample. `acceptance` is the share of sweeps that passed the Metropolis test.
+    A model's `sample` makes these; the constructor is not public. `plot` draws the kinds
+    "volatility" (the median in its 90% band), "regimes" (for `SwitchingSV` only) and "trace" (each
+    chain's draws of `phi`).
+
+    Attributes
+    ----------
+    model : object
+        The model that made this result.
+    draws : pandas.DataFrame
+        A column for each parameter, indexed by `chain` and `draw`.
+    volatility : pandas.DataFrame
+        The quantiles "5%", "50%" and "95%" of each period's standard deviation, given the whole
+        sample.
+    smoothed : pandas.DataFrame
+        Each regime's probability in each period, given the whole sample.
+    acceptance : float
+        The share of sweeps that passed the Metropolis test.
     """
 
     model: object
@@ -80,6 +94,7 @@ class Posterior(Shown):
 
     @property
     def message(self) -> str:
+        """A sentence that says whether the chains converged and, if not, for which parameters."""
         if self.converged:
             return "Converged."
         return (
@@ -88,9 +103,22 @@ class Posterior(Shown):
         )
 
     def forecast(self, horizon: int = 10, seed: int | None = 0) -> pd.DataFrame:
-        """The next periods' expected `variance`, its root, and quantiles of the standard deviation.
+        """Forecast the variance of each period after the sample.
 
         One path is simulated from each draw, so the parameters' uncertainty is included.
+
+        Parameters
+        ----------
+        horizon
+            The number of periods.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The expected `variance`, its root `volatility`, and the standard deviation's quantiles
+            "5%", "50%" and "95%", indexed by `horizon` from 1.
         """
         check_count("horizon", horizon)
         rng, count, draws = np.random.default_rng(seed), self.smoothed.shape[1], self.draws
@@ -111,7 +139,7 @@ class Posterior(Shown):
 
         Parameters
         ----------
-        alpha : float, default 0.05
+        alpha
             The posterior probability outside an interval.
 
         Returns
@@ -128,6 +156,7 @@ class Posterior(Shown):
         Returns
         -------
         pandas.DataFrame
+            A row and a column for each parameter.
         """
         return self.draws.cov()
 
@@ -137,6 +166,7 @@ class Posterior(Shown):
         Returns
         -------
         matplotlib.figure.Figure
+            The grid of panels.
         """
         from regimevol._plots import pairs  # noqa: PLC0415 - slow to import
 

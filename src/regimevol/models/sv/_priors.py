@@ -13,14 +13,35 @@ from regimevol.estimation._inputs import check_between, check_choice
 
 @dataclass(frozen=True, kw_only=True)
 class SVPriors:
-    """Independent priors, by default those of Kastner (2016).
+    """Independent priors for the stochastic volatility models, by default those of Kastner (2016).
 
-        mu ~ normal with `mu_mean` and `mu_sd`, in the log variance of the returns as passed
-        (phi + 1) / 2 ~ Beta(`phi_a`, `phi_b`)
-        sigma^2 ~ `sigma_scale` times chi-squared with one degree of freedom
+    Parameters
+    ----------
+    mu_mean, mu_sd
+        The mean and standard deviation of `mu`, which is a log variance of the returns as passed.
+    phi_a, phi_b
+        The shapes of the beta distribution of ``(phi + 1) / 2``.
+    sigma_scale
+        The prior mean of ``sigma^2``.
+    level_sd
+        With regimes, the standard deviation of their levels around `mu`.
+    stay
+        With regimes, the Dirichlet weight on the diagonal of each row of the transition matrix. The
+        row's other weights total 1.
 
-    With regimes, their levels are normal around mu with `level_sd`. Each row of the transition
-    matrix is Dirichlet, with the weight `stay` on the diagonal and a total of 1 off it.
+    Notes
+    -----
+    The priors are::
+
+        mu             normal with mean mu_mean and standard deviation mu_sd
+        (phi + 1) / 2  beta(phi_a, phi_b)
+        sigma^2        sigma_scale times chi-squared with one degree of freedom
+        mu_k           normal with mean mu and standard deviation level_sd
+
+    References
+    ----------
+    Kastner, G. (2016). Dealing with stochastic volatility in time series using the R package
+    stochvol. Journal of Statistical Software 69(5), 1-30.
     """
 
     mu_mean: float = 0.0
@@ -38,7 +59,20 @@ class SVPriors:
             check_between(name, getattr(self, name), 0.0)
 
     def density(self, name: str, values: ArrayLike) -> Floats:
-        """The prior density of "mu", "phi" or "sigma"."""
+        """The prior density of one parameter.
+
+        Parameters
+        ----------
+        name : {"mu", "phi", "sigma"}
+            The parameter.
+        values
+            Where to evaluate the density.
+
+        Returns
+        -------
+        numpy.ndarray
+            The density at each value, which is 0 outside the parameter's range.
+        """
         check_choice("name", name, ("mu", "phi", "sigma"))
         x = np.asarray(values, dtype=float)
         if name == "phi":

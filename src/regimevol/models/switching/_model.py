@@ -25,15 +25,71 @@ _SHORT = 2000  # returns
 
 @dataclass(frozen=True)
 class MSGARCH:
-    """A (1, 1) variance recursion whose parameters switch with a hidden Markov chain.
+    """A GARCH(1,1) recursion whose parameters switch with a hidden Markov chain.
 
-    variance: "garch", "gjr" or, in Haas's form only, "egarch".
-    dist: "normal", "t" or "ged", each also with the prefix "skew-".
-    form: what a regime's recursion inherits. "haas": its own last variance. "gray": the average
-        over regimes. "klaassen": that average, given the last return and the coming regime.
-    mean: "constant", "zero" or "switching".
-    shape: "switching" gives each regime its own `nu` and `xi`; "shared" gives all the same.
-    initial: as for `GARCH`. The chain always starts from its stationary distribution.
+    Parameters
+    ----------
+    regimes
+        The number of regimes.
+    variance : {"garch", "gjr", "egarch"}
+        The recursion in each regime. "egarch" needs ``form="haas"``.
+    dist : {"normal", "t", "ged", "skew-normal", "skew-t", "skew-ged"}
+        The distribution of the shocks, as for `GARCH`.
+    form : {"haas", "gray", "klaassen"}
+        What a regime's recursion inherits: its own last variance ("haas"), the average over regimes
+        ("gray"), or that average given the last return and the coming regime ("klaassen").
+    mean : {"constant", "zero", "switching"}
+        One `mu`, none, or a `mu_k` for each regime.
+    shape : {"switching", "shared"}
+        Whether each regime has its own `nu` and `xi`, or all have the same.
+    initial : {"sample", "presample", "unconditional"}
+        The first variances, as for `GARCH`. The chain always starts from its stationary
+        distribution.
+
+    Notes
+    -----
+    With ``s[t] = k`` the regime of period t, counted from 1::
+
+        P(s[t+1] = j | s[t] = i) = p_i_j
+        r[t] = mu_k + sqrt(h_k[t]) z[t]
+
+        garch   h_k[t+1] = omega_k + alpha_k e_k^2 + beta_k v_k
+        gjr     h_k[t+1] = omega_k + (alpha_k + gamma_k [e_k < 0]) e_k^2 + beta_k v_k
+        egarch  log h_k[t+1] = omega_k + alpha_k (|z_k| - E|z|) + gamma_k z_k
+                               + beta_k log h_k[t]
+
+    ``z_k`` is ``r[t]`` standardised as in regime k. ``e_k`` is ``r[t]`` less the mean of a mixture
+    of period t's regimes, and ``v_k`` is that mixture's variance. The form sets its weights::
+
+        haas      all weight is on j = k
+        gray      w_j = P(s[t] = j | returns before t)
+        klaassen  w_j = P(s[t] = j | returns up to t, s[t+1] = k)
+
+    Only the `p_i_j` between different regimes are parameters.
+
+    References
+    ----------
+    Haas, M., Mittnik, S. and Paolella, M. S. (2004). A new approach to Markov-switching GARCH
+    models. Journal of Financial Econometrics 2, 493-530.
+
+    Gray, S. F. (1996). Modeling the conditional distribution of interest rates as a
+    regime-switching process. Journal of Financial Economics 42, 27-62.
+
+    Klaassen, F. (2002). Improving GARCH volatility forecasts with regime-switching GARCH. Empirical
+    Economics 27, 363-394.
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> true = {"omega_1": 0.1, "alpha_1": 0.1, "beta_1": 0.6, "p_1_2": 0.01}
+    >>> true |= {"omega_2": 1.0, "alpha_2": 0.2, "beta_2": 0.7, "p_2_1": 0.02}
+    >>> model = rv.MSGARCH(regimes=2, mean="zero")
+    >>> path = model.simulate(true, 5000, seed=1)
+    >>> fit = model.fit(path["returns"])
+    >>> all(abs(fit.params[name] - true[name]) < 4 * fit.stderr[name] for name in true)
+    True
+    >>> bool((fit.viterbi == path["regime"]).mean() > 0.9)
+    True
     """
 
     regimes: int = 2
@@ -75,20 +131,68 @@ class MSGARCH:
         seed: int | None = 0,
         fixed: Params | None = None,
     ) -> RegimeFit:
-        """Estimate by maximum likelihood, from 12 starts for each regime after the first.
+        """Estimate by maximum likelihood, from several sets of starting values.
 
-        A short series has more rival peaks, and gets 24. `starts` is another number of them, or the
-        parameters from which alone to climb.
+        Parameters
+        ----------
+        returns
+            One series of returns, oldest first, in any units.
+        starts
+            The number of sets of starting values, or the parameters of the only set to use. The
+            default is 12 for each regime after the first, or 24 with under 2,000 returns, since a
+            short series has more local maxima. If those do not converge, three times as many are
+            tried.
+        seed
+            Seeds the random starting values.
+        fixed
+            Parameters to hold at given values, by name and in the units of `fit.params`, as in
+            ``{"p_1_2": 0.01}``. Any parameter may be held. If one belongs to a regime, the regimes
+            keep their numbers and are not sorted by volatility.
+
+        Returns
+        -------
+        RegimeFit
+            The highest maximum that is not degenerate or, if there is none, a result with
+            `converged` false.
         """
         data, index = self._data(returns)
         each = 24 if len(index) < _SHORT else 12
         return run.fit(self, data, index, starts, max(each * (self.regimes - 1), 1), seed, fixed)
 
     def filter(self, returns: Data, params: Params) -> RegimeFit:
-        """Probabilities, volatility and forecasts at given parameters; nothing is estimated."""
+        """Probabilities, volatility and forecasts at given parameters; nothing is estimated.
+
+        Parameters
+        ----------
+        returns
+            One series of returns, oldest first, in any units.
+        params
+            A value for every parameter, named as in `fit.params`. The regimes keep this order.
+
+        Returns
+        -------
+        RegimeFit
+            The result at these parameters, without standard errors.
+        """
         return run.filter_at(self, *self._data(returns), params)
 
     def simulate(self, params: Params, steps: int, seed: int | None = None) -> pd.DataFrame:
-        """One path of `returns`, `volatility` and `regime`, starting from the long-run levels."""
+        """Simulate one path, starting from the long-run levels.
+
+        Parameters
+        ----------
+        params
+            A value for every parameter, named as in `fit.params`. The regimes' average persistence
+            must be below 1.
+        steps
+            The number of periods.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `returns`, `volatility` and `regime`, indexed by `step` from 1.
+        """
         check_count("steps", steps)
         return run.simulate(self._spec, params, steps, seed, None)

@@ -28,11 +28,47 @@ from regimevol.models.switching._spec import MEANS, SHARING, SwitchingSpec, cons
 class RegimeSwitching:
     """A mean, a variance and regression coefficients that switch with a hidden Markov chain.
 
-    dist: "normal" or "t". `sigma` is the standard deviation under either.
-    mean: "switching", "constant" or "zero", for the intercept `mu`.
-    variance, slopes, shape: "switching" or "shared", for `sigma`, the regression coefficients
-        and `nu`.
-    levels: whether the series is meant to be one of levels, which otherwise bring a warning.
+    Parameters
+    ----------
+    regimes
+        The number of regimes.
+    dist : {"normal", "t"}
+        The distribution of the shocks. `sigma` is the standard deviation under either.
+    mean : {"switching", "constant", "zero"}
+        An intercept `mu_k` for each regime, one `mu`, or none.
+    variance, slopes, shape : {"switching", "shared"}
+        Whether each regime has its own `sigma`, regression coefficients and `nu`, respectively.
+    levels
+        Whether the series is meant to be one of levels, which otherwise bring a `DataWarning`. It
+        has no effect with ``mean="zero"``.
+
+    Notes
+    -----
+    With ``s[t] = k`` the regime of period t, counted from 1, and regressors x1, x2 and so on::
+
+        P(s[t+1] = j | s[t] = i) = p_i_j
+        r[t] = mu_k + b1_k x1[t] + b2_k x2[t] + ... + sigma_k z[t]
+
+    The shocks ``z`` have mean 0 and variance 1. A shared parameter has no regime's number in its
+    name, and only the `p_i_j` between different regimes are parameters. The chain starts from its
+    stationary distribution.
+
+    References
+    ----------
+    Hamilton, J. D. (1989). A new approach to the economic analysis of nonstationary time series and
+    the business cycle. Econometrica 57, 357-384.
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> true = {"mu_1": 1.0, "sigma_1": 1.0, "mu_2": -1.0, "sigma_2": 3.0}
+    >>> true |= {"p_1_2": 0.1, "p_2_1": 0.2}
+    >>> model = rv.RegimeSwitching(regimes=2)
+    >>> fit = model.fit(model.simulate(true, 20_000, seed=1)["returns"])
+    >>> fit.params[["mu_1", "sigma_1", "mu_2", "sigma_2"]].round().tolist()
+    [1.0, 1.0, -1.0, 3.0]
+    >>> fit.transition.round(1).tolist()
+    [[0.9, 0.1], [0.2, 0.8]]
     """
 
     regimes: int = 2
@@ -77,10 +113,30 @@ class RegimeSwitching:
         seed: int | None = 0,
         fixed: Params | None = None,
     ) -> RegimeFit:
-        """Estimate by EM and then quasi-Newton steps. Row t of `exog` enters the mean of return t.
+        """Estimate by maximum likelihood, with EM and then quasi-Newton steps.
 
-        The default is 3 starts for two regimes, 9 more for each further one, and 3 for `exog`.
-        `starts` is another number of them, or the parameters from which alone to climb.
+        Parameters
+        ----------
+        returns
+            One series of returns, oldest first, in any units.
+        exog
+            Regressors, with a column for each and no constant. Row t enters the mean of return t.
+        starts
+            The number of sets of starting values, or the parameters of the only set to use. The
+            default is 3 for two regimes, 9 more for each further one, and 3 more with `exog`. If
+            those do not converge, three times as many are tried.
+        seed
+            Seeds the random starting values.
+        fixed
+            Parameters to hold at given values, by name and in the units of `fit.params`, as in
+            ``{"mu_1": 0.0}``. Any parameter may be held. If one belongs to a regime, the regimes
+            keep their numbers and are not sorted by volatility.
+
+        Returns
+        -------
+        RegimeFit
+            The highest maximum that is not degenerate or, if there is none, a result with
+            `converged` false.
         """
         data, index = self._data(returns, exog)
         switching = sum(len(parameter.columns) == 1 for parameter in data.spec.parameters)
@@ -98,12 +154,44 @@ class RegimeSwitching:
         return run.fit(self, data, index, starts, usual, seed, fixed)
 
     def filter(self, returns: Data, params: Params, exog: Data | None = None) -> RegimeFit:
-        """Probabilities, volatility and forecasts at given parameters; nothing is estimated."""
+        """Probabilities, volatility and forecasts at given parameters; nothing is estimated.
+
+        Parameters
+        ----------
+        returns
+            One series of returns, oldest first, in any units.
+        params
+            A value for every parameter, named as in `fit.params`. The regimes keep this order.
+        exog
+            Regressors, as for `fit`.
+
+        Returns
+        -------
+        RegimeFit
+            The result at these parameters, without standard errors.
+        """
         return run.filter_at(self, *self._data(returns, exog), params)
 
     def simulate(
         self, params: Params, steps: int, seed: int | None = None, *, exog: Data | None = None
     ) -> pd.DataFrame:
-        """One path of `returns`, `volatility` and `regime`, from the stationary distribution."""
+        """Simulate one path, starting from the chain's stationary distribution.
+
+        Parameters
+        ----------
+        params
+            A value for every parameter, named as in `fit.params`.
+        steps
+            The number of periods.
+        seed
+            Seeds the random numbers. None gives different ones on each call.
+        exog
+            Regressors of the mean, with a row for each step.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `returns`, `volatility` and `regime`, indexed by `step` from 1.
+        """
         check_count("steps", steps)
         return run.simulate(self._spec(len(as_exog(exog, steps))), params, steps, seed, exog)

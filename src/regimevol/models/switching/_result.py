@@ -17,12 +17,29 @@ from regimevol.models.switching._dynamics import SwitchingDynamics, regime_persi
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RegimeFit(Fit):
-    """A `Fit` with regimes, which are numbered from 1. Estimation puts the calmest first.
+    """A `Fit` with regimes, from `MSGARCH`, `RegimeSwitching` or `HMM`.
 
-    `predicted`, `filtered` and `smoothed` are each regime's probability given the returns before
-    a period, up to it, and in the whole sample. `regime_volatility` is a period's standard
-    deviation if that regime rules, while `volatility` and `residuals` belong to the mixture.
-    Of `starts` searches, `starts_at_best` ended within 0.1 of this log-likelihood.
+    Regimes are numbered from 1. Estimation puts the calmest first, unless a regime's parameter is
+    fixed or an `HMM` orders its states by their means. The other attributes are those of `Fit`,
+    where `volatility` and `residuals` belong to the mixture of the regimes.
+
+    `plot` draws the kinds "regimes" (the volatility over the smoothed probabilities), "residuals"
+    (standardised), "volatility" and "qq" (the normal scores of `pit`).
+
+    Attributes
+    ----------
+    predicted : pandas.DataFrame
+        Each regime's probability given the returns before a period, with a column for each regime.
+    filtered : pandas.DataFrame
+        The same, given the returns up to and including the period.
+    smoothed : pandas.DataFrame
+        The same, given the whole sample.
+    regime_volatility : pandas.DataFrame
+        Each period's standard deviation under each regime.
+    starts : int
+        The number of sets of starting values tried, which is 0 after `filter`.
+    starts_at_best : int
+        How many of them ended within 0.1 of this log-likelihood. If only 1 or 2 did, try more.
     """
 
     predicted: pd.DataFrame
@@ -38,7 +55,10 @@ class RegimeFit(Fit):
 
     @property
     def transition(self) -> Floats:
-        """An array in which `transition[i, j]` is from i to j. Regime 1 has the index 0."""
+        """The matrix in which ``transition[i, j]`` is the probability of a move from i to j.
+
+        It is an array, so regime 1 has the index 0.
+        """
         return self._dynamics.transition.copy()
 
     @property
@@ -55,7 +75,10 @@ class RegimeFit(Fit):
 
     @property
     def regimes(self) -> pd.DataFrame:
-        """Each regime's long-run share, duration, mean volatility while it rules, persistence."""
+        """A table of each regime's long-run `share`, `duration` and mean `volatility` while in it.
+
+        For `MSGARCH` it also has each regime's `persistence`.
+        """
         volatility = (self.smoothed * self.regime_volatility).sum() / self.smoothed.sum()
         table = pd.DataFrame(
             {"share": self.stationary, "duration": self.durations, "volatility": volatility}
@@ -66,13 +89,16 @@ class RegimeFit(Fit):
 
     @cached_property
     def viterbi(self) -> pd.Series:
-        """The most likely sequence of regimes."""
+        """The most likely sequence of regimes, numbered from 1."""
         path = decode(self.transition, self.predicted.to_numpy()[0].copy(), self._densities)
         return pd.Series(path + 1, self.filtered.index, name="regime")
 
     @cached_property
     def pit(self) -> pd.Series:
-        """Each return's place in its predictive law: independent and uniform if the model holds."""
+        """Each return's probability integral transform under its predictive distribution.
+
+        The values are independent and uniform if the model holds.
+        """
         values = self._dynamics.cdf(self.predicted.to_numpy(), self._shocks)
         return pd.Series(np.clip(values, 0.0, 1.0), self.filtered.index, name="pit")
 
