@@ -16,11 +16,24 @@ from regimevol.models.discrete._model import DiscreteSV
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CovarianceForecasts:
-    """Row i of `dates`, and of each array, is the forecast made just before that period.
+    """Out-of-sample forecasts of sums of ``r r'``, beside the sums that came.
 
-    For each horizon, `forecast` has the expected sum of r r' over that many periods, and `realised`
-    the sum that came. The last horizon - 1 dates have no rows, as their sums are incomplete.
-    `fits` says which sample each fit ended on, and whether it converged.
+    `out_of_sample` makes these; the constructor is not public. Row i of each array belongs to the
+    forecast made just before ``dates[i]``. The last ``horizon - 1`` dates have no rows, as their
+    sums are incomplete.
+
+    Attributes
+    ----------
+    dates : pandas.Index
+        The first period of each forecast.
+    forecast : dict of int to numpy.ndarray
+        For each horizon, the expected sum of ``r r'`` over that many periods, in the shape (rows,
+        assets, assets).
+    realised : dict of int to numpy.ndarray
+        The sums that came, in the same layout.
+    fits : pandas.DataFrame
+        A row for each estimation, with the `end` of its sample, whether it `converged`, and its
+        `message`.
     """
 
     dates: pd.Index
@@ -37,10 +50,26 @@ def out_of_sample(
     *,
     refit: int = 250,
 ) -> CovarianceForecasts:
-    """Fit the `first` returns, and forecast each later period from the returns before it.
+    """Forecast the covariances of each later period from the returns before it.
 
-    The parameters are estimated again every `refit` periods, on all the returns so far. A fit that
-    did not converge is used all the same, and flagged in `fits`.
+    Parameters
+    ----------
+    model
+        The model, not yet fitted. `CCC` of one asset is GARCH(1,1).
+    returns
+        A column for each asset and a row for each period, oldest first.
+    first
+        The number of returns in the first fit. Forecasts start with the period after them.
+    horizons
+        The numbers of periods over which to sum.
+    refit
+        The periods between estimations, each on all the returns so far. A fit that did not converge
+        is used all the same, and flagged in `fits`.
+
+    Returns
+    -------
+    CovarianceForecasts
+        The forecast and realised sums of ``r r'`` for each date and horizon.
     """
     if not isinstance(model, DiscreteSV | CCC | DCC):
         raise TypeError("model must be a DiscreteSV, CCC or DCC. CCC of one asset is GARCH(1,1).")

@@ -64,10 +64,38 @@ def value_at_risk(
     pairs: int = 50_000,
     seed: int | None = 0,
 ) -> pd.DataFrame:
-    """`value_at_risk` and expected `shortfall` of the sum of the next `horizon` returns.
+    """Value at Risk and expected shortfall of the sum of the next `horizon` returns.
 
-    Both are losses, so usually positive, in the units of the returns. `levels` are the chances of a
-    larger loss. One period is exact; more are simulated from `pairs` antithetic pairs of paths.
+    One period is exact, and more are simulated. The parameters are taken as known.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit` or `filter` for one asset, without regressors.
+    levels
+        The probabilities of a larger loss, each below 0.5, so 0.01 for a confidence of 99%.
+    horizon
+        The number of periods.
+    pairs
+        The antithetic pairs of paths to simulate beyond one period, 100 or more.
+    seed
+        Seeds the random numbers. None gives different ones on each call.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `value_at_risk` and `shortfall`, indexed by `level`. Both are losses, so usually positive,
+        in the units of the returns.
+
+    Examples
+    --------
+    With a constant variance of 1, these are the values of the standard normal distribution:
+
+    >>> import regimevol as rv
+    >>> model, params = rv.GARCH(mean="zero"), {"omega": 1.0, "alpha": 0.0, "beta": 0.0}
+    >>> fit = model.filter(model.simulate(params, 500, seed=1)["returns"], params)
+    >>> rv.value_at_risk(fit).loc[0.01].round(2).to_dict()
+    {'value_at_risk': 2.33, 'shortfall': 2.67}
     """
     if not isinstance(fit, Fit):
         raise TypeError("Value at Risk needs the result of fit() or filter() for one asset.")

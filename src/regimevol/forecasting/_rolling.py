@@ -80,11 +80,31 @@ def rolling_fits(
     seed: int | None = 0,
     progress: bool = True,
 ) -> Iterator[tuple[Hashable, Fit]]:
-    """Each of the labels `ends`, with a fit to the returns up to it and including it.
+    """Fit one model again and again, as a window of returns moves forward.
 
-    A fit sees the last `window` of those returns, or all of them if there are fewer or `window` is
-    None. Fits are made one at a time, as they are asked for; `dict(...)` keeps them all. With
-    `progress`, a long run shows a bar on standard error.
+    A regime model's search starts from the last window's best local maxima, so a fit depends on the
+    earlier `ends`, but never on later data.
+
+    Parameters
+    ----------
+    model
+        The model, not yet fitted. It gets no regressors.
+    returns
+        One series of returns, oldest first, in any units.
+    ends
+        Labels of the index of `returns`, oldest first. Each fit sees the returns up to its label
+        and including it.
+    window
+        A fit sees this many of the latest returns, or all if there are fewer or this is None.
+    seed
+        Seeds a regime model's random starting values.
+    progress
+        Whether a long run shows a bar on standard error.
+
+    Returns
+    -------
+    iterator of (label, Fit)
+        Each of `ends` with its fit, made only when asked for; ``dict(...)`` keeps them all.
     """
     if not isinstance(model, GARCH | MSGARCH | RegimeSwitching):
         raise TypeError("model must be a GARCH, MSGARCH or RegimeSwitching, not yet fitted.")

@@ -69,11 +69,54 @@ def walk_forward(
     pairs: int = 10_000,
     seed: int | None = 0,
 ) -> pd.DataFrame:
-    """Forecast every period after the `first` returns. docs/forecasts.md lists the columns.
+    """Forecast every period after the `first` returns, from the earlier returns alone.
 
-    The model sees the last `window` returns, or all, and is estimated again every `refit` periods.
-    If that does not converge, the last sound estimates stay in use. Rows are indexed by horizon and
-    by the first period forecast. Those of one horizon do not overlap.
+    Parameters
+    ----------
+    model
+        Any model of one asset that has `fit` and `filter`, not yet fitted.
+    returns
+        One series of returns, oldest first, in any units.
+    first
+        The number of returns before the first forecast.
+    refit
+        The periods between estimations. If one does not converge, the last estimates that did stay
+        in use.
+    window
+        The model sees this many of the latest returns, or all if this is None.
+    horizons
+        The numbers of periods over which returns are summed.
+    levels
+        The probabilities of a larger loss, each below 0.5, for Value at Risk and expected
+        shortfall.
+    pairs
+        The antithetic pairs of paths to simulate for each forecast beyond one period, 100 or more.
+    seed
+        Seeds the random numbers. None gives different ones on each call.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each forecast, indexed by `horizon` and by the `date` of the first period
+        forecast. Those of one horizon do not overlap. The columns are:
+
+        - `estimated`, `converged`: the last date of the estimation in use, and its success.
+        - `return`, `squares`: the sums of the returns that came, and of their squares.
+        - `mean`, `variance`: the forecasts of those two sums.
+        - `pit`: the forecast probability of a lower `return`.
+        - `log_score`: for one period, the log density of `return` (over its tick, if it is zero).
+        - `var_0.01`, `es_0.01` and so on: Value at Risk and expected shortfall at each level.
+
+    Examples
+    --------
+    >>> import regimevol as rv
+    >>> model = rv.GARCH(mean="zero")
+    >>> returns = model.simulate({"omega": 0.1, "alpha": 0.1, "beta": 0.8}, 1300, seed=1)["returns"]
+    >>> days = rv.walk_forward(model, returns, first=1000, horizons=[1]).loc[1]
+    >>> len(days)
+    300
+    >>> bool(0.01 < (-days["return"] > days["var_0.05"]).mean() < 0.10)  # 5% are expected
+    True
     """
     values, index = as_returns(returns)
     counts = {"first": [first], "refit": [refit], "window": [window or 1], "horizons": horizons}
