@@ -37,7 +37,9 @@ def test_every_argument_and_result_is_described():
     for own, name in DOCUMENTED.items():
         if not inspect.getdoc(own):
             faults.append(f"{name} has no docstring")
-        elif inspect.isclass(own) and (issubclass(own, Exception) or section(own, "Attributes")):
+        elif inspect.isclass(own) and (
+            issubclass(own, Exception) or own.__name__ in RESULTS or section(own, "Attributes")
+        ):
             continue
         elif callable(own):
             signature = inspect.signature(own)

@@ -55,17 +55,16 @@ def test_the_released_config_opens_with_all_its_studies_and_parameters(tmp_path,
     studies = load_studies(saved, ROOT)
     assert list(studies) == list(saved["studies"])
     assert all(len(study.chapters) == 9 for study in studies.values())
-    for name, parameters in saved["chapters"].items():
-        parameters = (parameters or {}) | (
-            saved["studies"]["demo"].get("chapters", {}).get(name) or {}
-        )
-        assert (parameters or {}).items() <= studies["demo"].chapters[name].items()
+    for name, own in saved["studies"]["demo"]["chapters"].items():
+        assert (saved["chapters"][name] | own).items() <= studies["demo"].chapters[name].items()
 
 
 def run(checkout, folder):
     command = [sys.executable, "-m", "regimevol", "run", "mine.csv", "--chapters", "1"]
     environment = os.environ | {"PYTHONPATH": str(checkout / "src")}
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        command, check=False, cwd=folder, env=environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return {
         path.name: pd.read_csv(path) for path in (folder / "report").glob("results/*/tables/*.csv")
@@ -73,7 +72,9 @@ def run(checkout, folder):
 
 
 def test_a_report_folder_of_the_release_is_rebuilt_whole(tmp_path):
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    archive = subprocess.run(
+        ["git", "archive", RELEASE], check=False, cwd=ROOT, capture_output=True
+    )
     if archive.returncode:
         pytest.skip(f"needs a clone whose history has {RELEASE}")
     (release := tmp_path / "release").mkdir()

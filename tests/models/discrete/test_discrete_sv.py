@@ -186,7 +186,7 @@ def test_units_starts_and_option_prices(sp500_returns, spacing):
             lambda r: rv.DiscreteSV().fit(r[["a"]].assign(b=0.0)),
             "Column 'b': The series is constant",
         ),
-        (lambda r: rv.DiscreteSV().fit(r[["a", "b"]].shift()), "first in row 1"),
+        (lambda r: rv.DiscreteSV().fit(r[["a", "b"]].shift(2)), "first in row 1"),
         (lambda r: rv.DiscreteSV().fit(r[["a", "b"]].T), "one row a period"),
         (lambda r: rv.DiscreteSV(2, "log-quadratic"), "3 or more"),
         (lambda r: MODELS[0].filter(r["a"], parameters(MODELS[0], 1) | {"delta": -2}), "positive"),
