@@ -19,6 +19,7 @@ myst_heading_anchors = 3
 nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
+nb_execution_show_tb = True
 nb_execution_timeout = 1800  # a first run compiles the kernels
 
 html_theme = "furo"

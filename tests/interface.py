@@ -35,7 +35,7 @@ def public_names():
 
 
 def _arguments(own):
-    """Such as ["returns", "exog=None", "*seed=0"], where a star marks keywords only, and "**" any."""
+    """Such as ["returns", "exog=None", "*seed=0"]. A star marks keywords only, and "**" any."""
     made = inspect.isclass(own) and (own.__name__ in RESULTS or issubclass(own, Exception))
     if made or not callable(own):
         return []

@@ -250,8 +250,7 @@ class SwitchingSV(_Sampled):
 
     References
     ----------
-    So, M. K. P., Lam, K. and Li, W. K. (1998). A stochastic volatility model with Markov switching.
-    Journal of Business and Economic Statistics.
+    The model is that of So, Lam and Li (1998).
 
     Examples
     --------
