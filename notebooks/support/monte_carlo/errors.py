@@ -1,0 +1,156 @@
+"""The paper's Tables 8 to 12: error rates by moneyness, volume and days to expiry."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from regimevol.report import Chapter, fixed, listed, tally, wide
+from support.monte_carlo.data import Market
+from support.monte_carlo.labels import PAPER, SIX, by_model, printed_as
+
+TREATMENTS = {"published": "as published", "corrected": "corrected"}
+_CLASSES = ["DOTM", "OTM", "ATM", "ITM", "DITM"]
+_BANDS = ["Below 0.91", "0.91 to 0.97", "0.97 to 1.03", "1.03 to 1.09", "Above 1.09"]
+
+
+def main_term(days: pd.Series, markets: Iterable[Market]) -> int:
+    """The days to expiry of the main tables: a month if any quote has it, or else the commonest."""
+    monthly = days[days.isin([market.month for market in markets])]
+    return int((monthly if len(monthly) else days).mode().iloc[0])
+
+
+def with_moneyness(prices: pd.DataFrame) -> pd.DataFrame:
+    """`band` counts up with spot over strike, and `depth` with how far in the money it is."""
+    ratio = prices["spot"] / prices["strike"]
+    own = prices.assign(band=np.sum([ratio >= 0.91, ratio >= 0.97, ratio > 1.03, ratio > 1.09], 0))
+    return own.assign(depth=own["band"].where(own["kind"] == "call", 4 - own["band"]))
+
+
+def in_order(prices: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    return prices.sort_values(list(keys), kind="stable")
+
+
+def error_rates(prices: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """MER and RMSER for each group and model, in the order in which they come."""
+    groups = prices.assign(square=prices["error"] ** 2).groupby([*keys, "model"], sort=False)
+    table = groups.agg(m=("error", "size"), MER=("error", "mean"), RMSER=("square", "mean"))
+    table = table.assign(RMSER=np.sqrt(table["RMSER"])).reset_index()
+    return table.melt([*keys, "model", "m"], var_name="measure")
+
+
+def _by_moneyness(prices: pd.DataFrame) -> pd.DataFrame:
+    own = in_order(pd.concat([prices, prices.assign(depth=5)]), "kind", "depth")
+    names = own["depth"].map(dict(enumerate([*_CLASSES, "Total"])))
+    return error_rates(own.assign(moneyness=names), ["kind", "moneyness"])
+
+
+def _by_volume(prices: pd.DataFrame) -> pd.DataFrame:
+    own = in_order(prices, "kind", "days")
+    parts = [own[own["volume"] > least].assign(traded=f"Over {least}") for least in (50, 100, 200)]
+    return error_rates(pd.concat([own.assign(traded="All"), *parts]), ["kind", "traded", "days"])
+
+
+def show_moneyness(chapter: Chapter, scored: pd.DataFrame, term: int) -> None:
+    quotes = scored[scored["days"] == term].query("treatment == 'published' and model == 'B-S'")
+    keys = ["band", "series", "kind"]
+    levels = [range(5), list(quotes["series"].unique()), ["call", "put"]]
+    every = pd.MultiIndex.from_product(levels, names=keys)
+    table = quotes.groupby(keys).size().reindex(every, fill_value=0).reset_index(name="quotes")
+    table = table.assign(
+        call=[_CLASSES[band] for band in table["band"]],
+        put=[_CLASSES[4 - band] for band in table["band"]],
+        band=[_BANDS[band] for band in table["band"]],
+    )
+    long = table.assign(
+        kind=table["kind"].str.title() + "s", name=table["call"] + " call, " + table["put"] + " put"
+    )
+    rows = {"band": "Spot over strike", "name": "Class"}
+    chapter.table(
+        "moneyness",
+        table,
+        f"Moneyness (the paper's Table 8), with the number of {term}-day quotes.",
+        shown=wide(long, table["quotes"].map("{:,}".format), rows, ["series", "kind"]),
+        note="OTM, ATM and ITM are out of, at and in the money. D is for deep.",
+    )
+
+
+def _show_rates(
+    chapter: Chapter,
+    name: str,
+    table: pd.DataFrame,
+    rows: Mapping[str, str],
+    caption: str,
+    folded: bool = False,
+) -> None:
+    """The best of each row is marked."""
+    long = table.assign(measure=table["measure"] + ", " + table["kind"] + "s")
+    rows, size = {"measure": "Measure", **rows}, table["value"].abs()
+    best = size == size.groupby([long[key] for key in rows]).transform("min")
+    cells = fixed(table["value"], 3).mask(best, "*" + fixed(table["value"], 3))
+    shown = by_model(long, cells, rows, "m")
+    note = "m is the number of quotes. * marks the value nearest to zero in its row."
+    chapter.table(name, table, caption, shown=shown, note=note, folded=folded)
+
+
+def show_totals(chapter: Chapter, totals: pd.DataFrame, term: int) -> None:
+    for treatment, own in totals.groupby("treatment", sort=False):
+        caption = f"Error rates over all {term}-day quotes, {TREATMENTS[str(treatment)]}."
+        _show_rates(chapter, f"{treatment}_totals", own, {"series": "Market"}, caption)
+
+
+def papers_best(chapter: Chapter) -> pd.Series:
+    """The model with the lowest printed RMSER, for calls and for puts."""
+    printed = chapter.printed(PAPER).query("table in ['9', '10'] and case.str.endswith('total')")
+    printed = printed.query("quantity == 'rmser'").assign(kind=printed["case"].str.split().str[0])
+    best = printed.loc[printed.groupby("kind")["value"].idxmin()].set_index("kind")["model"]
+    return best.map({printed_as(name): name for name in (*SIX, "B-S")})
+
+
+def name_the_best(chapter: Chapter, totals: pd.DataFrame) -> None:
+    theirs = papers_best(chapter)
+    chapter.say(
+        f"On the paper's quotes, the lowest RMSER is that of {theirs['call']} for calls and "
+        f"{theirs['put']} for puts."
+    )
+    for treatment, own in totals[totals["measure"] == "RMSER"].groupby("treatment", sort=False):
+        rmser = own.pivot(index=["series", "kind"], columns="model", values="value")
+        winners = rmser.filter([*SIX, "B-S"]).idxmin(axis=1).reset_index(name="model")
+        agrees = winners["model"] == winners["kind"].map(theirs)
+        wins = " ".join(
+            f"{label}: {listed(best['model'] + ' for ' + best['kind'] + 's')}."
+            for label, best in winners.groupby("series")
+        )
+        chapter.say(
+            f"{TREATMENTS[str(treatment)].capitalize()}, the paper's choice has the lowest RMSER "
+            f"of its seven models in {tally(agrees, 'comparisons')}. These are the best. {wins}",
+            headline=treatment == "corrected",
+        )
+
+
+def show_breakdowns(chapter: Chapter, market: Market, scored: pd.DataFrame, term: int) -> None:
+    for treatment, words in TREATMENTS.items():
+        own = scored[(scored["series"] == market.label) & (scored["treatment"] == treatment)]
+        stem, title = f"{market.key}_{treatment}", f"{market.label}, {words}"
+        if len(main := own[own["days"] == term]):
+            caption = f"{title}: {term}-day quotes by moneyness (the paper's Tables 9 and 10)."
+            rows, folded = {"moneyness": "Moneyness"}, treatment != "published"
+            _show_rates(chapter, f"{stem}_moneyness", _by_moneyness(main), rows, caption, folded)
+        if len(own):
+            caption = f"{title}: by volume and days to expiry (the paper's Tables 11 and 12)."
+            rows = {"traded": "Volume", "days": "Days"}
+            _show_rates(chapter, f"{stem}_volume", _by_volume(own), rows, caption, folded=True)
+
+
+def show_simulation_error(chapter: Chapter, scored: pd.DataFrame) -> None:
+    keys = ["series", "date", "expiry", "days", "kind", "strike", "treatment", "quote", "model"]
+    prices = scored.set_index(keys)["price"].unstack(sort=False).droplevel("quote")
+    noise = scored.assign(error=scored["stderr"] / scored["market"])
+    noise = error_rates(in_order(noise, "kind"), ["series", "kind"]).query("measure == 'RMSER'")
+    chapter.table(
+        "prices",
+        prices.round(4),
+        "The RMSER that simulation error alone would give. The CSV file has every model price.",
+        shown=by_model(noise, fixed(noise["value"], 3), {"series": "Market", "kind": "Kind"}),
+        folded=True,
+    )

@@ -1,0 +1,117 @@
+"""Which market quotes are priced, at which forward, and what became of the others."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from regimevol import pricing
+from regimevol.report import Chapter, listed, tally
+from support.monte_carlo.data import Market
+from support.monte_carlo.labels import signed
+
+
+def days_to_price(chapter: Chapter, label: str, offered: pd.Series, days: list[int]) -> list[int]:
+    """Those in config or, if no quote has any of them, the nearest to each."""
+    if offered.isin(days).any():
+        return days
+    nearest = sorted({int(offered.iloc[(offered - n).abs().argmin()]) for n in days})
+    chapter.say(
+        f"{label}: no quote has {' or '.join(map(str, days))} days to run, so the "
+        f"nearest are priced, with {listed(map(str, nearest))}. Config sets `days`."
+    )
+    return nearest
+
+
+def usable(
+    chapter: Chapter, market: Market, supplied: pd.DataFrame, days: list[int]
+) -> tuple[pd.DataFrame, dict[str, int]]:
+    """The quotes that can be priced, and how many were set aside for each reason."""
+    quotes = supplied.rename(columns={"price": "market"}).rename_axis("quote").reset_index()
+    # A file with trading_days alone names no expiry, so the trading week stands in for it.
+    ends = market.calendar.shifted(quotes["quote_date"], quotes["days"].to_numpy())
+    quotes["expiry"] = quotes["expiry"].fillna(pd.Series(ends))
+    wanted = days_to_price(chapter, market.label, quotes["days"], days)
+    earliest = market.returns.index[market.shortest - 1]
+    tests = {
+        f"Days to expiry other than {listed(map(str, wanted))}": quotes["days"].isin(wanted),
+        "No close on the quote date": quotes["quote_date"].isin(market.close.index),
+        f"Under {market.shortest} earlier returns": quotes["quote_date"] >= earliest,
+    }
+    counts = {"Read": len(quotes)}
+    for reason, passed in tests.items():
+        counts[reason] = int((~passed[quotes.index]).sum())
+        quotes = quotes[passed[quotes.index]]
+    return quotes, counts
+
+
+def both_treatments(
+    market: Market, quotes: pd.DataFrame, yields: list[float], default_yield: float
+) -> pd.DataFrame:
+    """One day's quotes twice over. Adds what parity implies to the `yields` of earlier days."""
+    date, given = quotes["quote_date"].iloc[0], quotes["underlying"]
+    spot = given.median() if given.notna().any() else market.close[date]
+    rate, year = market.rates[date], market.year
+    terms = quotes["market"], spot, quotes["strike"], quotes["days"], rate, quotes["kind"]
+    implied = pricing.implied_dividend_yield(*terms, days_a_year=year).to_numpy()
+    believed = np.abs(implied) < 1
+    yields += np.unique(implied[believed]).tolist()
+    carry = np.where(believed, implied, np.median(yields) if yields else default_yield)
+    flags = pricing.arbitrage_flags(*terms, dividend_yield=carry, days_a_year=year)
+    volatilities = pricing.implied_volatility(*terms, dividend_yield=carry, days_a_year=year)
+    corrected = quotes.assign(
+        treatment="corrected",
+        dividend_yield=carry,
+        from_parity=believed,
+        flag=flags.to_numpy(),
+        market_volatility=volatilities.to_numpy(),
+        forward=spot * np.exp((rate - carry) * quotes["days"] / year),
+    )
+    published = corrected.assign(treatment="published", dividend_yield=0.0, flag="")
+    return pd.concat([published, corrected]).assign(spot=spot)
+
+
+def outcomes(offered: int, prices: pd.DataFrame) -> dict[str, int]:
+    """What became of the quotes that were `offered` to the pricer."""
+    flags = pd.Series(dtype=str)
+    if len(prices):
+        flags = prices.query("treatment == 'corrected' and model == 'B-S'")["flag"]
+    return {
+        "A model has no sound fit that day": offered - len(flags),
+        "Scored as published": len(flags),
+        "Outside the price bounds": int(flags.str.endswith("bound").sum()),
+        "Out of order with other strikes": int((flags == "out of order").sum()),
+        "Scored as corrected": int((flags == "").sum()),
+    }
+
+
+def show_counts(chapter: Chapter, counts: Mapping[str, Mapping[str, int]]) -> None:
+    account = pd.DataFrame(counts).fillna(0).astype(int).rename_axis("quotes")
+    chapter.table(
+        "quotes",
+        account.melt(var_name="series", value_name="count", ignore_index=False),
+        "What became of every quote.",
+        shown=account.rename_axis("Quotes"),
+        note="The rows between the three totals are set aside, each quote for the first reason "
+        "that applies. Days to expiry follow the dates of the closes, and then the trading week.",
+    )
+
+
+def describe_forwards(
+    chapter: Chapter, market: Market, prices: pd.DataFrame, default_yield: float
+) -> None:
+    own = prices.query("treatment == 'corrected'").drop_duplicates(["date", "days"])
+    parity = own.loc[own["from_parity"], "dividend_yield"]
+    span = " to ".join(dict.fromkeys(own["date"].agg(["min", "max"]).dt.strftime("%Y-%m-%d")))
+    text = f"{market.label}: quotes of {span}, priced at {market.rate_text(pd.Index(own['date']))}."
+    if len(parity):
+        text += (
+            f" Parity gives the forward for {tally(own['from_parity'], 'chains')}, at a median "
+            f"dividend yield of {signed(100 * parity.median())}%."
+        )
+    if len(parity) < len(own):
+        text += (
+            " A chain without three strikes that have both a call and a put takes the median yield "
+            f"implied so far, or else {100 * default_yield:g}%."
+        )
+    chapter.say(text)

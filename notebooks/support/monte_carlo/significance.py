@@ -1,0 +1,65 @@
+"""The tests of one model's pricing errors against another's."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import pandas as pd
+from statsmodels.stats.multitest import multipletests
+
+from regimevol.report import Chapter, fixed, listed, pvalue, stacked, tally, wide
+from support.monte_carlo.errors import TREATMENTS, in_order
+
+FEWEST_EXPIRIES = 6  # for a p-value below 5%
+_CASE = ["treatment", "series", "kind"]
+_CLAIMS = {
+    "Against B-S": "A fitted model has a lower RMSER than B-S",
+    "Heavy tails": "The t law has a lower RMSER than the normal",
+    "Regimes": "MS-GARCH has a lower RMSER than GARCH",
+    "Other forms": "Another form of MS-GARCH has a lower RMSER than Gray's",
+}
+
+
+def contests(
+    scored: pd.DataFrame, questions: Mapping[str, Sequence[tuple[str, str]]]
+) -> Iterator[tuple[dict[str, object], pd.Series, pd.Series]]:
+    """The labels of each comparison, and the two models' errors by expiry and quote."""
+    for case, own in in_order(scored, "kind").groupby(_CASE, sort=False):
+        errors = own.pivot(index=["expiry", "quote"], columns="model", values="error")
+        about = dict(zip(_CASE, case, strict=True))
+        for question, rivals in questions.items():
+            for first, second in (pair for pair in rivals if set(pair) <= set(errors)):
+                names = {"question": question, "first": first, "second": second}
+                yield {**about, **names}, errors[first], errors[second]
+
+
+def with_holm(tests: pd.DataFrame) -> pd.DataFrame:
+    """The p-values adjusted within each question, for one treatment, series and kind."""
+    families = tests.groupby([*_CASE, "question"])["pvalue"]
+    return tests.assign(holm=families.transform(lambda p: multipletests(p, method="holm")[1]))
+
+
+def show(chapter: Chapter, tests: pd.DataFrame) -> None:
+    for treatment, own in tests.groupby("treatment"):
+        long = own.assign(
+            pair=own["first"] + " less " + own["second"], kind=own["kind"].str.title() + "s"
+        )
+        cells = stacked(fixed(own["difference"], 3), own["holm"].map(pvalue))
+        chapter.table(
+            f"{treatment}_tests",
+            own,
+            f"Differences in RMSER over all days to expiry, {TREATMENTS[str(treatment)]}.",
+            shown=wide(long, cells, {"question": "Question", "pair": "Models"}, ["series", "kind"]),
+            note="A negative difference favours the first model. In brackets is the p-value, with "
+            "Holm's adjustment within each question and column. The CSV file adds 95% intervals "
+            "from a bootstrap of the expiries.",
+            folded=treatment == "published",
+        )
+    own = tests[tests["treatment"] == "corrected"]
+    for question, answers in own.groupby("question", sort=False):
+        claim = _CLAIMS.get(str(question), f"{question}: the first model has the lower RMSER")
+        clear = answers.loc[answers["holm"] < 0.05, "difference"]
+        chapter.say(
+            f"{claim} in {tally(answers['difference'] < 0, 'comparisons')}. At 5%, it is "
+            f"significantly better in {(clear < 0).sum()}, and worse in {(clear > 0).sum()}."
+        )
+    if len(few := own.loc[own["groups"] < FEWEST_EXPIRIES, "series"]):
+        chapter.say(f"{listed(few)}: there are too few expiries for a p-value below 5%.")

@@ -1,0 +1,112 @@
+"""Prices and implied volatility across the strikes, in the models and in the market."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from regimevol.report import Chapter, fixed, plots
+from support.monte_carlo.errors import in_order
+from support.monte_carlo.labels import SMILE_AXES, by_model, model_legend, signed, style_line
+
+
+def show_last_prices(chapter: Chapter, grid: pd.DataFrame, dividend_yield: float) -> None:
+    last = grid[grid["date"] == grid.groupby("series")["date"].transform("max")]
+    long = last.assign(
+        series=last["series"] + ", " + last["date"].dt.strftime("%Y-%m-%d"),
+        option=last["kind"].str.title() + " at " + last["level"].astype(str),
+    )
+    chapter.table(
+        "grid",
+        last,
+        "Model prices of one-month options on a spot of 100, on the last pricing date.",
+        shown=by_model(long, fixed(long["price"], 3), {"series": "Series", "option": "Option"}),
+        note="Strikes are percentages of the forward, at a dividend yield of "
+        f"{100 * dividend_yield:g}%. No standard error exceeds {last['stderr'].max():.4f}.",
+        folded=True,
+    )
+
+
+def draw_models(chapter: Chapter, grid: pd.DataFrame) -> None:
+    labels = list(grid["series"].unique())
+    figure, rows = plots.grid(labels, 2)
+    figure.set_figheight(0.9 + 2.6 * len(labels))
+    for row, label in zip(rows, labels, strict=True):
+        for model, prices in grid[grid["series"] == label].groupby("model", sort=False):
+            # A strike that no path reached has a volatility below all the others.
+            smile = prices["implied_volatility"].fillna(0).groupby(prices["level"]).median()
+            for axes, suffix in zip(row, ("-n", "-t"), strict=True):
+                if model == "B-S" or str(model).endswith(suffix):
+                    style_line(axes.plot(100 * smile.where(smile > 0))[0], str(model))
+        row[1].sharey(row[0])
+        for axes, title in zip(row, ("Normal errors", "t errors"), strict=True):
+            axes.set(**SMILE_AXES)
+            axes.set_title(title, loc="right", fontsize=9)
+    model_legend(figure)
+    chapter.figure("model_smiles", figure, "The models' smiles: medians over the pricing dates.")
+
+
+def medians(scored: pd.DataFrame, term: int) -> pd.DataFrame:
+    """Days differ in their level of volatility and in their strikes, so the two are kept apart."""
+    own = scored[scored["days"] == term].query("treatment == 'corrected' and market_volatility > 0")
+    level = 100 * own["strike"] / own["forward"]
+    own = own.assign(level=2 * (level / 2).round().astype(int), distance=(level - 100).abs())
+    own = own[((level < 100) == (own["kind"] == "put")) & own["level"].between(88, 112)]
+    quotes = own[own["model"] == "B-S"]
+    market = quotes.assign(model="Market", implied_volatility=quotes["market_volatility"])
+    own, day = pd.concat([own, market]), ["series", "model", "date"]
+    nearest = in_order(own[own["distance"] < 2], "distance").drop_duplicates(day)
+    middle = nearest.set_index(day)["implied_volatility"].rename("middle")
+    usual = middle.groupby(["series", "model"]).median().rename("usual")
+    own = own.join(middle, on=day).dropna(subset="middle").join(usual, on=["series", "model"])
+    # A strike that no path reached has a volatility below all the others.
+    own["volatility"] = (own["implied_volatility"] - own["middle"] + own["usual"]).fillna(-1e9)
+    groups = in_order(own, "level").groupby(["series", "level", "model"], sort=False)
+    table = groups["volatility"].agg(m="size", volatility="median").reset_index()
+    return table.assign(volatility=table["volatility"].where(table["volatility"] > 0))
+
+
+def show_market(chapter: Chapter, smiles: pd.DataFrame, order: Iterable[str], term: int) -> None:
+    """`order` has the labels of the markets."""
+    labels = [label for label in order if label in set(smiles["series"])]
+    _draw_market(chapter, smiles, labels, term)
+    rows = {"series": "Market", "level": "Strike"}
+    chapter.table(
+        "market_smiles",
+        smiles,
+        "The same smiles for every model, in percent.",
+        shown=by_model(smiles, fixed(100 * smiles["volatility"], 1), rows, "m"),
+        note="Each row has the corrected quotes within 1 of that strike, on days with a quote "
+        "within 2% of the forward.",
+        folded=True,
+    )
+    for label in labels:
+        own = smiles[smiles["series"] == label]
+        levels = own.pivot(index="model", columns="level", values="volatility")
+        levels = 100 * levels.reindex(columns=[94, 106]).drop("B-S")
+        skews = (levels[94] - levels[106]).dropna()
+        if "Market" in skews and len(models := skews.drop("Market")):
+            chapter.say(
+                f"{label}: the implied volatility at 94% of the forward, less that at 106%, is "
+                f"{signed(skews['Market'])} points in the market, and from {signed(models.min())} "
+                f"to {signed(models.max())} in the models."
+            )
+
+
+def _draw_market(chapter: Chapter, smiles: pd.DataFrame, labels: list[str], term: int) -> None:
+    figure, rows = plots.grid(labels, 1, across=True)
+    figure.set_figheight(figure.get_figheight() + 0.6)
+    for (axes,), label in zip(rows, labels, strict=True):
+        for model, own in smiles[smiles["series"] == label].groupby("model", sort=False):
+            points = own["level"], 100 * own["volatility"]
+            if model == "Market":
+                axes.plot(*points, "o", color="black", markersize=4, label="Market")
+            elif not str(model).endswith("-n"):
+                style_line(axes.plot(*points)[0], str(model))
+        axes.set(**SMILE_AXES)
+    model_legend(figure)
+    chapter.figure(
+        "market_smiles",
+        figure,
+        f"Median smiles of out-of-the-money {term}-day options: the market and the t models. Each "
+        "day's smile is first shifted, so that at the money it has its median level.",
+    )
