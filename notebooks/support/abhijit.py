@@ -58,19 +58,25 @@ def with_shares(model: rv.JumpDiffusion, shares: Floats) -> rv.JumpDiffusion:
     return rv.JumpDiffusion(*terms, rates=rates, first=model.first)
 
 
-def rival_models(returns: pd.Series) -> dict[str, Callable[[int], ArrayLike]]:
-    """Models without regimes, fitted to the returns. Each draws as many again, given a seed."""
+def rival_models(
+    returns: pd.Series, garch: rv.Fit | None = None
+) -> dict[str, Callable[[int], ArrayLike]]:
+    """Models without regimes, fitted to the returns. Each draws as many again, given a seed.
+
+    `garch` is a GARCH fit to them, by default with t errors. It counts only if it is stationary.
+    """
     count, fitted = len(returns), stats.t.fit(returns / returns.std())
     rivals: dict[str, Callable[[int], ArrayLike]] = {
         "Heavy tails": lambda seed: (
             returns.std() * stats.t.rvs(*fitted, size=count, random_state=seed)
         )
     }
-    model = rv.GARCH(dist="t")
-    if (fit := model.fit(returns)).converged and fit.persistence < 1:
-        rivals["GARCH with heavy tails"] = lambda seed: model.simulate(fit.params, count, seed)[
-            "returns"
-        ]
+    fit = rv.GARCH(dist="t").fit(returns) if garch is None else garch
+    if not isinstance(model := fit.model, rv.GARCH):
+        raise TypeError("garch must be the fit of a GARCH model.")
+    if fit.converged and fit.persistence < 1:
+        simulate = partial(model.simulate, fit.params, count)
+        rivals["GARCH with heavy tails"] = lambda seed: simulate(seed)["returns"]
     return {name: partial(_survivable, draw) for name, draw in rivals.items()}
 
 

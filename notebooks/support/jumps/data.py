@@ -1,0 +1,55 @@
+"""The series, their time steps, and the made-up dates of a simulated one."""
+
+import numpy as np
+import pandas as pd
+
+import regimevol as rv
+from regimevol.report import Chapter
+
+SIMULATED = "Simulated NIFTY 50"
+BARS = 72  # in a day, so that 250 days have the thesis's 18,000
+_SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
+
+
+def five_minute_stamps(count: int) -> pd.DatetimeIndex:
+    days = pd.bdate_range("2016-12-01", periods=count // BARS + 1).repeat(BARS)[:count]
+    return days + pd.to_timedelta(570 + 5 * (np.arange(count) % BARS), unit="min")
+
+
+def simulated_closes(chapter: Chapter, returns: pd.Series) -> pd.Series:
+    """Prices from 1, after saying that they are no market's."""
+    chapter.say(
+        f"{SIMULATED} is no market's data. It is {len(returns):,} five-minute returns drawn from "
+        "the thesis's fit to the NIFTY 50. Its dates are made up: nothing happens in its nights, "
+        "and it has no time-of-day pattern."
+    )
+    prices = np.append(1, (1 + returns).cumprod())
+    return pd.Series(prices, five_minute_stamps(len(prices)))
+
+
+def latest(chapter: Chapter, label: str, close: pd.Series, most_returns: int) -> pd.Series:
+    if (extra := len(close) - most_returns - 1) > 0:
+        reason = f"Only the latest {most_returns:,} are used; config sets `most_returns`"
+        chapter.leave_out(f"the first {extra:,} returns of {label}", reason)
+    return close.tail(most_returns + 1)
+
+
+def in_words(step: pd.Timedelta) -> str:
+    unit = next((u for u, size in _SECONDS.items() if step.total_seconds() >= size), "second")
+    count = step.total_seconds() / _SECONDS[unit]
+    return f"{count:g} {unit}{'s' * (count != 1)}"
+
+
+def time_step(chapter: Chapter, label: str, timing: rv.Timing, steps_a_year: float | None) -> float:
+    """In years, after saying where it comes from. `steps_a_year` applies to intraday rows only."""
+    text = f"{label}: the rows are {in_words(timing.step)} apart"
+    if timing.intraday:
+        breaks, nights = timing.after_break.sum(), timing.overnight.sum()
+        text += (
+            f", {timing.bars_a_day:g} to a day, with {nights:,} overnight breaks and "
+            f"{breaks - nights:,} others"
+        )
+    dt = 1 / steps_a_year if steps_a_year and timing.intraday else timing.dt
+    text += f". That makes {1 / timing.dt:,.0f} steps a year"
+    chapter.say(text + ("." if dt == timing.dt else f"; config sets {steps_a_year:,} instead."))
+    return dt

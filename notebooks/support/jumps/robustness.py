@@ -1,0 +1,118 @@
+"""Whether the regimes survive a second pass and rival models, and the test's size and power."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from regimevol.report import Chapter, fixed, listed, plots, pvalue, wide
+from support.jumps.runs import Outcome, rejects
+from support.jumps.three_regimes import best_fit, fit_in_words
+
+_VERDICTS = {  # by whether the first pass and the second reject one regime
+    (True, True): "still rejected",
+    (True, False): "no longer rejected",
+    (False, True): "rejected",
+    (False, False): "not rejected",
+}
+
+
+def draw_time_of_day(chapter: Chapter, factors: Mapping[str, pd.Series]) -> None:
+    figure, rows = plots.grid(list(factors), 1, across=True)
+    for (axes,), own in zip(rows, factors.values(), strict=True):
+        stamps = pd.DatetimeIndex(own.index)
+        hours = (stamps - stamps.normalize()) / pd.Timedelta(hours=1)
+        axes.plot(own.groupby(hours).first(), ".-", markersize=3, linewidth=0.8)
+        axes.set(xlabel="Hour of the day", ylabel="Volatility over the day's", ylim=(0, None))
+    chapter.figure("time_of_day", figure, "The pattern that the second pass removes.")
+
+
+def _summary(outcome: Outcome) -> dict[str, object]:
+    run, means = outcome.run, outcome.run.durations.statistics["mean"]
+    return {
+        "series": run.series,
+        "treatment": run.treatment,
+        "jumps": run.jumps.is_jump.sum(),
+        "squeeze": means["squeeze"],
+        "expansion": means["expansion"],
+        "pvalue": outcome.test.pvalue,
+        **best_fit(outcome),
+    }
+
+
+def show_passes(chapter: Chapter, first: Sequence[Outcome], second: Sequence[Outcome]) -> None:
+    both = [own for later in second for own in (*first, later) if own.series == later.series]
+    table = pd.DataFrame(map(_summary, both)).set_index(["series", "treatment"])
+    shown = pd.DataFrame(
+        {
+            "Jumps": table["jumps"],
+            "Mean squeeze": fixed(table["squeeze"], 2),
+            "Mean expansion": fixed(table["expansion"], 2),
+            "p of one regime": table["pvalue"].map(pvalue),
+            "α₄": fixed(table["alpha_4"], 2),
+            "ε": fixed(table["epsilon"], 2),
+            "Stay in calm": fixed(table["low_regime_holding_steps"], 0),
+        }
+    )
+    chapter.table("second_pass", table, "Both passes.", shown=shown.rename_axis(["Series", "Pass"]))
+
+
+def describe_passes(chapter: Chapter, first: Sequence[Outcome], second: Sequence[Outcome]) -> None:
+    rejected = {outcome.series for outcome in first if rejects(outcome.test)}
+    for outcome in second:
+        verdict = _VERDICTS[outcome.series in rejected, rejects(outcome.test)]
+        chapter.say(
+            f"{outcome.series}: without breaks and the time of day, one regime is {verdict} "
+            f"(p = {outcome.test.pvalue:.3f}).{fit_in_words(outcome)}",
+            headline=True,
+        )
+
+
+def rejected_in_words(pvalues: Mapping[str, float]) -> str:
+    kept = [name if "GARCH" in name else name.lower() for name, p in pvalues.items() if p > 0.05]
+    if not kept:
+        return "every one"
+    return "none" if len(kept) == len(pvalues) else f"all but {listed(kept)}"
+
+
+def show_rivals(chapter: Chapter, pvalues: Mapping[Outcome, Mapping[str, float]]) -> None:
+    table = pd.DataFrame(
+        {"series": outcome.series, "treatment": outcome.run.treatment, "model": name, "pvalue": p}
+        for outcome, own in pvalues.items()
+        for name, p in own.items()
+    )
+    rows = {"series": "Series", "treatment": "Pass"}
+    shown = wide(table, table["pvalue"].map(pvalue), rows, ["model"])
+    note = "A blank marks a model with no stationary fit." * bool((shown == "").any(axis=None))
+    caption = "The joint test's p-value for each model."
+    chapter.table("rivals", table, caption, shown=shown, note=note)
+    for outcome, own in pvalues.items():
+        text = f"of the {len(own)} models, the test at 5% rejects {rejected_in_words(own)}."
+        chapter.say(f"{outcome.series}: {text}", headline=True)
+
+
+def show_size_and_power(
+    chapter: Chapter, found: Mapping[tuple[str, str], pd.Series], replications: int
+) -> None:
+    """`found` has each rule's rate of rejection, by the truth and the kind of series."""
+    index = pd.MultiIndex.from_tuples(found, names=["truth", "series"])
+    rates = pd.DataFrame(list(found.values()), index)
+    shown = rates.rename(columns={"alpha_1": "α₁", "alpha_4": "α₄", "joint": "Joint"})
+    chapter.table(
+        "size_and_power",
+        rates,
+        "How often each rule rejects one regime.",
+        shown=shown.map("{:.0%}".format).rename_axis(["Truth", "Series"]),
+        note=f"From {replications} series of each kind, so a rate near 5% has a standard error of "
+        f"{100 * np.sqrt(0.0475 / replications):.1f} points. The pattern runs from 0.7 at midday "
+        "to 1.9 at the open. GARCH has α = 0.1 and β = 0.85.",
+    )
+    size, pattern, removed, tails, garch, *_ = rates["joint"]["One regime"]
+    with_three = rates["joint"]["Three regimes"]
+    power = listed(f"{rate:.0%} at {name}" for name, rate in with_three.items())
+    chapter.say(
+        f"The joint test rejects {size:.0%} of the plain series with one regime. With three, it "
+        f"rejects {power}. But with one regime it also rejects {pattern:.0%} of the series with a "
+        f"time-of-day pattern ({removed:.0%} once that is removed), and {tails:.0%} of those with "
+        f"heavy tails ({garch:.0%} with GARCH too)."
+    )

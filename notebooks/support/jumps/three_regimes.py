@@ -1,0 +1,162 @@
+"""The search for three regimes: its best fit, and how well that is pinned down."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection
+
+import regimevol as rv
+from regimevol import stats
+from regimevol.report import Chapter, fixed, plots
+from support.jumps.data import SIMULATED
+from support.jumps.layout import show_tidy, tidy
+from support.jumps.runs import SIDES, Outcome, rejects
+
+_ALPHAS = {f"alpha_{r}": (f"α{mark}", 2) for r, mark in enumerate("₁₂₃₄", 1)}
+_BEST = {
+    "alpha_4": ("α₄", 2),
+    "sigma_bar_percent": ("Mean volatility (%)", 1),
+    "epsilon": ("ε", 2),
+    "low_regime_holding_steps": ("Stay in calm", 0),
+    "asymmetry": ("Asymmetry a", 2),
+    "other_alpha_4": ("α₄ of the other side", 2),
+}
+
+
+def best_fit(outcome: Outcome) -> dict[str, float]:
+    search, durations = outcome.search, outcome.run.durations
+    sides = outcome.alphas.T[search.epsilon, search.holding]
+    return {
+        "alpha_4": sides.max(),
+        "sigma_bar_percent": 100 * durations.volatility.mean(),
+        "epsilon": search.epsilon,
+        "low_regime_holding_steps": search.holding,
+        "asymmetry": durations.asymmetry,
+        "other_alpha_4": sides.min(),
+    }
+
+
+def _with_noise(table: pd.DataFrame, surrogates: int) -> pd.DataFrame:
+    """The binomial error of the gap between our proximity and the thesis's, from 100 surrogates."""
+    alpha = table["value"].where(table["quantity"].str.startswith("alpha"))
+    return table.assign(simulation_error=np.sqrt(alpha * (1 - alpha) * (1 / surrogates + 1 / 100)))
+
+
+def show_best(chapter: Chapter, outcomes: Sequence[Outcome], surrogates: int) -> None:
+    highest = {(o.series, side): o.search.proximity.max()[side] for o in outcomes for side in SIDES}
+    table = _with_noise(tidy(chapter, "ternary-mjd", highest), surrogates)
+    caption = "The highest proximity over the grid (the thesis's Table 5.3)."
+    show_tidy(chapter, "proximity", table, _ALPHAS, caption)
+    best = {(outcome.series, "best fit"): best_fit(outcome) for outcome in outcomes}
+    show_tidy(
+        chapter,
+        "best_fit",
+        _with_noise(tidy(chapter, "ternary-mjd", best), surrogates),
+        _BEST,
+        "The best fit (the thesis's Table 5.4).",
+        "The turbulent regime lasts a² times as long as the calm one, and at least one period. "
+        "Where α₄ is near 0, the best point is no fit.",
+    )
+
+
+def draw_map(axes: Axes, alphas: pd.Series, search: stats.TernarySearch, title: str) -> Collection:
+    """Proximity over the grid, with a star at the best fit."""
+    cells = alphas.unstack("holding")
+    mesh = plots.heat_map(axes, cells, 0, 0.5)
+    column = np.argmax(cells.columns == search.holding)
+    row = np.argmax(cells.index == search.epsilon)
+    axes.plot(column + 0.5, row + 0.5, "*", color=plots.PALETTE[1], markersize=10, mec="white")
+    axes.set(xlabel="Stay in calm (periods)", ylabel="ε")
+    axes.text(0.98, 0.03, title, color="white", ha="right", transform=axes.transAxes)
+    return mesh
+
+
+def pinned_down(alphas: pd.DataFrame, noise: float) -> dict[str, str]:
+    """The points of the grid that are within `noise` of the best."""
+    either = alphas.max(axis=1)
+    rivals = either[(either >= either.max() - noise - 1e-9) & (either > 0)].index.to_frame()
+
+    def span(values: pd.Series, digits: int) -> str:
+        return " to ".join(dict.fromkeys(fixed(values.agg(["min", "max"]).astype(float), digits)))
+
+    return {
+        "Points tried": str(len(either)),
+        "As good as the best": str(len(rivals)),
+        "Their ε": span(rivals["epsilon"], 2),
+        "Their stay in calm": span(rivals["holding"], 0),
+        "Highest α₄ on both sides at once": f"{alphas.min(axis=1).max():.2f}",
+    }
+
+
+def show_grid(
+    chapter: Chapter, name: str, outcomes: Sequence[Outcome], surrogates: int, caption: str
+) -> None:
+    figure, rows = plots.grid([outcome.series for outcome in outcomes], 3)
+    figure.set_figheight(0.3 + 2.5 * len(outcomes))
+    for row, outcome in zip(rows, outcomes, strict=True):
+        maps = {title: outcome.alphas[side] for side, title in SIDES.items()}
+        maps["The lesser"] = outcome.alphas.min(axis=1)
+        for axes, (title, alphas) in zip(row, maps.items(), strict=True):
+            mesh = draw_map(axes, alphas, outcome.search, title)
+    figure.colorbar(mesh, ax=figure.axes, label="Proximity α₄", aspect=15 * len(outcomes))
+    chapter.figure(name, figure, f"{caption} A star marks the best fit.")
+    noise, points = 1 / np.sqrt(surrogates), {o.series: o.alphas for o in outcomes}
+    summary = pd.DataFrame({series: pinned_down(own, noise) for series, own in points.items()})
+    chapter.table(
+        name,
+        pd.concat(points, names=["series"]),
+        "How well the fit is pinned down. The CSV file has α₄ at every point.",
+        shown=summary.T.rename_axis("Series"),
+        note=f"A point is as good as the best if its α₄ is above 0 and within {noise:.2f} of it. "
+        "That is two standard errors of one proximity.",
+    )
+
+
+def fit_in_words(outcome: Outcome) -> str:
+    """A sentence to follow another, if one regime is rejected."""
+    if not rejects(outcome.test):
+        return ""
+    if outcome.alphas.max().max() < 0.02:
+        return " No three-regime model on the grid comes near the data either."
+    search = outcome.search
+    return (
+        f" The best fit with three has ε = {search.epsilon:.2f}, and stays calm for "
+        f"{search.holding:g} period{'s' * (search.holding != 1)} at a time."
+    )
+
+
+def describe(chapter: Chapter, outcomes: Sequence[Outcome]) -> None:
+    for outcome in outcomes:
+        verdict = "rejected" if rejects(outcome.test) else "not rejected"
+        text = f"{outcome.series}: one regime is {verdict}.{fit_in_words(outcome)}"
+        chapter.say(text, headline=True, main=outcome.series != SIMULATED)
+
+
+def show_truth(
+    chapter: Chapter, outcome: Outcome, truth: rv.JumpDiffusion, path: pd.DataFrame, dt: float
+) -> None:
+    """The estimates from a simulated `path`, beside the model that drew it."""
+    jumps, durations, search = outcome.run.jumps, outcome.run.durations, outcome.search
+    volatility, rates = np.asarray(truth.volatility), np.asarray(truth.rates)
+    overall = np.sqrt(truth.shares @ np.square(volatility))
+    pairs = {
+        "Root mean square volatility (%)": (100 * overall, 100 * jumps.volatility),
+        "Mean volatility (%)": (100 * volatility[1], 100 * durations.volatility.mean()),
+        "Mean drift (%)": (100 * np.asarray(truth.drift).item(), 100 * durations.drift.mean()),
+        "Jumps a year": (truth.intensity, jumps.intensity),
+        "V × 100,000": (1e5 * truth.jump_sd**2, 1e5 * jumps.jump_variance),
+        "ε": (volatility[2] / volatility[1] - 1, search.epsilon),
+        "Stay in calm": (1 / (rates[0, 1] * dt), search.holding),
+        "Asymmetry a": (np.sqrt(rates[0, 1] / rates[2, 1]), durations.asymmetry),
+    }
+    known = pd.DataFrame(pairs, ["Truth", "Estimate"]).T.rename_axis("Quantity")
+    caption = f"{outcome.series}: the truth beside the estimates."
+    chapter.table("truth", known, caption, shown=known.apply(fixed, digits=2))
+    jumped, found = path["jumps"].to_numpy() > 0, jumps.is_jump.to_numpy()
+    chapter.say(
+        f"The threshold finds {(jumped & found).sum()} of the {jumped.sum()} true jumps, and flags "
+        f"{(found & ~jumped).sum()} of the other returns. A jump below the threshold cannot be "
+        "found, so the intensity and V describe the large jumps only."
+    )
