@@ -8,9 +8,9 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx
 exclude_patterns = ["_site", "_templates", "**.ipynb_checkpoints"]
 templates_path = ["_templates"]
 default_role = "literal"
+highlight_language = "none"
 
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented_params"
+autodoc_typehints = "none"  # those of array-like arguments run to several lines
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
@@ -20,9 +20,12 @@ nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_show_tb = True
+nb_output_stderr = "remove"  # progress bars
 nb_execution_timeout = 1800  # a first run compiles the kernels
 
 html_theme = "furo"
 html_title = "regimevol"
+html_static_path = ["_static"]
+html_css_files = ["tables.css"]
 html_show_copyright = False
 html_copy_source = False

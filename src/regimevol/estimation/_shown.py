@@ -77,7 +77,9 @@ class Shown:
 
     def _repr_html_(self) -> str:
         parts = (
-            f"<p>{escape(part)}</p>" if isinstance(part, str) else part.to_html(border=0)
+            f'<p style="white-space: pre-wrap">{escape(part)}</p>'
+            if isinstance(part, str)
+            else part.to_html(border=0)
             for part in self._parts()
         )
         return f"<div><p><code>{escape(repr(self.model))}</code></p>{''.join(parts)}</div>"
