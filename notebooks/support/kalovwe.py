@@ -11,7 +11,7 @@ from statsmodels.tsa.stattools import adfuller
 
 import regimevol as rv
 from regimevol import stats
-from regimevol.report import Chapter, Sample
+from regimevol.report import Chapter, Sample, stacked, wide
 
 PAPER = "kalovwe-2022"
 COLUMNS = ["series", "case", "form", "law", "model", "quantity", "value", "converged"]
@@ -139,3 +139,35 @@ def rs_values(fit: rv.Fit) -> Values:
     """The thesis's p-values are those of estimates and errors rounded to four decimals."""
     ratios = (fit.params.round(4) / fit.stderr.round(4)).abs()
     return _labelled(fit, _RS_LABELS, pd.Series(2 * norm.sf(ratios), ratios.index))
+
+
+def origin(tables: dict[str, str], frequency: str) -> str:
+    """What a caption says of the thesis's table at this frequency, if it has one."""
+    return f" (the thesis's Table {tables[frequency]})" if frequency in tables else ""
+
+
+def beside_printed(chapter: Chapter, rows: list[dict[str, object]]) -> pd.DataFrame:
+    """Those of the columns' `rows` that the thesis prints."""
+    return chapter.beside_printed(pd.DataFrame(rows, columns=COLUMNS), PAPER)
+
+
+def leave_out_comparison(chapter: Chapter) -> None:
+    reason = "The thesis prints no value for this data"
+    chapter.leave_out("the comparison with printed values", reason)
+
+
+def show_logliks(chapter: Chapter, both: pd.DataFrame, note: str) -> None:
+    """The page has only the log-likelihoods, and the CSV file all that `beside_printed` gives."""
+    scores = both[both["quantity"] == "loglik"]
+    if scores.empty:
+        leave_out_comparison(chapter)
+        return
+    ours = scores["value"].map("{:,.1f}".format).where(scores["converged"], "no fit")
+    cells = stacked(ours, scores["printed"].map("{:,.0f}".format).str.replace("-", "−"))
+    chapter.table(
+        "printed",
+        both,
+        "Log-likelihoods: computed as published (printed).",
+        shown=wide(scores, cells, {"series": "Series", "form": "Model"}, ["case", "law"]),
+        note=note,
+    )

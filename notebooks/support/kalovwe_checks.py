@@ -89,6 +89,11 @@ def check_sample(
     evidence.gives(column.key, "resampled", others.detail, kept)
 
 
+def check_symmetric(evidence: Evidence, column: Column, values: Values) -> None:
+    """Where the printed criteria count a skewed GED, the `values` under the symmetric one."""
+    evidence.gives(column.key, "symmetric GED", "The fit with the symmetric GED.", [values])
+
+
 def _check_variances(evidence: Evidence, column: Column, fit: rv.Fit) -> None:
     """Whether the printed estimates give some period a negative variance.
 

@@ -1,0 +1,53 @@
+"""Fitted models on a chapter's page: their estimates, and prices over their regimes."""
+
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from regimevol.models import RegimeFit
+from regimevol.report import plots
+from regimevol.report._chapter import Chapter
+from regimevol.report._fit_table import Fits, fit_notes, fit_rows, show_fits
+
+
+def estimates_table(
+    chapter: Chapter,
+    name: str,
+    fits: Fits,
+    keys: list[str],
+    caption: str,
+    *,
+    period: str = "",
+    say_two_sided: bool = False,
+    folded: bool = False,
+) -> None:
+    """A column for each fit. `period` is the unit of the regimes' durations, if there are any."""
+    difference = "two-sided difference" if say_two_sided else "difference"
+    durations = f"Durations are in {period}s. " if period else ""
+    chapter.table(
+        name.lower().replace(" ", "_").replace("-", "_"),
+        fit_rows(fits, keys),
+        caption,
+        shown=show_fits(fits).rename(index={"b1₁": "b₁", "b1₂": "b₂"}),
+        note="Standard errors from the Hessian are in brackets; *, ** and *** mark a "
+        f"{difference} from zero at 10%, 5% and 1%. {durations}{fit_notes(fits)}",
+        folded=folded,
+    )
+
+
+def shade_regimes(axes: Axes, fit: RegimeFit, closes: pd.Series) -> None:
+    """The closes over the probabilities of the regimes; or alone, if the fit failed."""
+    if fit.converged:
+        fit.plot("regimes", axes, label="Close", over=closes)
+    else:
+        plots.over_time(axes, closes, "Close", "black")
+
+
+def legend_keys(figure: Figure) -> dict[str, Artist]:
+    """One artist for each label in any of the plots, for a legend that they share."""
+    return {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
