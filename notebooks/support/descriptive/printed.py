@@ -1,0 +1,91 @@
+"""The statistics as the thesis computed them, beside the numbers that it prints."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import product
+
+import pandas as pd
+
+from regimevol.report import Chapter, Panel, Sample, stacked, wide
+from support import kalovwe, kalovwe_checks
+from support.descriptive.tables import HEADINGS, value_cells
+from support.evidence import Evidence
+
+Rows = list[dict[str, object]]
+_TABLES = {
+    "prices": ("Prices", ["4.1", "4.2"]),
+    "moments": ("Moments", ["4.3", "4.24"]),
+    "tests": ("Test statistics", ["4.4"]),
+    "correlations": ("Correlations", ["4.23", "4.25"]),
+}
+
+
+def _rows(column: kalovwe.Column, values: kalovwe.Values) -> Rows:
+    return [{**column.key, "quantity": name, "value": value} for name, value in values.items()]
+
+
+def _volume_correlation(sample: Sample) -> kalovwe.Values:
+    return {"correlation_with_log_volume_change": sample.returns.corr(sample.values)}
+
+
+def price_rows(chapter: Chapter, panels: Sequence[Panel]) -> Rows:
+    rows: Rows = []
+    for panel in panels:
+        for sample in panel.samples:
+            column = kalovwe.Column.of(chapter, sample, panel.frequency, "close")
+            rows += _rows(column, kalovwe.price_statistics(sample))
+    return rows
+
+
+def change_rows(
+    chapter: Chapter, evidence: Evidence, panels: Sequence[Panel], lags: int, seed: int
+) -> Rows:
+    """Of returns and volume changes. `evidence` gains their ranges over resamples."""
+    rows: Rows = []
+    statistics = partial(kalovwe.change_statistics, lags=lags)
+    computations: dict[str, dict[str, Callable[[Sample], kalovwe.Values]]] = {
+        "returns": {"returns": statistics},
+        "volume": {"log_volume_change": statistics, "returns": _volume_correlation},
+    }
+    for panel in panels:
+        for sample, (name, compute) in product(panel.samples, computations[panel.variable].items()):
+            column = kalovwe.Column.of(chapter, sample, panel.frequency, name)
+            rows += _rows(column, compute(sample))
+            copies = kalovwe_checks.resamples(chapter, panel, sample, seed)
+            kalovwe_checks.check_sample(evidence, column, copies, compute)
+    return rows
+
+
+def pair_rows(chapter: Chapter, pairs: pd.DataFrame, frequency: str) -> Rows:
+    return [
+        {
+            "series": row["series"],
+            "case": frequency,
+            "model": "returns",
+            "quantity": f"correlation_with_{chapter.published_as(row['with'])}",
+            "value": row["correlation"],
+        }
+        for row in pairs.to_dict("records")
+    ]
+
+
+def _laid_out(part: pd.DataFrame) -> pd.DataFrame:
+    theirs = part["printed"].map("{:,.7g}".format).str.replace("-", "−")
+    headings = part["quantity"].replace(HEADINGS).str.replace("log_volume_change", "volume")
+    labelled = part.assign(
+        model=part["model"].replace({"log_volume_change": "volume"}),
+        quantity=headings.str.replace("_", " "),
+    )
+    rows = {"series": "Series", "model": "Variable", "case": "Frequency"}
+    return wide(labelled, stacked(value_cells(part), theirs), rows, ["quantity"])
+
+
+def show(chapter: Chapter, rows: Rows) -> None:
+    computed = pd.DataFrame(rows)[["series", "model", "case", "quantity", "value"]]
+    both = chapter.beside_printed(computed, kalovwe.PAPER)
+    if both.empty:
+        kalovwe.leave_out_comparison(chapter)
+    for name, (title, tables) in _TABLES.items():
+        if len(part := both[both["table"].isin(tables)]):
+            caption = f"{title}: computed as published (printed)."
+            chapter.table(f"printed_{name}", part, caption, shown=_laid_out(part))

@@ -1,0 +1,134 @@
+"""Each table of statistics, with the sentences that it supports."""
+
+import pandas as pd
+
+from regimevol.report import Chapter, Panel, number, pvalue, stacked, stars, tally, wide
+from support.descriptive.rows import KEYS
+
+_ROWS = {"series": "Series", "variable": "Variable", "frequency": "Frequency"}
+HEADINGS = {
+    **{"n": "n", "mean": "Mean", "median": "Median", "variance": "Variance", "sd": "Std. dev."},
+    **{"skewness": "Skewness", "excess_kurtosis": "Excess kurtosis", "kurtosis": "Kurtosis"},
+    **{"thesis_skewness": "Skewness, as published", "thesis_kurtosis": "Kurtosis, as published"},
+    **{"ljung_box": "Ljung-Box", "arch_lm": "ARCH-LM", "jarque_bera": "Jarque-Bera", "adf": "ADF"},
+}
+
+
+def value_cells(table: pd.DataFrame) -> pd.Series:
+    """A count has no decimals."""
+    counts = table["value"].map("{:,.0f}".format)
+    return table["value"].map(number).mask(table["quantity"] == "n", counts)
+
+
+def rejections(tests: pd.DataFrame, by: str) -> dict[str, str]:
+    """For each value of the column `by`, the samples that reject at 5%, in words."""
+    return {
+        str(key): tally(own["pvalue"] < 0.05, "samples", own["series"] + " " + own["frequency"])
+        for key, own in tests.groupby(by)
+    }
+
+
+def _by_quantity(table: pd.DataFrame, rows: dict[str, str]) -> pd.DataFrame:
+    return wide(table, value_cells(table), rows, ["quantity"]).rename(columns=HEADINGS)
+
+
+def show_prices(chapter: Chapter, levels: pd.DataFrame, frequency: str) -> None:
+    chapter.table(
+        "prices",
+        levels.assign(variable="close"),
+        f"{frequency.capitalize()} closing prices (the thesis's Tables 4.1 and 4.2).",
+        shown=_by_quantity(levels, {"series": "Series"}),
+        note="As published, skewness and kurtosis are scaled by the standard deviation with "
+        "divisor n − 1, and the kurtosis of prices is the excess over 3.",
+    )
+
+
+def show_moments(chapter: Chapter, shapes: pd.DataFrame) -> None:
+    chapter.table(
+        "moments",
+        shapes,
+        "Moments of returns and volume changes (the thesis's Tables 4.3 and 4.24).",
+        shown=_by_quantity(shapes[shapes["quantity"] != "thesis_skewness"], _ROWS),
+    )
+    shape = shapes.pivot(index=KEYS, columns="quantity", values="value")
+    heavy = shape["excess_kurtosis"].xs("returns", level="variable")
+    span = " to ".join(dict.fromkeys(number(value, 3) for value in (heavy.min(), heavy.max())))
+    chapter.say(
+        f"Returns have heavier tails than the normal law in {tally(heavy > 0, 'samples')} "
+        f"(excess kurtosis {span}).",
+        headline=True,
+    )
+    flipped = (shape["excess_kurtosis"] > 0) & (shape["thesis_kurtosis"] < 0)
+    chapter.say(
+        f"The second subtraction makes heavy tails look light in {tally(flipped, 'rows')} "
+        "of the table."
+    )
+
+
+def show_tests(chapter: Chapter, tests: pd.DataFrame, lags: int) -> None:
+    cells = tests["statistic"].map(number) + tests["pvalue"].map(stars)
+    chapter.table(
+        "tests",
+        tests,
+        "Test statistics (the thesis's Table 4.4, and the last column of its Table 4.24).",
+        shown=wide(tests, cells, _ROWS, ["test"]).rename(columns=HEADINGS),
+        note=f"Ljung-Box, ARCH-LM and ADF use {lags} lags; ADF has a constant and no trend. "
+        "*, ** and *** mark rejection at 10%, 5% and 1%.",
+    )
+    where = rejections(tests[tests["variable"] == "returns"], "test")
+    chapter.say(
+        f"At the 5% level, returns show volatility clustering in {where['arch_lm']} and "
+        f"autocorrelation in {where['ljung_box']}. Normality is rejected in "
+        f"{where['jarque_bera']}, and a unit root in {where['adf']}.",
+        headline=True,
+    )
+
+
+def show_volume_correlations(chapter: Chapter, links: pd.DataFrame) -> None:
+    values, pvalues = links["correlation"].map(lambda r: number(r, 3)), links["robust_pvalue"]
+    cells = stacked(values + pvalues.map(stars), pvalues.map(pvalue))
+    chapter.table(
+        "volume_correlation",
+        links.drop(columns="variable"),
+        "Correlation of the volume change with the return r (the thesis's Table 4.23) "
+        "and with its size |r|.",
+        shown=wide(links, cells, {"series": "Series"}, ["frequency", "with"]),
+        note="The p-values in brackets have Newey-West errors, which allow for a changing "
+        "variance. The CSV file also has the classical ones, which do not.",
+    )
+    strength = links.pivot(index=KEYS, columns="with", values="correlation").abs()
+    chapter.say(
+        "Volume goes more closely with the size of a return than with its direction in "
+        f"{tally(strength['|r|'] > strength['r'], 'samples')}."
+    )
+
+
+def show_granger(chapter: Chapter, causes: pd.DataFrame, lags: int) -> None:
+    robust, classical = (causes[causes["test"] == t].reset_index() for t in ("robust", "classical"))
+    cells = stacked(robust["pvalue"].map(pvalue), classical["pvalue"].map(pvalue))
+    chapter.table(
+        "granger",
+        causes.drop(columns="variable"),
+        f"Granger causality with {lags} lags: robust p-values (and classical ones).",
+        shown=wide(robust, cells, {"series": "Series", "frequency": "Frequency"}, ["direction"]),
+    )
+    found = rejections(robust, "direction")
+    chapter.say(
+        "By the robust Granger test at 5%, past returns help to predict volume in "
+        f"{found['r to v']}. Past volume helps to predict returns in {found['v to r']}, "
+        f"and their size in {found['v to |r|']}.",
+        headline=True,
+    )
+
+
+def show_pairs(chapter: Chapter, pairs: pd.DataFrame, panel: Panel) -> None:
+    if pairs.empty:
+        chapter.leave_out("correlations between series", "They need at least two series")
+        return
+    shown = pairs.set_index(["series", "with"]).rename_axis(["Series", "With"])
+    chapter.table(
+        "correlation",
+        pairs,
+        f"Correlation of {panel.title} (the thesis's Table 4.25).",
+        shown=shown.rename(columns={"correlation": "Correlation"}),
+    )

@@ -1,0 +1,76 @@
+"""What chapter 1 computes and chooses outside its notebook."""
+
+from unittest.mock import Mock
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats as distributions
+
+from regimevol import stats
+from regimevol.report import Chapter, Panel, Sample
+from support import kalovwe
+from support.descriptive import figures, rows, tables
+
+
+def sample(label, closes):
+    returns = np.log(closes).diff().dropna()
+    return Sample(label, closes, returns, returns)
+
+
+def panel(*samples):
+    return Panel("returns", "daily", list(samples), [])
+
+
+@pytest.fixture
+def closes():
+    steps = np.random.default_rng(0).normal(0, 0.01, 80)
+    return pd.Series(np.exp(steps.cumsum()), pd.bdate_range("2020-01-06", periods=80))
+
+
+def test_the_thesis_s_moments_stand_below_ours(closes):
+    def compute(own):
+        return rows.both_moments(stats.moments(own.level), kalovwe.moments(own.level, 6))
+
+    table = rows.tabulate([panel(sample("A", closes))], compute)
+    assert table[rows.KEYS].drop_duplicates().to_numpy().tolist() == [["A", "returns", "daily"]]
+    found, z = table.set_index("quantity")["value"], (closes - closes.mean()) / closes.std(ddof=1)
+    assert found["excess_kurtosis"] == pytest.approx(distributions.kurtosis(closes))
+    assert found["thesis_skewness"] == pytest.approx((z**3).mean())
+    assert found["thesis_kurtosis"] == pytest.approx((z**4).mean() - 6)
+
+
+def test_a_holiday_in_one_market_does_not_misalign_a_pair(closes):
+    both = panel(sample("A", closes), sample("B", 2 / closes.drop(closes.index[[10, 40]])))
+    (pair,) = rows.pair_correlations([both], minimum=60).to_dict("records")
+    assert pair == {"series": "A", "with": "B", "correlation": pytest.approx(-1), "n": 77}
+    assert rows.pair_correlations([both], minimum=78)["correlation"].isna().all()
+
+
+def test_series_of_different_panels_are_not_paired(closes):
+    apart = [panel(sample("A", closes)), panel(sample("B", closes))]
+    assert rows.pair_correlations(apart, minimum=10).empty
+
+
+def test_rejections_are_counted_for_each_test():
+    tests = pd.DataFrame(
+        {"series": list("ABCABC"), "test": list("xxxyyy"), "pvalue": [0.01, 0.05, 0.9, 0, 0, 0]}
+    )
+    assert tables.rejections(tests.assign(frequency="daily"), "test") == {
+        "x": "1 of the 3 samples (A daily)",
+        "y": "all 3 samples",
+    }
+
+
+def test_a_count_has_no_decimals():
+    table = pd.DataFrame({"quantity": ["n", "mean"], "value": [12.0, -12.0]})
+    assert tables.value_cells(table).tolist() == ["12", "−12.00"]
+
+
+def test_a_figure_is_shown_once_every_series_is_drawn(closes):
+    chapter, lines = Mock(Chapter, supported=iter), {}
+    chapter.figure = lambda name, figure, _: lines.update(
+        {name: [len(a.lines) for a in figure.axes]}
+    )
+    figures.magnitudes(chapter, [panel(sample("A", closes), sample("B", closes))])
+    assert lines == {"magnitude_daily_returns": [1, 1, 1, 1]}
