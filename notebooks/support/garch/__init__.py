@@ -1,0 +1,1 @@
+"""Chapter 2: the tables, sentences and figures of the GARCH fits."""

@@ -1,0 +1,171 @@
+"""The tables that compare fits, each with the sentences that it supports."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from regimevol.report import (
+    LAW_LABELS,
+    Chapter,
+    Panel,
+    Sample,
+    listed,
+    number,
+    pvalue,
+    stacked,
+    stars,
+    tally,
+    wide,
+)
+from support.garch.rows import SIGN_TERM, Best
+
+_BY_FREQUENCY = {"series": "Series", "frequency": "Frequency"}
+_BY_MODEL = {"series": "Series", "model": "Model"}
+
+
+def _show(
+    chapter: Chapter,
+    name: str,
+    table: pd.DataFrame,
+    cells: pd.Series,
+    columns: list[str],
+    caption: str,
+    note: str = "",
+    rows: Mapping[str, str] = _BY_FREQUENCY,
+) -> pd.DataFrame:
+    """Marks the fits that failed, and gives the rows of the others."""
+    shown = wide(table, cells.where(table["converged"], "no fit"), rows, columns)
+    if not table["converged"].all():
+        note += " “No fit” marks an estimation that did not converge."
+    chapter.table(name, table, caption, shown=shown, note=note)
+    return table[table["converged"]]
+
+
+def _with_errors(table: pd.DataFrame) -> pd.Series:
+    values = table["value"].map(number) + table["robust_pvalue"].map(stars)
+    return stacked(values, table["robust_stderr"].map(lambda error: number(error, 2)))
+
+
+def _has_sign(table: pd.DataFrame, sign: int) -> pd.Series:
+    """At the 5% level."""
+    return (sign * table["value"] > 0) & (table["robust_pvalue"] < 0.05)
+
+
+def _samples_with_sign(table: pd.DataFrame, sign: int) -> str:
+    return tally(_has_sign(table, sign), "samples", table["series"] + " " + table["frequency"])
+
+
+def _periods(half_life: float) -> str:
+    return "over 5,000" if half_life > 5000 else number(half_life, 2)
+
+
+def show_leverage(chapter: Chapter, terms: pd.DataFrame, law: str) -> None:
+    caption = (
+        f"The two news terms of EGARCH with {LAW_LABELS[law]} errors, and their robust standard "
+        "errors."
+    )
+    terms = _show(chapter, "leverage", terms, _with_errors(terms), ["term"], caption)
+    signs = terms[terms["term"] == SIGN_TERM]
+    if len(signs):
+        chapter.say(
+            "Falls raise volatility more than rises do (EGARCH γ < 0, at the 5% level) "
+            f"in {_samples_with_sign(signs, -1)}.",
+            headline=True,
+        )
+    if against := list(filter(chapter.published_as, signs["series"][_has_sign(signs, -1)])):
+        chapter.say(f"The thesis's conclusion of no leverage does not hold for {listed(against)}.")
+
+
+def show_symmetry(chapter: Chapter, tests: pd.DataFrame) -> None:
+    gains = tests["skewed_gain"].map("{:+z.1f}".format) + tests["pvalue"].map(stars)
+    cells = stacked(tests["loglik"].map("{:,.1f}".format), gains)
+    caption = "Log-likelihood under the symmetric GED (and what the skewed GED adds)."
+    note = "Stars mark the likelihood-ratio test of symmetry at 10%, 5% and 1%."
+    tests = _show(chapter, "ged", tests, cells, ["model"], caption, note)
+    if len(tests):
+        rejected = tally(tests["pvalue"] < 0.05, "comparisons")
+        chapter.say(f"Symmetry is rejected at the 5% level in {rejected}.")
+
+
+def show_rewards(chapter: Chapter, rewards: pd.DataFrame, law: str) -> None:
+    caption = (
+        f"The reward for risk in GARCH-M with {LAW_LABELS[law]} errors, and its robust standard "
+        "error."
+    )
+    rewards = _show(chapter, "risk_reward", rewards, _with_errors(rewards), ["term"], caption)
+    for term, part in rewards.groupby("term", sort=False):
+        positive = _samples_with_sign(part, 1)
+        chapter.say(f"With {term!s}, the reward is positive at the 5% level in {positive}.")
+
+
+def show_volume_effects(chapter: Chapter, effects: pd.DataFrame, law: str) -> None:
+    deltas = effects["value"].map(lambda d: number(d, 3)) + effects["robust_pvalue"].map(stars)
+    cells = stacked(deltas, effects["loglik_gain"].map("{:+z.1f}".format))
+    caption = (
+        f"The volume coefficient δ with {LAW_LABELS[law]} errors (and the log-likelihood that it "
+        "adds)."
+    )
+    note = "Stars use robust standard errors. The CSV file also has the change in persistence."
+    effects = _show(chapter, "volume_timing", effects, cells, ["model", "timing"], caption, note)
+    if effects.empty:
+        return
+    claims = (
+        f"{str(timing).capitalize()} volume raises the variance at the 5% level in "
+        f"{tally(_has_sign(part, 1), 'fits')}, and adds a median "
+        f"{part['loglik_gain'].median():z.1f} to the log-likelihood."
+        for timing, part in effects.groupby("timing", sort=False)
+    )
+    chapter.say(" ".join(claims), headline=True)
+    shift = effects["persistence_change"]
+    chapter.say(
+        f"Adding volume lowers persistence in {tally(shift < 0, 'fits')}. "
+        f"The largest change either way is {shift.abs().max():.3f}."
+    )
+
+
+def show_persistence(chapter: Chapter, decay: pd.DataFrame, law: str, finest: Panel) -> None:
+    cells = stacked(decay["persistence"].map("{:.4f}".format), decay["half_life"].map(_periods))
+    caption = (
+        f"Persistence with {LAW_LABELS[law]} errors (and the half-life, in periods of the row's "
+        "frequency)."
+    )
+    decay = _show(chapter, "persistence", decay, cells, ["model"], caption)
+    egarch = decay[(decay["model"] == "EGARCH") & (decay["frequency"] == finest.frequency)]
+    if len(egarch):
+        lives = (
+            f"{_periods(life)} {finest.period}s for {name}"
+            for name, life in zip(egarch["series"], egarch["half_life"], strict=True)
+        )
+        chapter.say(f"Under EGARCH, the half-life of a shock is {listed(lives)}.", headline=True)
+
+
+def show_ranks(
+    chapter: Chapter, ranks: pd.DataFrame, best: Mapping[Sample, Best], panel: Panel
+) -> None:
+    cells = ranks["above_best"].map("{:,.1f}".format).mask(ranks["above_best"] == 0, "best")
+    caption = f"BIC above that of the best model, for {panel.title}."
+    _show(chapter, "bic", ranks, cells, ["law"], caption, rows=_BY_MODEL)
+    if best:
+        choices = (f"{own.model} with {own.law} errors for {s.label}" for s, own in best.items())
+        chapter.say(f"BIC chooses {listed(choices)}.", main=True)
+    else:
+        chapter.leave_out("the figures of the best model", "No fit converged")
+
+
+def show_diagnostics(chapter: Chapter, checks: pd.DataFrame, law: str, lags: int) -> None:
+    checks = _show(
+        chapter,
+        "diagnostics",
+        checks,
+        checks["pvalue"].map(pvalue),
+        ["frequency", "test"],
+        f"P-values of tests on the standardised residuals, with {LAW_LABELS[law]} errors.",
+        f"The first three tests use {lags} lags. No p-value allows for estimating the parameters.",
+        rows=_BY_MODEL,
+    )
+    if len(checks):
+        missed = {test: tally(p < 0.05, "fits") for test, p in checks.groupby("test")["pvalue"]}
+        chapter.say(
+            f"At the 5% level, clustering remains in {missed['ARCH-LM']}, "
+            f"and sign bias in {missed['Sign bias']}."
+        )
