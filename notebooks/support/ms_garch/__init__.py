@@ -1,0 +1,1 @@
+"""Chapter 3: the tables, sentences and figures of the Markov-switching fits."""

@@ -1,0 +1,123 @@
+"""The thesis's tables of estimates, and each of their columns beside our fit."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import pandas as pd
+
+import regimevol as rv
+from regimevol.report import LAW_LABELS, Chapter, Fits, Panel, estimates_table, fit_rows, tally
+from support import kalovwe, kalovwe_checks
+from support.evidence import Evidence
+
+Rows = list[dict[str, object]]
+_TABLES = {
+    "garch": {"daily": "4.11", "weekly": "4.12"},
+    "egarch": {"daily": "4.13", "weekly": "4.14"},
+}
+_BY_LAW, _BY_FREQUENCY = ["series", "law"], ["frequency", "series"]
+
+
+class Case(NamedTuple):
+    """A printed column of MS-GARCH or MS-EGARCH, and what it takes to compute it again."""
+
+    column: kalovwe.Column
+    variance: str
+    dist: str
+    copies: kalovwe_checks.Resamples
+
+    def values(self, fit: rv.Fit) -> kalovwe.Values:
+        return kalovwe.ms_values(fit, self.column.printed)
+
+    def rows(self, fit: rv.Fit) -> Rows:
+        about = {"form": f"MS-{self.variance.upper()}", "law": LAW_LABELS[self.dist]}
+        return self.column.rows(self.values(fit), fit.converged, about)
+
+
+def show_estimates(
+    chapter: Chapter, name: str, fits: Fits, keys: list[str], caption: str, folded: bool = False
+) -> None:
+    estimates_table(
+        chapter, name, fits, keys, caption, period="period", say_two_sided=True, folded=folded
+    )
+
+
+def show_ms_garch(chapter: Chapter, variance: str, panel: Panel, fits: Fits) -> None:
+    origin = kalovwe.origin(_TABLES[variance], panel.frequency)
+    caption = f"MS-{variance.upper()}, {panel.title}{origin}."
+    show_estimates(chapter, f"ms_{variance}_{panel.frequency}", fits, _BY_LAW, caption)
+
+
+def show_regressions(chapter: Chapter, fits: Fits) -> None:
+    caption = "Switching mean and variance (the thesis's Table 4.22)."
+    show_estimates(chapter, "rs", fits, _BY_FREQUENCY, caption)
+
+
+def show_volume_regressions(chapter: Chapter, fits: Fits) -> None:
+    caption = "Returns on volume (the thesis's Table 4.21)."
+    show_estimates(chapter, "rs_volume", fits, _BY_FREQUENCY, caption)
+    estimates = fit_rows(fits, _BY_FREQUENCY).query("converged")
+    for k, regime in ((1, "calm"), (2, "turbulent")):
+        if len(slopes := estimates[estimates["quantity"] == f"b1_{k}"]):
+            falls = slopes["value"] < -1.96 * slopes["robust_stderr"]
+            names = slopes["series"] + " " + slopes["frequency"]
+            chapter.say(
+                f"In the {regime} regime, rising volume goes with falling prices (at the 5% level, "
+                f"with robust errors) in {tally(falls, 'samples', names)}."
+            )
+
+
+def cases(chapter: Chapter, panels: Sequence[Panel], seed: int) -> Iterator[Case]:
+    """The columns of Tables 4.11 to 4.14 that the thesis prints for these samples."""
+    for panel in panels:
+        for sample, variance, dist in product(panel.samples, _TABLES, ("normal", "t", "ged")):
+            column = kalovwe.Column.of(chapter, sample, panel.frequency, f"ms-{variance}-{dist}")
+            if column.printed:
+                copies = kalovwe_checks.resamples(chapter, panel, sample, seed)
+                yield Case(column, variance, dist, copies)
+
+
+def regression_rows(
+    chapter: Chapter,
+    evidence: Evidence,
+    panels: Sequence[Panel],
+    model: rv.RegimeSwitching,
+    fits: Fits,
+    seed: int,
+) -> Rows:
+    """Of Table 4.21 or 4.22. `evidence` gains their ranges over resamples."""
+    rows: Rows = []
+    for panel in panels:
+        volume = panel.variable == "volume"
+        name, form = ("rs+volume", "RS with volume") if volume else ("rs", "RS")
+        for sample in panel.samples:
+            column = kalovwe.Column.of(chapter, sample, panel.frequency, name)
+            fit, about = fits[panel.frequency, sample.label], {"form": form, "law": "normal"}
+            rows += column.rows(kalovwe.rs_values(fit), fit.converged, about)
+            again = kalovwe_checks.refitted(model, fit, kalovwe.rs_values, volume)
+            copies = kalovwe_checks.resamples(chapter, panel, sample, seed)
+            kalovwe_checks.check_sample(evidence, column, copies, again)
+    return rows
+
+
+def show_comparison(chapter: Chapter, rows: Rows) -> None:
+    both = kalovwe.beside_printed(chapter, rows)
+    note = (
+        "The CSV file also compares every parameter and p-value, under the thesis's labels. "
+        "Its MS-GARCH and MS-EGARCH regimes are in no fixed order, so ours are matched by β."
+    )
+    kalovwe.show_logliks(chapter, both[both["table"] != "4.26"], note)  # chapter 4 has that one
+
+
+def say_peaks(chapter: Chapter, evidence: Evidence) -> None:
+    """Where the climbs from the printed estimates ended, on the thesis's own samples."""
+    checks = pd.Series([row["check"] for row in evidence.rows], dtype=str)
+    if len(peaks := checks[checks.str.endswith("peak")]):
+        chapter.say(
+            "On the thesis's own samples, the printed estimates are a lower peak than ours in "
+            f"{tally(peaks == 'lower peak', 'columns')} of MS-GARCH and MS-EGARCH. In "
+            f"{(peaks == 'no peak').sum() or 'none'} they are no peak, and in "
+            f"{(peaks == 'higher peak').sum() or 'none'} a climb from them ends above our fit.",
+            headline=True,
+        )

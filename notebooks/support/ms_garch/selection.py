@@ -1,0 +1,124 @@
+"""How many regimes the data supports: by information criteria, and by the bootstrap."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+import regimevol as rv
+from regimevol.report import LAW_LABELS, Chapter, Panel, Sample, listed, stacked, tally, wide
+from regimevol.stats import RegimeTest
+from support.ms_garch.published import show_estimates
+
+Candidates = Mapping[tuple[str, int], rv.Fit]  # by the family's name and the number of regimes
+_COUNTS = {1: "One regime", 2: "Two regimes", 3: "Three regimes"}
+
+
+def criteria(fits: Candidates) -> Iterator[dict[str, object]]:
+    """From the fewest regimes up, with each BIC's excess over the lowest that converged."""
+    lowest = min((fit.bic for fit in fits.values() if fit.converged), default=np.nan)
+    for (name, count), fit in sorted(fits.items(), key=lambda item: item[0][1]):
+        yield {
+            "model": name,
+            "regimes": count,
+            "loglik": fit.loglik,
+            "aic": fit.aic,
+            "bic": fit.bic,
+            "above_best": fit.bic - lowest,
+            "converged": fit.converged,
+        }
+
+
+def best_switching(candidates: Mapping[Sample, Candidates]) -> dict[Sample, tuple[str, rv.Fit]]:
+    """For each sample that has one, the converged fit with regimes and the lowest BIC."""
+    best = {}
+    for sample, fits in candidates.items():
+        if sound := [(name, fit) for (name, k), fit in fits.items() if k > 1 and fit.converged]:
+            best[sample] = min(sound, key=lambda named: named[1].bic)
+    return best
+
+
+def show_ranks(
+    chapter: Chapter, ranks: pd.DataFrame, panel: Panel, law: str, plain_law: str
+) -> None:
+    cells = stacked(
+        ranks["above_best"].map("{:,.1f}".format).mask(ranks["above_best"] == 0, "best"),
+        ranks["loglik"].map("{:,.1f}".format).str.replace("-", "−"),
+    ).where(ranks["converged"], "no fit")
+    counted = ranks.assign(count=ranks["regimes"].map(_COUNTS))
+    chapter.table(
+        "bic",
+        ranks,
+        f"BIC above that of the best model (and the log-likelihood), for {panel.title} with "
+        f"{LAW_LABELS[law]} errors.",
+        shown=wide(counted, cells, {"series": "Series", "model": "Model"}, ["count"]),
+        note="With one regime the three forms are the same model. The rows with constant "
+        f"variances have {plain_law} errors.",
+    )
+
+
+def _choice(series: str, model: str, regimes: int) -> str:
+    """With one regime, the form of switching means nothing."""
+    family = model.replace("Constant", "constant") if regimes > 1 else model.partition(",")[0]
+    return f"{_COUNTS[regimes].lower()} ({family}) for {series}"
+
+
+def say_choices(chapter: Chapter, ranks: pd.DataFrame) -> None:
+    ranks = ranks[ranks["converged"]]
+    if len(ranks):
+        winners = ranks.sort_values("bic", kind="stable").drop_duplicates("series").sort_index()
+        choices = map(_choice, winners["series"], winners["model"], winners["regimes"])
+        chapter.say(f"BIC chooses {listed(choices)}.", headline=True)
+    for name in ("aic", "bic"):
+        by_count = ranks.pivot(index=["series", "model"], columns="regimes", values=name)
+        if len(pairs := by_count.reindex(columns=[2, 3]).dropna()):
+            better = tally(pairs[3] < pairs[2], "comparisons")
+            chapter.say(f"{name.upper()} prefers three regimes to two in {better}.")
+
+
+def show_three_regimes(
+    chapter: Chapter, name: str, dist: str, fits: Mapping[Sample, rv.Fit], panel: Panel
+) -> None:
+    show_estimates(
+        chapter,
+        f"three_regimes_{name}",
+        {(sample.label, LAW_LABELS[dist]): fit for sample, fit in fits.items()},
+        ["series", "law"],
+        f"{name} with three regimes, {panel.title}.",
+        folded=True,
+    )
+
+
+def show_bootstrap(
+    chapter: Chapter, tests: Mapping[str, RegimeTest], law: str, replications: int
+) -> None:
+    table = pd.DataFrame(
+        {
+            "series": label,
+            "statistic": test.statistic,
+            "critical_value": np.quantile(test.simulated, 0.95),
+            "pvalue": test.pvalue,
+            "unfitted": test.unfitted,
+        }
+        for label, test in tests.items()
+    )
+    shown = table.assign(pvalue=table["pvalue"].map("{:.3f}".format)).set_index("series")
+    headings = ["Likelihood ratio", "5% critical value", "p-value", "Series without a fit"]
+    chapter.table(
+        "bootstrap",
+        table,
+        f"GARCH against two-regime MS-GARCH in Haas's form, with {LAW_LABELS[law]} errors.",
+        shown=shown.rename_axis("Series").set_axis(headings, axis=1),
+        note=f"From {replications:,} simulated series, so no p-value can be below "
+        f"{1 / (replications + 1):.2g}. One with no sound two-regime fit has a ratio of zero.",
+    )
+    rejects = table["pvalue"] <= 0.05
+    caveat = (
+        " A rejection shows that GARCH misses something, which need not be regimes: leverage or "
+        "skewness can cause it too."
+    )
+    chapter.say(
+        "The bootstrap rejects one GARCH regime in favour of two, at the 5% level, in "
+        f"{tally(rejects, 'samples', table['series'])}.{caveat if rejects.any() else ''}",
+        headline=True,
+    )

@@ -1,0 +1,75 @@
+"""What each of two regimes is: its volatility, its share of the time and its duration."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+import regimevol as rv
+from regimevol.report import Chapter, Panel, Sample, listed, number, tally, wide
+from support.evidence import robust_error
+
+
+def describe(
+    sample: Sample, fits: Mapping[str, Mapping[Sample, rv.RegimeFit]]
+) -> Iterator[dict[str, object]]:
+    """A row for each model and regime."""
+    for name, own in fits.items():
+        fit = own[sample]
+        # The gradient of the log of the ratio of the durations, for the delta method.
+        slopes = {"p_1_2": fit.durations[1], "p_2_1": -fit.durations[2]}
+        for k, regime in enumerate(fit.regimes.to_dict("records"), 1):
+            yield {
+                "model": name,
+                "regime": f"Regime {k}",
+                "share": regime["share"],
+                "duration": regime["duration"],
+                "annual_volatility_percent": 100 * sample.root_year * regime["volatility"],
+                "converged": fit.converged,
+                "leaving_robust_stderr": fit.robust_stderr[f"p_{k}_{3 - k}"],
+                "log_ratio_robust_stderr": robust_error(fit, slopes),
+            }
+
+
+def show(chapter: Chapter, regimes: pd.DataFrame, panel: Panel) -> None:
+    parts = {
+        "Volatility (% a year)": regimes["annual_volatility_percent"].map("{:.1f}".format),
+        "Share of time": regimes["share"].map("{:.0%}".format),
+        f"Duration ({panel.period}s)": regimes["duration"].map(lambda value: number(value, 3)),
+    }
+    long = pd.concat(regimes.assign(quantity=name, cell=cell) for name, cell in parts.items())
+    cells = long["cell"].where(long["converged"], "no fit")
+    chapter.table(
+        "regimes",
+        regimes,
+        f"What the two regimes are, for {panel.title}.",
+        shown=wide(long, cells, {"series": "Series", "model": "Model"}, ["quantity", "regime"]),
+        note="The volatility is the average while the regime rules, and the share is the "
+        "long-run one.",
+    )
+
+
+def say_durations(chapter: Chapter, regimes: pd.DataFrame, period: str) -> None:
+    durations = regimes[regimes["converged"]].pivot(
+        index=["model", "series"], columns="regime", values="duration"
+    )
+    constant = durations.index.get_level_values("model") == "Constant variances"
+    if len(plain := durations[constant]):
+        calm, turbulent = plain["Regime 1"], plain["Regime 2"]
+        each = zip(calm, turbulent, plain.index.get_level_values("series"), strict=True)
+        spells = (f"{first:,.0f} against {second:,.0f} for {name}" for first, second, name in each)
+        chapter.say(
+            "With constant variances, calm outlasts turbulence in "
+            f"{tally(calm > turbulent, 'samples')}. The average spells, in {period}s, are "
+            f"{listed(spells)}.",
+            main=True,
+        )
+    if len(dynamic := durations[~constant]):
+        quick = dynamic.min(axis=1) < 5
+        meaning = (
+            " A chain as quick as that marks no spells of calm and turbulence. It mixes two laws, "
+            "which gives heavier tails and a blend of short and long memory."
+        )
+        chapter.say(
+            f"With GARCH or EGARCH inside the regimes, one of them lasts under five {period}s "
+            f"in {tally(quick, 'fits')}.{meaning if quick.any() else ''}"
+        )

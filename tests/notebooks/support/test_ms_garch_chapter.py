@@ -1,0 +1,89 @@
+"""What chapter 3 computes and chooses outside its notebook."""
+
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from regimevol.report import Chapter, Sample
+from regimevol.stats import RegimeTest
+from support.evidence import Evidence
+from support.ms_garch import published, selection, spells
+
+
+def scored(bic, converged=True):
+    return SimpleNamespace(loglik=0.0, aic=-bic, bic=bic, converged=converged)
+
+
+def said(chapter):
+    return [call.args[0] for call in chapter.say.call_args_list]
+
+
+FITS = {
+    ("GARCH, Haas", 3): scored(30.0),
+    ("GARCH, Haas", 2): scored(20.0),
+    ("GARCH, Haas", 1): scored(10.0),
+    ("GARCH, Gray", 2): scored(0.0, converged=False),
+}
+
+
+def test_bic_passes_over_failed_fits_and_names_no_form_for_one_regime():
+    ranks, chapter = pd.DataFrame(selection.criteria(FITS)).assign(series="A"), Mock(Chapter)
+    assert ranks["regimes"].tolist() == [1, 2, 2, 3]
+    assert ranks["above_best"].tolist() == [0, 10, -10, 20]
+    selection.say_choices(chapter, ranks)
+    assert said(chapter) == [
+        "BIC chooses one regime (GARCH) for A.",
+        "AIC prefers three regimes to two in the one comparison.",
+        "BIC prefers three regimes to two in no comparison.",
+    ]
+
+
+def test_the_forecast_is_that_of_a_converged_fit_with_regimes():
+    unsound = {key: FITS[key] for key in [("GARCH, Haas", 1), ("GARCH, Gray", 2)]}
+    best = selection.best_switching({"A": FITS, "B": unsound})
+    assert best == {"A": ("GARCH, Haas", FITS["GARCH, Haas", 2])}
+
+
+def test_regimes_are_annualised_and_their_ratio_has_the_delta_method_s_error():
+    names, errors = ["p_1_2", "p_2_1"], [0.006, 0.04]
+    regimes = {"share": [5 / 6, 1 / 6], "duration": [50.0, 10.0], "volatility": [0.01, 0.02]}
+    fit = SimpleNamespace(
+        regimes=pd.DataFrame(regimes, [1, 2]),
+        durations=pd.Series(regimes["duration"], [1, 2]),
+        robust_stderr=pd.Series(errors, names),
+        cov_params=lambda robust: pd.DataFrame(np.diag(np.square(errors)), names, names),
+        converged=True,
+    )
+    sample = Sample("A", pd.Series(), pd.Series(), pd.Series())
+    table = pd.DataFrame(spells.describe(sample, {"Constant variances": {sample: fit}}))
+    assert table["annual_volatility_percent"].tolist() == pytest.approx([15.8745, 31.749], 1e-4)
+    assert table["leaving_robust_stderr"].tolist() == errors
+    assert table["log_ratio_robust_stderr"].tolist() == pytest.approx([0.5, 0.5])  # of 0.3 and 0.4
+
+    spells.say_durations(chapter := Mock(Chapter), table.assign(series="A"), "day")
+    (sentence,) = said(chapter)
+    assert sentence.endswith(
+        "in the one sample. The average spells, in days, are 50 against 10 for A."
+    )
+
+
+@pytest.mark.parametrize(("pvalue", "rejects"), [(0.05, True), (0.06, False)])
+def test_the_bootstrap_rejects_at_exactly_5_percent(pvalue, rejects):
+    test = RegimeTest(statistic=9.0, pvalue=pvalue, simulated=np.arange(21.0), unfitted=0)
+    selection.show_bootstrap(chapter := Mock(Chapter), {"A": test}, "t", 21)
+    assert chapter.table.call_args.args[1]["critical_value"].item() == 19
+    assert ("in the one sample. A rejection shows" in said(chapter)[0]) is rejects
+
+
+def test_only_climbs_on_the_thesis_s_own_samples_are_counted():
+    evidence, chapter = Evidence(), Mock(Chapter)
+    published.say_peaks(chapter, evidence)
+    for check in ("lower peak", "no peak", "same peak", "lower peak on our sample", "resampled"):
+        evidence.holds({}, check, "")
+    published.say_peaks(chapter, evidence)
+    (sentence,) = said(chapter)
+    assert "in 1 of the 3 columns" in sentence
+    assert "In 1 they are no peak, and in none a climb" in sentence
