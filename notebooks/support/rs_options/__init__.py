@@ -1,0 +1,1 @@
+"""Chapter 4: the quotes, tables, sentences and figures of the option prices."""

@@ -1,0 +1,99 @@
+"""The RS and RS-GARCH estimates for the study's own series, and the thesis's beside them."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+import regimevol as rv
+from regimevol.report import (
+    Chapter,
+    Fits,
+    Panel,
+    estimates_table,
+    fit_rows,
+    listed,
+    number,
+    stacked,
+    wide,
+)
+from support.evidence import Evidence, climb
+from support.kalovwe import PAPER
+from support.rs_options.thesis import MODELS
+
+BySeries = Mapping[str, rv.RegimeFit]
+_TABLES = {"RS": "4.26", "RS-GARCH": "4.27"}
+_LABELS = {"RS": {"p_1_2": "P_21", "p_2_1": "P_12"}, "RS-GARCH": {"p_1_2": "P_12", "p_2_1": "P_21"}}
+
+
+def _keyed(fits: BySeries) -> Fits:
+    return {(label,): fit for label, fit in fits.items()}
+
+
+def show(chapter: Chapter, fits: Mapping[str, BySeries], panel: Panel) -> None:
+    for model, table in _TABLES.items():
+        name, own = f"{model}_estimates", _keyed(fits[model])
+        caption = f"{model} estimates for decimal {panel.title} (the thesis's Table {table})."
+        estimates_table(chapter, name, own, ["series"], caption, period=panel.period)
+
+
+def beside_printed(chapter: Chapter, fits: Mapping[str, BySeries], frequency: str) -> pd.DataFrame:
+    computed = pd.concat(
+        fit_rows(_keyed(fits[model]), ["series"])
+        .replace({"quantity": labels})
+        .assign(model=model.lower(), case=frequency)
+        for model, labels in _LABELS.items()
+    )
+    columns = ["series", "model", "case", "quantity", "value", "converged"]
+    both = chapter.beside_printed(computed[columns], PAPER)
+    return both[both["table"].isin(list(_TABLES.values()))]
+
+
+def show_printed(chapter: Chapter, both: pd.DataFrame) -> None:
+    ours = both["value"].map(lambda value: number(value, 3)).where(both["converged"], "no fit")
+    cells = stacked(ours, both["printed"].map(lambda value: number(value, 3)))
+    named, rows = (
+        both.assign(model=both["model"].map(MODELS)),
+        {"model": "Model", "quantity": "Parameter"},
+    )
+    chapter.table(
+        "printed",
+        both,
+        "Estimates under the thesis's labels: computed (printed).",
+        shown=wide(named, cells, rows, ["series"]),
+        note="For RS, the row P_12 holds the chance of leaving the turbulent regime.",
+    )
+
+
+def starting_values(printed: pd.DataFrame) -> dict[str, float]:
+    """One series' printed RS-GARCH estimates, under our names."""
+    ours = {label: name for name, label in _LABELS["RS-GARCH"].items()}
+    start = dict(zip(printed["quantity"].replace(ours), printed["printed"], strict=True))
+    if start["alpha_1"] + start["beta_1"] > 1:
+        start["alpha_1"] /= 10  # as the thesis's own pricing input for Google implies
+    return start
+
+
+def check_peaks(
+    evidence: Evidence,
+    both: pd.DataFrame,
+    model: rv.MSGARCH,
+    history: Mapping[str, pd.Series],
+    fits: BySeries,
+) -> None:
+    """Where a climb from the printed RS-GARCH estimates ends, against our fit."""
+    printed = both[both["model"] == "rs-garch"]
+    for label in printed["series"].unique():
+        start = starting_values(printed[printed["series"] == label])
+        _, check, detail = climb(model, history[label], start, fits[label].loglik)
+        evidence.holds({"series": label, "model": "rs-garch", "case": "daily"}, check, detail)
+
+
+def say_turbulence(chapter: Chapter, fits: BySeries) -> None:
+    today = [
+        f"{fit.filtered.iloc[-1].iloc[-1]:.0%} for {label} on {fit.filtered.index[-1]:%Y-%m-%d}"
+        for label, fit in fits.items()
+        if fit.converged
+    ]
+    if today:
+        text = f"The filtered probability of the most turbulent regime is {listed(today)}."
+        chapter.say(text, headline=True)

@@ -1,0 +1,128 @@
+"""Tables of option prices."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+from regimevol.report import Chapter, listed, number, stacked, tally, wide
+from support.rs_options.contracts import DAYS_A_PERIOD
+from support.rs_options.thesis import MODELS
+
+
+class Terms(NamedTuple):
+    """What the study's own series are priced with."""
+
+    rate: float
+    dividend_yield: float
+    pairs: int
+
+    @property
+    def words(self) -> str:
+        return (
+            f"a rate of {100 * self.rate:g}% and a dividend yield of {100 * self.dividend_yield:g}%"
+        )
+
+    @property
+    def note(self) -> str:
+        return f"RS-GARCH has its standard error in brackets, from {self.pairs:,} pairs of paths."
+
+
+def money(values: pd.Series) -> pd.Series:
+    return values.map(lambda value: f"{value:,.2f}" if abs(value) >= 0.1 else number(value, 2))
+
+
+def percents(rates: Iterable[float]) -> str:
+    return listed(f"{100 * rate:g}%" for rate in rates)
+
+
+def at_rates(table: pd.DataFrame, rates: Mapping[str, float]) -> pd.DataFrame:
+    """The rows of each series at its own rate."""
+    return table[table["rate"] == table["series"].map(rates)].reset_index(drop=True)
+
+
+def _with_errors(prices: pd.DataFrame) -> pd.Series:
+    simulated = prices["model"] == "RS-GARCH"
+    return stacked(money(prices["price"]), money(prices["stderr"]).where(simulated, "–"))
+
+
+def quote_table(
+    chapter: Chapter,
+    name: str,
+    prices: pd.DataFrame,
+    cells: pd.Series,
+    caption: str,
+    note: str = "",
+    folded: bool = False,
+) -> None:
+    """A row for each quote, with the market's price, each model's, and any flag."""
+    labelled = prices.assign(
+        shown_strike=prices["strike"].map("{:,.10g}".format),
+        option=prices["days"].astype(str) + "-day " + prices["kind"],
+    )
+    quotes = labelled.drop_duplicates(["series", "option", "strike"])
+    long = pd.concat(
+        [
+            quotes.assign(model="Market", cell=money(quotes["market"])),
+            labelled.assign(cell=cells),
+            quotes.assign(model="Flag", cell=quotes["flag"]),
+        ]
+    )
+    rows = {"series": "Series", "option": "Option", "shown_strike": "Strike"}
+    shown = wide(long, long["cell"], rows, ["model"])
+    chapter.table(name, prices, caption, shown=shown, note=note, folded=folded)
+
+
+def show_corrected(chapter: Chapter, corrected: pd.DataFrame) -> None:
+    flags = corrected[corrected["model"] == "RS"].groupby("rate", sort=False)["flag"]
+    counts = (f"{tally(own != '', 'cases')} at {rate:.0%}" for rate, own in flags)
+    chapter.say(f"The quotes allow a riskless profit in {listed(counts)}.")
+    at_zero = corrected[corrected["rate"] == 0].reset_index(drop=True).drop(columns="stderr")
+    caption = "Call prices with the RS model corrected, at a rate of zero."
+    quote_table(chapter, "corrected_prices", at_zero, money(at_zero["price"]), caption, folded=True)
+
+
+def show_market(
+    chapter: Chapter, priced: pd.DataFrame, terms: Terms, parity_rates: Mapping[str, float]
+) -> None:
+    """At the study's rate, and again if put-call parity implies another."""
+    main = priced[priced["rate"] == terms.rate].reset_index(drop=True)
+    folded, caption = len(main) > 25 * len(MODELS), f"Prices at {terms.words}."
+    quote_table(chapter, "market_prices", main, _with_errors(main), caption, terms.note, folded)
+    if any(rate != terms.rate for rate in parity_rates.values()):
+        chapter.say(
+            f"By put-call parity, the quotes imply a rate of {percents(parity_rates.values())}, "
+            f"not {100 * terms.rate:g}%. They are priced again at that rate, and the ranking and "
+            "the smiles below use it.",
+            headline=True,
+        )
+        again, caption = at_rates(priced, parity_rates), "Prices at the rate that the quotes imply."
+        quote_table(
+            chapter, "parity_prices", again, _with_errors(again), caption, terms.note, folded
+        )
+
+
+def show_grid(chapter: Chapter, grid: pd.DataFrame, terms: Terms, period: str) -> None:
+    few = grid[grid["sds_from_forward"] % 1 == 0]
+    labelled = few.assign(strike=few["strike"].map("{:,.10g}".format), kind=few["kind"].str.title())
+    rows = {"series": "Series", "days": "Days", "strike": "Strike"}
+    note = f"{terms.note} The CSV file has every strike, with deltas and implied volatilities."
+    if (length := DAYS_A_PERIOD[period]) > 1:
+        note += f" Each expiry is a whole number of {period}s of {length} trading days."
+    chapter.table(
+        "grid",
+        grid,
+        f"Prices at the last close that each fit uses, with {terms.words}.",
+        shown=wide(labelled, _with_errors(few), rows, ["kind", "model"]),
+        note=note,
+    )
+
+
+def say_at_the_money(chapter: Chapter, calls: pd.DataFrame) -> None:
+    soonest = calls["days"].min()
+    middle = calls[(calls["sds_from_forward"] == 0) & (calls["days"] == soonest)]
+    for label, own in middle.groupby("series", sort=False):
+        levels = map("{:.1%} under {}".format, own["implied_volatility"], own["model"])
+        chapter.say(
+            f"For {label!s}, the {soonest}-day volatility at the money is {listed(levels)}."
+        )

@@ -1,0 +1,123 @@
+"""Each model's error against the market's prices, and which has the lowest."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from regimevol.report import Chapter, listed, number, tally, wide
+from support.rs_options.prices import Terms, at_rates
+from support.rs_options.thesis import NAMES
+
+_CHAIN = ["series", "days"]
+
+
+def rmse(prices: pd.DataFrame, keys: list[str], column: str = "price") -> pd.DataFrame:
+    """Against the market's prices, for each group and model."""
+    squares = prices.assign(square=(prices[column] - prices["market"]) ** 2)
+    table = squares.groupby([*keys, "model"], sort=False)["square"].agg(quotes="size", rmse="mean")
+    return pd.DataFrame(table).assign(rmse=np.sqrt(table["rmse"])).reset_index()
+
+
+def errors(prices: pd.DataFrame) -> pd.DataFrame:
+    """The RMSE of each chain at each rate, over all quotes and over those without a flag."""
+    parts = {"All quotes": prices, "Without flagged quotes": prices[prices["flag"] == ""]}
+    return pd.concat(
+        rmse(own, ["rate", *_CHAIN]).assign(sample=name) for name, own in parts.items()
+    )
+
+
+def winners(table: pd.DataFrame) -> pd.DataFrame:
+    """The model with the lowest error in each comparison; "tie" if two are within 0.5%."""
+
+    def best(group: pd.DataFrame) -> str:
+        near = group["model"][group["rmse"] <= 1.005 * group["rmse"].min()]
+        return str(near.iloc[0]) if len(near) == 1 else "tie"
+
+    comparisons = table.groupby(["rate", "sample", *_CHAIN], sort=False)
+    return comparisons.apply(best).reset_index(name="best")
+
+
+def thesis_choices(published_errors: pd.DataFrame) -> pd.Series:
+    """The model with the lowest printed error, for each chain on which the thesis claims a win."""
+    lowest = published_errors.groupby(_CHAIN, sort=False)["printed"].idxmin()
+    choices = published_errors.loc[lowest].set_index(_CHAIN)["model"]
+    return choices.drop([("Russell 2000", 258)])
+
+
+def score(best: pd.Series) -> str:
+    counts = best.value_counts()
+    wins = [f"{name} is best in {n}" for name, n in counts.drop("tie", errors="ignore").items()]
+    if ties := counts.get("tie", 0):
+        wins.append(f"{ties} {'is a tie' if ties == 1 else 'are ties'}")
+    return listed(wins)
+
+
+def show_errors(chapter: Chapter, name: str, table: pd.DataFrame, caption: str) -> None:
+    counts = table.drop_duplicates(["rate", *_CHAIN, "sample"])
+    long = pd.concat(
+        [
+            counts.assign(model="Quotes", cell=counts["quotes"].astype(str)),
+            table.assign(cell=table["rmse"].map(number)),
+        ]
+    )
+    long["rate"] = long["rate"].map(lambda rate: f"{100 * rate:g}%")
+    rows = {"rate": "Rate", "series": "Series", "days": "Days"}
+    shown = wide(long, long["cell"], rows, ["sample", "model"])
+    note = "A blank means that every quote is flagged." if (shown == "").any(axis=None) else ""
+    chapter.table(name, table, caption, shown=shown, note=note)
+
+
+def _show_winners(
+    chapter: Chapter, name: str, best: pd.DataFrame, choices: pd.Series | None = None
+) -> None:
+    long = best.assign(rate=best["rate"].map(lambda rate: f"At {100 * rate:g}%"))
+    if choices is not None:
+        long = pd.concat([choices.reset_index(name="best").assign(sample="Thesis", rate=""), long])
+    shown = wide(long, long["best"], {"series": "Series", "days": "Days"}, ["sample", "rate"])
+    note = "Two errors within 0.5% of each other are a tie."
+    chapter.table(name, best, "The model with the lowest error.", shown=shown, note=note)
+
+
+def _verdict(chapter: Chapter, name: str, best: pd.DataFrame, choices: pd.Series) -> str:
+    """Shows the winners, and gives in words how often they are the thesis's `choices`."""
+    _show_winners(chapter, name, best, choices)
+    shares = (
+        f"{tally(own['best'] == own['model'], 'comparisons')} at {days!s} days"
+        for days, own in best.join(choices, on=_CHAIN).dropna(subset="model").groupby("days")
+    )
+    return (
+        f"the thesis's choice has the lowest error in {listed(shares)}. "
+        "Eight strikes a chain, on one day, cannot rank the models."
+    )
+
+
+def judge_corrected(
+    chapter: Chapter, best: pd.DataFrame, choices: pd.Series, headline: bool
+) -> None:
+    verdict = _verdict(chapter, "corrected_winners", best, choices)
+    chapter.say(f"With the RS price corrected, {verdict}", headline=headline)
+
+
+def judge_refitted(chapter: Chapter, best: pd.DataFrame, choices: pd.Series) -> None:
+    """For the thesis's quotes, on the study's own series of its assets."""
+    names = best["series"].map(chapter.published_as).map(NAMES)
+    verdict = _verdict(chapter, "market_winners", best.assign(series=names), choices)
+    opening = "With both models fitted again and priced from the day's state"
+    chapter.say(f"{opening}, {verdict}", headline=True)
+
+
+def judge_supplied(
+    chapter: Chapter, best: pd.DataFrame, terms: Terms, rates: Mapping[str, float]
+) -> None:
+    """For the user's quotes. The count is at each series' own one of the `rates`."""
+    chapter.say(
+        f"Config gives {terms.words}. Set rate and dividend_yield there to their values on the "
+        "quote date."
+    )
+    _show_winners(chapter, "market_winners", best)
+    for sample, own in at_rates(best, rates).groupby("sample", sort=False)["best"]:
+        count = f"{len(own)} expir{'y' if len(own) == 1 else 'ies'}"
+        chapter.say(
+            f"Against the market, {str(sample).lower()}: of {count}, {score(own)}.", main=True
+        )

@@ -1,0 +1,88 @@
+"""What chapter 4 computes and chooses outside its notebook."""
+
+from functools import partial
+from unittest.mock import Mock
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from regimevol import pricing
+from regimevol.report import Chapter, Sample
+from support.rs_options import contracts, estimates, ranking, thesis
+
+DATES = pd.bdate_range("2022-01-03", periods=6)
+CLOSES = pd.Series([100.0, 101, 99, 102, 100, 103], DATES)
+RETURNS = np.log(CLOSES).diff().dropna()
+SAMPLE = Sample("A", CLOSES, RETURNS, RETURNS)
+
+
+def test_variances_are_blended_and_a_single_regime_keeps_its_own():
+    inputs = pd.DataFrame({"sigma_1": [1.0, 3.0], "sigma_2": [7.0, np.nan]})
+    assert thesis.blended_sd(inputs, pd.Series([0.5, np.nan])).tolist() == [5, 3]
+
+
+def test_errors_leave_out_flagged_quotes_and_close_ones_tie():
+    prices = pd.DataFrame(
+        {
+            "model": ["RS", "RS", "RS-GARCH", "RS-GARCH"],
+            "price": [11.0, 17.0, 8.996, 11.0],
+            "flag": ["", "below bound"] * 2,
+        }
+    ).assign(market=10.0, rate=0.0, series="A", days=25)
+    errors = ranking.errors(prices)
+    assert errors["quotes"].tolist() == [2, 2, 1, 1]
+    assert errors["rmse"].tolist() == pytest.approx([5, 1.002, 1, 1.004], abs=1e-5)
+    best = ranking.winners(errors)["best"]
+    assert best.tolist() == ["RS-GARCH", "tie"]
+    assert ranking.score(best) == "RS-GARCH is best in 1 and 1 is a tie"
+
+
+def test_the_last_day_with_a_close_is_priced_at_one_spot():
+    days = [DATES[3], DATES[4], DATES[4], pd.Timestamp("2023-01-02")]
+    quotes, chapter = (
+        pd.DataFrame({"quote_date": days, "underlying": [1, 99, 102, 1]}),
+        Mock(Chapter),
+    )
+    kept = contracts.last_day(chapter, SAMPLE, quotes, "daily", minimum=4)
+    assert kept["underlying"].to_dict() == {1: 100.5, 2: 100.5}
+    assert chapter.leave_out.call_args.args[0] == "2 quotes on A"
+    assert "a spot of 100.50" in chapter.say.call_args.args[0]
+
+    unpriced = quotes.assign(underlying=np.nan)
+    assert set(contracts.last_day(chapter, SAMPLE, unpriced, "daily", 4)["underlying"]) == {100}
+
+
+@pytest.mark.parametrize(("frequency", "minimum"), [("daily", 5), ("weekly", 1)])
+def test_quotes_need_enough_daily_returns(frequency, minimum):
+    quotes, chapter = pd.DataFrame({"quote_date": [DATES[4]], "underlying": 100}), Mock(Chapter)
+    assert contracts.last_day(chapter, SAMPLE, quotes, frequency, minimum) is None
+    assert chapter.leave_out.call_args.args[0] == "the 1 quotes on A"
+
+
+@pytest.mark.parametrize(
+    ("true", "rows", "expected"), [(0.02, 6, 0.02), (0.055, 6, 0.06), (0.02, 3, 0.06)]
+)
+def test_parity_overrules_a_rate_only_if_it_is_far_off(true, rows, expected):
+    options = {"kind": ["call"] * 3 + ["put"] * 3, "strike": [95.0, 100.0, 105.0] * 2}
+    quotes = pd.DataFrame(options).assign(days=21, underlying=100.0)
+    prices = pricing.black_scholes(0.2, 100.0, quotes["strike"], 21, true, quotes["kind"])
+    quotes["price"] = prices["price"].to_numpy()
+    assert contracts.parity_rate(quotes[:rows], 0.06, 0.0, 252) == expected
+
+
+def test_the_grid_has_whole_periods_and_is_centred_on_the_forward():
+    pricers, history = {"Black-Scholes": partial(pricing.black_scholes, 0.2)}, RETURNS[:-1]
+    grid = contracts.price_grid(SAMPLE, history, pricers, [1, 19, 21], "week", 0.7, 0.07)
+    assert grid.groupby("days").size().to_dict() == {5: 42, 20: 42}
+    strikes = grid.query("days == 20 and kind == 'put'").set_index("sds_from_forward")["strike"]
+    assert strikes[0.0] == 101.0  # 100 exp(0.63 * 4 / 252)
+    assert np.log(strikes[2.0] / strikes[0.0]) == pytest.approx(4 * history.std(), abs=1e-3)
+
+
+@pytest.mark.parametrize(("alpha", "expected"), [(0.05, 0.05), (0.5, 0.05)])
+def test_an_explosive_printed_alpha_is_read_as_a_tenth(alpha, expected):
+    printed = pd.DataFrame(
+        {"quantity": ["alpha_1", "beta_1", "P_12"], "printed": [alpha, 0.9, 0.3]}
+    )
+    assert estimates.starting_values(printed) == {"alpha_1": expected, "beta_1": 0.9, "p_1_2": 0.3}
