@@ -12,6 +12,7 @@ from regimevol._types import Floats, Integers
 from regimevol.kernels._densities import log_density, make_density
 from regimevol.kernels._elementary import sum_of_logs, total_of
 from regimevol.kernels._jit import kernel
+from regimevol.kernels.garch._news import in_logs
 from regimevol.kernels.garch._recursion import (
     ALPHA,
     BETA,
@@ -51,17 +52,17 @@ def _sample_start(form: Form, table: Floats, returns: Floats, slopes: Floats) ->
         squares += residual * residual
         by_mu += residual * (phi - 1.0)
         by_phi += residual * (mu - returns[t])
-    factor = 2.0 / squares if form.in_logs else 2.0 / returns.size
+    factor = 2.0 / squares if in_logs(form.kind) else 2.0 / returns.size
     slopes[MU, 0], slopes[PHI, 0] = factor * by_mu, factor * by_phi
-    return math.log(squares / returns.size) if form.in_logs else squares / returns.size
+    return math.log(squares / returns.size) if in_logs(form.kind) else squares / returns.size
 
 
 @kernel
 def _long_run_start(form: Form, table: Floats, halves: Floats, work: Work, slopes: Floats) -> float:
     """The mean of the state, or minus infinity if it has none."""
-    news = 0.0 if form.in_logs else 1.0
-    gammas, n = news * total_of(table[GAMMA]), work.returns.size
-    room = 1.0 - total_of(table[BETA]) - news * total_of(table[ALPHA]) - gammas * halves[0, 1]
+    size, sign = form.size_mean, form.sign_mean
+    gammas, n = sign * total_of(table[GAMMA]), work.returns.size
+    room = 1.0 - total_of(table[BETA]) - size * total_of(table[ALPHA]) - gammas * halves[0, 1]
     if room <= 0.0:
         return -math.inf
     state: float = total_of(work.path[LEVEL]) / n / room
@@ -70,8 +71,8 @@ def _long_run_start(form: Form, table: Floats, halves: Floats, work: Work, slope
         slopes[DELTA, j] = total_of(work.exog[j]) / n / room
     for i in range(form.lags):
         slopes[BETA, i] = state / room
-        slopes[ALPHA, i] = news * state / room
-        slopes[GAMMA, i] = news * halves[0, 1] * state / room
+        slopes[ALPHA, i] = size * state / room
+        slopes[GAMMA, i] = sign * halves[0, 1] * state / room
     slopes[NU, 0] = gammas * halves[1, 1] * state / room
     slopes[XI, 0] = gammas * halves[2, 1] * state / room
     return state
@@ -103,7 +104,7 @@ def garch_pass(
     else:
         start, first_scored = _sample_start(form, table, work.returns, slopes), 0
     # Before the sample, news is at its expected value, with half of the variance from falls.
-    presample = (1.0, 0.0, 0.0) if form.in_logs else (1.0, 1.0, 0.5)
+    presample = (1.0, form.size_mean, 0.5 * form.sign_mean)
     for row in range(3):
         work.history[row, : form.lags] = start * presample[row]
     first = math.nan if form.initial == PRESAMPLE else start

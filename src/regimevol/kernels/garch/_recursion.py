@@ -4,10 +4,7 @@
     state[t] = omega + delta . x[t]
                + sum_i alpha_i size[t-i] + gamma_i sign[t-i] + beta_i state[t-i]
 
-                 state    size           sign
-    GARCH, GJR   h        e^2            e^2 if e < 0, else 0
-    EGARCH       log h    |z| - E|z|     z
-
+`_news.py` defines the state, size and sign of each kind.
 `table[role, i]` is the parameter with that role, for lag or regressor i counted from zero.
 `history` holds the rows state, size and sign. Its first `lags` columns are the past, so
 observation t is in column `lags + t`.
@@ -18,6 +15,7 @@ from typing import NamedTuple
 
 from regimevol._types import Floats
 from regimevol.kernels._jit import inline, kernel
+from regimevol.kernels.garch._news import in_logs, news, news_of_shock
 
 # Rows of `table`. The first three multiply the rows of `history` with the same numbers.
 BETA, ALPHA, GAMMA, MU, PHI, LAMBDA, OMEGA, DELTA, NU, XI = ROLES = range(10)
@@ -34,7 +32,9 @@ LARGEST_SHOCK = 20.0
 class Form(NamedTuple):
     """Everything about a model but its parameter values."""
 
-    in_logs: bool
+    kind: int
+    size_mean: float
+    sign_mean: float
     risk: int
     lags: int
     initial: int
@@ -82,7 +82,7 @@ def _steps(
         state = older + beta * state + alpha * size + gamma * sign
         if t == 0 and not math.isnan(first_state):
             state = first_state
-        if form.in_logs:
+        if in_logs(form.kind):
             precision = math.exp(-0.5 * state)
             sd = 1.0 / precision
         else:
@@ -99,11 +99,7 @@ def _steps(
         residual = previous - mean
         shock = residual * precision
         side = path[SIDE, t] if mode == SAME_SIDES else math.copysign(1.0, residual)
-        if form.in_logs:
-            size, sign = side * shock - mean_abs, shock
-        else:
-            size = residual * residual
-            sign = size * (0.5 - 0.5 * side)
+        size, sign = news(form.kind, residual, shock, side, mean_abs)
         history[STATE, lags + t] = state
         history[SIZE, lags + t] = size
         history[SIGN, lags + t] = sign
@@ -162,10 +158,8 @@ def simulate_paths(
                 for row in range(3):
                     older += table[row, i] * history[row, lags + t - 1 - i]
             state = older + table[BETA, 0] * state + table[ALPHA, 0] * size + table[GAMMA, 0] * sign
-            if form.in_logs:
-                value, size, sign = math.exp(0.5 * state), abs(z) - mean_abs, z
-            else:
-                value, size, sign = math.sqrt(state), state * z * z, state * z * min(z, 0.0)
+            value = math.exp(0.5 * state) if in_logs(form.kind) else math.sqrt(state)
+            size, sign = news_of_shock(form.kind, state, z, mean_abs)
             sd[path, t] = value if value < 1e150 else math.inf
             if lags > 1:
                 history[STATE, lags + t], history[SIZE, lags + t] = state, size

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from regimevol._types import Floats, Integers
 from regimevol.kernels._jit import kernel
+from regimevol.kernels.garch._news import in_logs, news_slope
 from regimevol.kernels.garch._recursion import (
     ALPHA,
     BETA,
@@ -60,15 +61,14 @@ def linearise_state(form: Form, table: Floats, work: Work) -> None:
         carry, push = work.carry[i], work.push[i]
         for t in range(sds.size):
             precision = 1.0 / sds[t]
-            log_sd_by_state = 0.5 if form.in_logs else 0.5 * precision * precision
+            log_sd_by_state = 0.5 if in_logs(form.kind) else 0.5 * precision * precision
             residual_by_state = -premium * risk_term(form.risk, sds[t]) * log_sd_by_state
             shock_by_state = residual_by_state * precision - shocks[t] * log_sd_by_state
-            if form.in_logs:
-                slope = gamma + alpha * sides[t]
+            slope = news_slope(form.kind, alpha, gamma, residuals[t], sides[t])
+            if in_logs(form.kind):
                 push[t] = slope * precision
                 carry[t] = beta + slope * shock_by_state
             else:
-                slope = residuals[t] * (2.0 * alpha + gamma * (1.0 - sides[t]))
                 push[t] = slope
                 carry[t] = beta + slope * residual_by_state
             by_state[t] = by_shock[t] * shock_by_state - log_sd_by_state
@@ -120,7 +120,7 @@ def linearise_parameters(
         elif role >= NU:
             _copy(work.density[2 + role - NU], work.own[j])
             # In EGARCH the shape moves E|z|, in every lag that has been observed.
-            by_mean_abs, effect = -halves[1 + role - NU, 0] if form.in_logs else 0.0, 0.0
+            by_mean_abs, effect = -halves[1 + role - NU, 0] if in_logs(form.kind) else 0.0, 0.0
             for i in range(form.lags):
                 direct[i] = effect
                 effect += table[ALPHA, i] * by_mean_abs

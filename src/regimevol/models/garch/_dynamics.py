@@ -52,7 +52,7 @@ class Coefficients:
         self.law = checked_law(spec.form.family, self.table[NU, 0], self.table[XI, 0])
         # The expected state, size and sign terms, as multiples of the state.
         falls = self.law.half_moments[1]
-        self.news_means = np.array([1.0, 0.0, 0.0] if spec.form.in_logs else [1.0, 1.0, falls])
+        self.news_means = np.array([1.0, spec.form.size_mean, spec.form.sign_mean * falls])
         self.persistence = float(self.news_means @ self.weights.sum(axis=1))
 
     def level(self, steps: int, exog: Data | None) -> Floats:
@@ -140,7 +140,7 @@ class GarchDynamics:
             state = level + np.sum(oldest_first * history[:, step : step + form.lags])
             history[:, form.lags + step] = state * self.at.news_means
         variance = history[STATE, form.lags :]
-        if form.in_logs:
+        if self.at.spec.recursion.in_logs:
             variance = np.exp(variance) * (self._convexity(horizon) if horizon > 1 else 1.0)
         if not (variance > 0).all():
             raise DataError(NOT_POSITIVE)
@@ -172,15 +172,12 @@ class GarchDynamics:
     def news_impact(self, shocks: Floats) -> Floats:
         """Engle and Ng's (1993) curve: every other term of the recursion is at its average."""
         weights, expected = self.at.weights, self.average_state * self.at.news_means
-        if self.at.spec.form.in_logs:
-            z = shocks / math.exp(0.5 * self.average_state)
-            size, sign = np.abs(z) - self.law.half_moments[0], z
-        else:
-            size, sign = shocks**2, shocks * np.minimum(shocks, 0.0)
+        recursion = self.at.spec.recursion
+        size, sign = recursion.news(shocks, self.average_state, self.law.half_moments[0])
         state: Floats = (
             self.average_level
             + self.persistence * self.average_state
             + weights[ALPHA, 0] * (size - expected[SIZE])
             + weights[GAMMA, 0] * (sign - expected[SIGN])
         )
-        return np.exp(state) if self.at.spec.form.in_logs else state
+        return np.exp(state) if recursion.in_logs else state

@@ -39,7 +39,7 @@ class GarchLikelihood:
         """At natural parameters. An empty `gradient` skips the derivatives."""
         spec, table = self.spec, self.spec.table(params)
         self._latest = None
-        if spec.form.skewed and spec.variance != "garch":
+        if spec.form.skewed and spec.recursion.has_gamma:
             law = Law(spec.form.family, table[NU, 0], table[XI, 0])
             if not law.exists:
                 return -math.inf

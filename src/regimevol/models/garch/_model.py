@@ -29,11 +29,23 @@ from regimevol.estimation._inputs import (
     without_first_gap,
 )
 from regimevol.estimation._laws import LAW_NAMES
-from regimevol.kernels.garch._recursion import BETA, DELTA, LAMBDA, LEVEL, MU, OMEGA, RESIDUAL, SD
+from regimevol.kernels.garch._recursion import (
+    ALPHA,
+    BETA,
+    DELTA,
+    GAMMA,
+    LAMBDA,
+    LEVEL,
+    MU,
+    OMEGA,
+    RESIDUAL,
+    SD,
+)
 from regimevol.models.garch._dynamics import NOT_POSITIVE, Coefficients, GarchDynamics
 from regimevol.models.garch._likelihood import GarchLikelihood
 from regimevol.models.garch._search import estimate
 from regimevol.models.garch._spec import INITIALS, RISKS, Spec
+from regimevol.models.garch._variances import VARIANCES
 
 _spec_for = lru_cache(maxsize=256)(Spec)
 
@@ -123,7 +135,7 @@ class GARCH:
     initial: str = "sample"
 
     def __post_init__(self) -> None:
-        check_choice("variance", self.variance, ("garch", "gjr", "egarch"))
+        check_choice("variance", self.variance, VARIANCES)
         check_choice("dist", self.dist, LAW_NAMES)
         check_choice("mean", self.mean, ("constant", "zero", "ar1"))
         check_choice("in_mean", self.in_mean, RISKS)
@@ -260,18 +272,21 @@ class GARCH:
         likelihood, index, loglik, scale = filtered
         spec, work, nobs = likelihood.spec, likelihood.work, len(index) - likelihood.first_scored
         at, lags = Coefficients(spec, outcome.params), spec.form.lags
-        if spec.form.in_logs:
+        units = np.array([scale**power for power in spec.recursion.powers])
+        history, level = (
+            work.history[:, -lags:] * units[:, None],
+            work.path[LEVEL].mean() * units[0],
+        )
+        if spec.recursion.in_logs:
             shift = 2 * math.log(scale)
-            history = work.history + np.array([[shift], [0.0], [0.0]])
-            level = work.path[LEVEL].mean() + shift * (1 - at.persistence)
-        else:
-            history, level = work.history * scale**2, work.path[LEVEL].mean() * scale**2
+            history[0] += shift
+            level += shift * (1 - at.persistence)
         variance = float(work.path[SD] @ work.path[SD]) / len(index) * scale**2
         dynamics = GarchDynamics(
             at,
-            past=history[:, -lags:].copy(),
+            past=history,
             last_return=float(work.returns[-1]) * scale,
-            average_state=math.log(variance) if spec.form.in_logs else variance,
+            average_state=math.log(variance) if spec.recursion.in_logs else variance,
             average_level=float(level),
         )
         return Fit(
@@ -295,13 +310,14 @@ def _to_data_units(spec: Spec, scale: float, exog_scale: Floats) -> tuple[Floats
     """The matrix and offset that take parameters for scaled data to those for the data."""
     has = spec.has_role
     factors, offset = np.ones(len(spec.names)), np.zeros(len(spec.names))
-    state_unit = 1.0 if spec.form.in_logs else scale**2
+    state_unit, size_unit, sign_unit = (scale**power for power in spec.recursion.powers)
+    factors[has[ALPHA]], factors[has[GAMMA]] = state_unit / size_unit, state_unit / sign_unit
     factors[has[MU]] = scale
     factors[has[LAMBDA]] = 1 / scale if spec.in_mean == "variance" else 1.0
     factors[has[OMEGA]] = state_unit
     factors[has[DELTA]] = state_unit / exog_scale
     matrix = np.diag(factors)
-    if spec.form.in_logs:
+    if spec.recursion.in_logs:
         offset[has[OMEGA]] = 2 * math.log(scale)
         matrix -= np.outer(offset, has[BETA])
     return matrix, offset

@@ -41,7 +41,7 @@ def _defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
     # The median is slow to find, and at most twice the mean.
     if not cause and (least := sd.min() / COLLAPSED_SD) < 2 * sd.mean() and least < np.median(sd):
         cause = "the variance collapsed to zero in some periods"
-    if not cause and form.in_logs:
+    if not cause and likelihood.spec.recursion.in_logs:
         cause = filter_defect(np.abs(work.adjoint).max(), np.abs(work.path[SHOCK]).max())
     return with_zeros(cause, work.returns)
 

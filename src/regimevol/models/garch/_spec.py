@@ -29,6 +29,7 @@ from regimevol.kernels.garch._recursion import (
     XI,
     Form,
 )
+from regimevol.models.garch._variances import VARIANCES, Variance
 
 RISKS = {None: NO_RISK, "sd": RISK_SD, "variance": RISK_VARIANCE}
 INITIALS = {"sample": SAMPLE, "presample": PRESAMPLE, "unconditional": UNCONDITIONAL}
@@ -64,9 +65,15 @@ class Spec:
     regressors: int
 
     @cached_property
+    def recursion(self) -> Variance:
+        return VARIANCES[self.variance]
+
+    @cached_property
     def form(self) -> Form:
         return Form(
-            in_logs=self.variance == "egarch",
+            kind=self.recursion.kind,
+            size_mean=self.recursion.size_mean,
+            sign_mean=self.recursion.sign_mean,
             risk=RISKS[self.in_mean],
             lags=int(max(self.p, self.q)),
             initial=INITIALS[self.initial],
@@ -83,7 +90,7 @@ class Spec:
             LAMBDA: self.in_mean is not None,
             OMEGA: 1,
             ALPHA: self.p,
-            GAMMA: self.p * (self.variance != "garch"),
+            GAMMA: self.p * self.recursion.has_gamma,
             BETA: self.q,
             DELTA: self.regressors,
             NU: self.form.family != NORMAL,
@@ -147,21 +154,20 @@ class Spec:
         bounds = {PHI: (-0.999, 0.999), XI: (0.1, 10.0)}
         low, high = NU_LIMITS.get(self.form.family, (1.0, 1.0))
         bounds[NU] = (low, high) if self.inverted is None else (1 / high, 1 / low)
-        if not self.form.in_logs:
-            bounds |= {OMEGA: (1e-8, np.inf), ALPHA: (0.0, np.inf), BETA: (0.0, np.inf)}
+        bounds |= self.recursion.bounds()
         unit = np.eye(len(self.roles))
         limits: list[Limit] = []
         for j, ((role, which), name) in enumerate(zip(self.roles, self.names, strict=True)):
             low, high = bounds.get(role, (-np.inf, np.inf))
             limits += bound_limits(unit[j], name, low, high, j == self.inverted)
-            if role == GAMMA and not self.form.in_logs:
+            if role == GAMMA and self.form.sign_mean:
                 alpha = self.roles.index((ALPHA, which))
                 limits.append((unit[j] + unit[alpha], 0.0, f"{self.names[alpha]} + {name} at 0"))
         persistence = self.has_role[BETA].astype(float)
-        if self.form.in_logs:
+        if self.recursion.in_logs:
             limits.append((persistence, -MAX_PERSISTENCE, "persistence at its lower bound"))
-        else:
-            persistence += self.has_role[ALPHA] + 0.5 * self.has_role[GAMMA]
+        persistence += self.form.size_mean * self.has_role[ALPHA]
+        persistence += 0.5 * self.form.sign_mean * self.has_role[GAMMA]
         limits.append((-persistence, -MAX_PERSISTENCE, "persistence at its upper bound"))
         return Constraints.of(limits)
 
@@ -173,13 +179,6 @@ class Spec:
         for alpha, memory in _STARTS:
             beta = memory if self.q else 0.0
             values = {MU: mean, NU: 1 / 8 if self.form.family == STUDENT else 1.5, XI: 1.0}
-            if self.form.in_logs:
-                values |= {
-                    ALPHA: 1.5 * alpha,
-                    GAMMA: min(max(leverage, -alpha), alpha),
-                    BETA: alpha + beta,
-                }
-            else:
-                values |= {ALPHA: alpha, BETA: beta, OMEGA: 1 - alpha - beta}
+            values |= self.recursion.start(alpha, beta, leverage)
             starts.append(np.array([0.0 if i else values.get(role, 0.0) for role, i in self.roles]))
         return starts
