@@ -1,0 +1,1 @@
+"""The tables, figures and sentences of chapter 7, on hidden states and stochastic volatility."""

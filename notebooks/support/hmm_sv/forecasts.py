@@ -1,0 +1,53 @@
+"""The forecasts of the HMM and of the SV models, as fans and as a table."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+import regimevol as rv
+from regimevol.report import fixed, plots
+from support.hmm_sv.figures import legend
+from support.hmm_sv.page import Page, failures
+from support.hmm_sv.parts import Part
+
+Fans = Mapping[str, pd.DataFrame]  # each SV model's forecast, in percent a year
+
+
+def draw_fans(page: Page, part: Part, posteriors: Mapping[str, rv.Posterior], fans: Fans) -> None:
+    figure, rows = plots.grid(list(fans), 1, across=True)
+    after = f"{page.panel.period.capitalize()}s after {part.returns.index[-1]:%Y-%m-%d}"
+    for (axes,), (key, fan) in zip(rows, fans.items(), strict=True):
+        past = part.annual(key) * posteriors[key].volatility.tail(len(fan))
+        plots.band(axes, past.set_axis(range(1 - len(past), 1)), plots.PALETTE[0], "Estimate")
+        plots.band(axes, fan, plots.PALETTE[4], "Forecast")
+        axes.set_xlabel(after)
+    top = max(axes.get_ylim()[1] for (axes,) in rows)
+    for (axes,) in rows:
+        axes.set_ylim(0, top)
+    rows[0][0].set_ylabel("Volatility (% a year)")
+    legend(figure, rows[0][0])
+    caption = "the SV models' median volatility, with 5% to 95% bands."
+    page.figure("fan", part.sample, figure, caption)
+
+
+def side_by_side(count: int, hmm: pd.DataFrame, fans: Fans) -> pd.DataFrame:
+    """The forecast of an HMM with `count` states, and then each SV model's."""
+    heading = f"HMM, {count} states"
+    columns = {(heading, f"State {k}"): hmm[f"regime_{k}"] for k in range(1, count + 1)}
+    columns[heading, "Rolling"] = hmm["mean"]
+    return pd.DataFrame(columns | {("SV", key): fan["volatility"] for key, fan in fans.items()})
+
+
+def show_table(page: Page, ahead: Mapping[str, pd.DataFrame], hmms: Mapping[str, rv.Fit]) -> None:
+    """`ahead` has the result of `side_by_side` for each series, and `hmms` the fit behind it."""
+    table = pd.concat(ahead, names=["Series", "Ahead"])
+    horizons = table.index.get_level_values("Ahead")
+    shown = table[horizons.isin([1, 5, 20, horizons.max()])]
+    page.chapter.table(
+        "forecasts",
+        table.set_axis([", ".join(key) for key in table.columns], axis=1),
+        "Each state's probability, and volatility in percent a year.",
+        shown=shown.apply(lambda own: fixed(own, 3 if own.name[1].startswith("State") else 1)),
+        note=f"Horizons are in {page.panel.period}s. The SV columns are the root of the expected "
+        f"variance.{failures(hmms)}",
+    )

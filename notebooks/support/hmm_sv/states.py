@@ -1,0 +1,163 @@
+"""The data and the hidden Markov models: their states, how many there are, and how lasting."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+import regimevol as rv
+from regimevol.report import Sample, beside, brackets, fixed, listed, plots, stacked, wide
+from support.bosire import PAPER
+from support.evidence import robust_error
+from support.hmm_sv.page import Page, Row, failures, thesis_state
+
+ROLLING, NOISE, RETURNS = "Rolling volatility", "That of noise", "Returns (%)"
+_IN_WORDS = {
+    ROLLING: "its rolling volatility",
+    NOISE: "that of pure noise",
+    RETURNS: "the returns themselves",
+}
+_CRITERIA = {"loglik": "Log L", "aic": "AIC", "bic": "BIC"}
+Hmms = Mapping[tuple[str, int], rv.RegimeFit]  # by series and number of states
+Controls = Mapping[tuple[str, int], Mapping[str, rv.RegimeFit]]  # and then by what is modelled
+
+
+def show_data(page: Page, sample: Sample, volatility: pd.Series, window: int) -> None:
+    figure, rows = plots.grid(["Close", "Returns", "Rolling volatility"], 1)
+    plots.over_time(rows[0][0], sample.level, "Close")
+    plots.over_time(rows[1][0], 100 * sample.returns, "Log return (%)")
+    plots.over_time(rows[2][0], volatility, "Volatility (% a year)")
+    span = f"{window} {page.panel.period}s"
+    caption = f"closes, returns and their sd over {span} (the thesis's Figures 1–3)."
+    page.figure("data", sample, figure, caption)
+    if zeros := int((sample.returns == 0).sum()):
+        page.chapter.say(
+            f"{sample.label}: {zeros:,} of the {len(sample.returns):,} returns are exactly zero. "
+            "The SV models read each as a move of under half a price tick; chapter 8 explains why."
+        )
+
+
+def _state_rows(page: Page, label: str, count: int, fit: rv.RegimeFit) -> Iterator[Row]:
+    key, unit = {"series": label, "states": count, "model": f"hmm-{count}"}, page.unit(label)
+    theirs = [thesis_state(page.printed, count, k) for k in range(1, count + 1)]
+    for k, own in enumerate(theirs, 1):
+        cells = [
+            (f"state={own}", "mean", "Mean", unit * fit.params[f"mu_{k}"]),
+            (f"state={own}", "sd", "Sd", unit * fit.params[f"sigma_{k}"]),
+            (f"state={own}", "duration", "Stay", fit.durations[k]),
+        ]
+        for j, chance in enumerate(fit.transition[k - 1], 1):
+            cells.append(("daily", f"P_{own}{theirs[j - 1]}", f"To {j}", chance))
+        for case, quantity, heading, value in cells:
+            row = {"case": case, "quantity": quantity, "heading": heading, "value": value}
+            yield {**key, "state": k, **row, "converged": fit.converged}
+
+
+def show_estimates(page: Page, hmms: Hmms) -> None:
+    rows = [row for key, fit in hmms.items() for row in _state_rows(page, *key, fit)]
+    table = page.chapter.with_printed(pd.DataFrame(rows), PAPER)
+    page.chapter.table(
+        "states",
+        table,
+        "Each state's rolling volatility (% a year), and where it leads (the thesis's Tables 1–6).",
+        shown=wide(
+            table,
+            beside(table, {"mean": 2, "sd": 2, "duration": 1}),
+            {"series": "Series", "states": "States", "state": "State"},
+            ["heading"],
+        ),
+        note=f"A stay is the expected length of a visit, in {page.panel.period}s.{brackets(table)}"
+        + failures({f"{label}, {count} states": fit for (label, count), fit in hmms.items()}),
+    )
+    for label, own in table.dropna(subset="printed").groupby("series", sort=False):
+        gaps, chances = (own["value"] - own["printed"]).abs(), own["quantity"].str.startswith("P_")
+        page.chapter.say(
+            f"{label}: the printed transition probabilities are within {gaps[chances].max():.4f} "
+            f"of these, and the means and standard deviations within {gaps[~chances].max():.3f}."
+        )
+
+
+def draw_decoded(page: Page, sample: Sample, volatility: pd.Series, hmms: Hmms) -> None:
+    fits = {count: fit for (label, count), fit in hmms.items() if label == sample.label}
+    figure, rows = plots.grid([f"{count} states" for count in fits], 1)
+    figure.set_figheight(0.4 + 1.7 * len(fits))
+    for (axes,), (count, fit) in zip(rows, fits.items(), strict=True):
+        plots.over_time(axes, volatility, "% a year", "#bbbbbb")
+        for k, colour in enumerate(plots.regime_colours(count), 1):
+            own = volatility[fit.viterbi == k]
+            axes.plot(own, ".", label=f"State {k}", color=colour, markersize=2, rasterized=True)
+        axes.set_xlabel("Date" if count == max(fits) else "")
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), markerscale=4, labelspacing=0.2)
+    caption = "the rolling volatility, by its most likely state (the thesis's Figures 5–7)."
+    page.figure("decoded", sample, figure, caption)
+
+
+def criterion(fit: rv.Fit, name: str, scale: float) -> float:
+    """The "loglik", "aic" or "bic" that the fit would have for its data times `scale`."""
+    shift = fit.nobs * np.log(scale) * (-1 if name == "loglik" else 2)
+    return float(getattr(fit, name) + shift) if fit.converged else np.nan
+
+
+def choice_of_states(label: str, bics: pd.DataFrame) -> str:
+    """From one series' rows of the BIC; "" if its rolling volatility has no sound fit."""
+    sound = bics.dropna(subset="value")
+    best = sound.loc[sound.groupby("of", sort=False)["value"].idxmin()].set_index("of")["states"]
+    if ROLLING not in best:
+        return ""
+    choices = listed(f"{count} for {_IN_WORDS[str(of)]}" for of, count in best.items())
+    tried = f"{bics['states'].min()} to {bics['states'].max()}"
+    text = f"{label}: of {tried} states, the BIC chooses {choices}."
+    if best.get(NOISE, 0) >= best[ROLLING]:
+        text += " So its choice for the rolling volatility is no evidence of states."
+    return text
+
+
+def show_criteria(page: Page, controls: Controls) -> None:
+    table = pd.DataFrame(
+        {"series": label, "of": of, "states": count, "model": f"hmm-{count}"}
+        | {"case": "daily" if of == ROLLING else "control", "quantity": quantity}
+        | {"value": criterion(fit, quantity, page.unit(label) if of == ROLLING else 1)}
+        for (label, count), fits in controls.items()
+        for of, fit in fits.items()
+        for quantity in (_CRITERIA if of == ROLLING else ["bic"])
+    )
+    table = page.chapter.with_printed(table, PAPER)
+    page.chapter.table(
+        "criteria",
+        table,
+        "The fit of each number of states. A lower AIC or BIC is better.",
+        shown=wide(
+            table.assign(heading=table["quantity"].map(_CRITERIA)),
+            beside(table, dict.fromkeys(_CRITERIA, 1)),
+            {"series": "Series", "states": "States"},
+            ["of", "heading"],
+        ),
+        note="A dash marks a fit that did not converge. Another scale for the volatility would "
+        f"shift every log-likelihood alike.{brackets(table)}",
+    )
+    for label, bics in table[table["quantity"] == "bic"].groupby("series", sort=False):
+        if text := choice_of_states(str(label), bics):
+            page.chapter.say(text, headline=True)
+
+
+def show_persistence(page: Page, chains: Mapping[str, Mapping[str, rv.RegimeFit]]) -> None:
+    """`chains` has the fits of two states, by series and by what is modelled."""
+    table = pd.DataFrame(
+        {
+            "series": label,
+            "of": of,
+            "value": np.trace(fit.transition) - 1 if fit.converged else np.nan,
+            "robust_stderr": robust_error(fit, {"p_1_2": 1, "p_2_1": 1})
+            if of == RETURNS
+            else np.nan,
+        }
+        for label, fits in chains.items()
+        for of, fit in fits.items()
+    )
+    cells = stacked(fixed(table["value"], 3), fixed(table["robust_stderr"], 3))
+    page.chapter.table(
+        "persistence",
+        table,
+        "The autocorrelation of a chain of two states (and its robust standard error).",
+        shown=wide(table, cells, {"series": "Series"}, ["of"]),
+    )

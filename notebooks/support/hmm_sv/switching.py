@@ -1,0 +1,53 @@
+"""The posterior of SV with a switching level: its table, its regimes and what they say."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+import regimevol as rv
+from regimevol.report import fixed, listed, number, plots
+from support.hmm_sv.figures import legend
+from support.hmm_sv.page import LABELS, SYMBOLS, Page, failures
+from support.hmm_sv.parts import Part
+
+
+def show_posteriors(page: Page, joint: Mapping[Part, rv.Posterior], regimes: int) -> None:
+    named = {part.sample.label: posterior for part, posterior in joint.items()}
+    table = pd.concat({label: own.table for label, own in named.items()}, names=["series"])
+    names = SYMBOLS | {f"mu_{k}": f"μ of regime {k}" for k in range(1, regimes + 1)}
+    names |= {f"p_{i}_{j}": f"From {i} to {j}" for i in range(1, 5) for j in range(1, 5)}
+    shown = table.map(lambda value: number(value, 3))
+    shown = shown.assign(ess=fixed(table["ess"], 0), rhat=fixed(table["rhat"], 3))
+    shown = shown.drop(columns="mcse").rename(index=names, level="parameter")
+    shown = shown.rename(columns={"mean": "Mean", "sd": "Sd"} | LABELS).rename_axis(["Series", ""])
+    sizes = " ".join(f"{label}: {len(own.draws):,} draws." for label, own in named.items())
+    caption = "The posterior of SV with a switching level."
+    page.chapter.table(
+        "switching", table, caption, shown=shown, note=sizes.strip() + failures(named)
+    )
+
+
+def draw_regimes(page: Page, part: Part, posterior: rv.Posterior) -> None:
+    figure, ((axes,),) = plots.grid([part.sample.label], 1)
+    figure.set_figheight(3.2)
+    posterior.plot("regimes", axes, scale=part.annual(page.vague), label="Volatility (% a year)")
+    legend(figure, axes)
+    caption = "the median volatility, over each regime's probability."
+    page.figure("switching", part.sample, figure, caption)
+
+
+def say_levels(page: Page, part: Part, posterior: rv.Posterior, plain: rv.Posterior) -> None:
+    """`plain` is the posterior of the model without regimes."""
+    sure = posterior.smoothed.gt(0.9).mean()
+    levels = part.annual(page.vague) * np.exp(posterior.table["50%"].iloc[: len(sure)] / 2)
+    page.chapter.say(
+        f"{part.sample.label}: estimated jointly, the regimes' levels are "
+        f"{listed(f'{level:.1f}%' for level in levels)} a year, and φ is "
+        f"{posterior.params['phi']:.3f} against {plain.params['phi']:.3f} without regimes. The "
+        f"calmest regime is over 90% likely in {sure.iloc[0]:.0%} of the periods, and the most "
+        f"turbulent in {sure.iloc[-1]:.0%}."
+        + " The chains did not converge."
+        * (not posterior.converged),
+        main=True,
+    )
