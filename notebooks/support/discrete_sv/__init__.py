@@ -1,0 +1,1 @@
+"""The tables, figures and sentences of chapter 8, on discrete stochastic volatility."""

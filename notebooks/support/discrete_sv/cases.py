@@ -1,0 +1,46 @@
+"""What names a fit in this chapter, and its rows beside the paper's printed values."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+import regimevol as rv
+from regimevol.report import Chapter
+from support.ngassima import PAPER
+
+TREATMENTS = {"keep": "Zeros kept", "mask": "Zeros masked", "censor": "Zeros censored"}
+Row = dict[str, object]
+
+
+class Case(NamedTuple):
+    label: str  # of a series, or of the pair
+    states: int
+    spacing: str
+    zeros: str
+
+
+def keys_of(fits: Mapping[Case, rv.Fit | rv.JointFit]) -> dict[Case, Row]:
+    """The columns that name each fit. The printed values go with kept zeros, if there are any."""
+    kept, keys = {case.label for case in fits if case.zeros == "keep"}, {}
+    for case, fit in fits.items():
+        family = "dmsarv" if isinstance(fit, rv.JointFit) else "dsarv"
+        unprinted = case.label in kept and case.zeros != "keep"
+        keys[case] = {
+            "series": case.label,
+            "zeros": TREATMENTS[case.zeros],
+            "states": case.states,
+            "spacing": case.spacing,
+            "converged": fit.converged,
+            "model": f"{family}-{case.spacing}" + "-censored" * unprinted,
+            "case": f"states={case.states}",
+        }
+    return keys
+
+
+def tidy(chapter: Chapter, rows: Iterable[tuple[Row, Mapping[str, float]]]) -> pd.DataFrame:
+    """A row for each key and quantity, beside its printed value if it has one."""
+    table = pd.DataFrame(
+        key | {"quantity": name, "value": value} for key, own in rows for name, value in own.items()
+    )
+    return chapter.with_printed(table, PAPER)

@@ -1,0 +1,145 @@
+"""Discrete SV against GARCH out of sample: the losses, and the tests of them."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+import regimevol as rv
+from regimevol.report import (
+    Chapter,
+    brackets,
+    fixed,
+    listed,
+    number,
+    plots,
+    pvalue,
+    stacked,
+    stars,
+    tally,
+    wide,
+)
+from support.discrete_sv.cases import Row
+from support.influence import influence_cells, influence_note
+
+Losses = Mapping[tuple[str, str, int], NDArray[np.float64]]  # by model, loss and horizon
+
+
+def say_design(
+    chapter: Chapter,
+    label: str,
+    runs: Mapping[str, rv.CovarianceForecasts],
+    refit: int,
+    period: str,
+) -> None:
+    dates = next(iter(runs.values())).dates
+    failed = [name for name, run in runs.items() if not run.fits["converged"].all()]
+    text = (
+        f"{label}: the {len(dates):,} {period}s from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d} "
+        f"are forecast. Every {refit:,} {period}s, each model is estimated again on all the "
+        "returns so far. Discrete SV has log-linear spacing."
+    )
+    if failed:
+        text += f" Some fits of {listed(failed)} did not converge, and are used regardless."
+    chapter.say(text)
+
+
+def printed_key(model: rv.DiscreteSV, against: str, loss: str, horizon: int) -> Row:
+    """As the table of printed values names a comparison. It has only symmetric models, by MSE."""
+    return {
+        "model": "dmsarv" + "-asymmetric" * model.asymmetric + "-qlike" * (loss == "qlike"),
+        "case": f"states={model.states} against={against.lower()} horizon={horizon}",
+    }
+
+
+def _with_headings(table: pd.DataFrame, period: str) -> pd.DataFrame:
+    ahead = table["horizon"].map(lambda h: f"{h} {period}{'s' * (h > 1)}")
+    return table.assign(ahead=ahead, loss=table["loss"].str.upper() if "loss" in table else "")
+
+
+def show_tests(chapter: Chapter, tests: pd.DataFrame, period: str) -> None:
+    long, across = _with_headings(tests, period), ["loss", "ahead"]
+    down = {"name": "Discrete SV", "against": "Against"}
+    starred = fixed(tests["value"], 2) + tests["pvalue"].map(stars)
+    chapter.table(
+        "diebold_mariano",
+        tests,
+        "Diebold-Mariano statistics. Below zero, discrete SV does better (the paper's Table 5).",
+        shown=wide(long, stacked(starred, fixed(tests["printed"], 2)), down, across),
+        note="Stars mark two-sided p-values below 10%, 5% and 1%, with no allowance for the number "
+        f"of tests.{brackets(tests)}",
+    )
+    columns = ["series", "name", "against", "loss", "horizon", "value"]
+    chapter.table(
+        "influence",
+        tests[[*columns, *tests.filter(regex="^(to|without)_").columns]],
+        f"How far each comparison rests on a few {period}s.",
+        shown=wide(long, influence_cells(tests), down, across),
+        note=influence_note(period),
+    )
+
+
+def verdict(label: str, tests: pd.DataFrame, period: str) -> str:
+    plain = tests[~tests["model"].str.contains("asymmetric")]
+    better, worse, significant = plain["value"] < 0, plain["value"] > 0, plain["pvalue"] < 0.05
+    turned = plain["value"] * plain["without_statistic"] < 0
+    return (
+        f"{label}: out of sample, symmetric discrete SV has a smaller loss than "
+        f"{listed(plain['against'])} in {tally(better, 'comparisons')}. At the 5% level it is "
+        f"better in {(significant & better).sum() or 'none'}, and worse in "
+        f"{(significant & worse).sum() or 'none'}. Without the ten {period}s that weigh most, the "
+        f"sign changes in {tally(turned, 'comparisons')}."
+    )
+
+
+def show_losses(chapter: Chapter, losses: Losses, period: str) -> None:
+    table = pd.DataFrame(
+        {"model": name, "loss": loss, "horizon": horizon, "mean": own.mean()}
+        for (name, loss, horizon), own in losses.items()
+    )
+    long, cells = _with_headings(table, period), table["mean"].map(number)
+    shown = wide(long, cells, {"model": "Model"}, ["loss", "ahead"])
+    chapter.table("losses", table, "Mean losses.", shown=shown)
+
+
+def draw_excess(
+    chapter: Chapter,
+    losses: Losses,
+    names: Iterable[str],
+    benchmark: str,
+    dates: pd.Index,
+    period: str,
+) -> None:
+    figure, ((axes,),) = plots.grid([f"Against {benchmark}"], 1)
+    figure.set_figheight(3)
+    for colour, name in zip(plots.PALETTE, names, strict=False):
+        gap = pd.Series(losses[name, "qlike", 1] - losses[benchmark, "qlike", 1], dates)
+        plots.over_time(axes, gap.cumsum(), "Cumulative excess QLIKE", colour)
+        axes.lines[-1].set(label=name, linewidth=1.2)
+    axes.axhline(0, color="black", linewidth=0.6)
+    figure.legend(loc="outside lower center", ncols=3)
+    caption = f"Where a line falls, that model forecast the next {period} better than {benchmark}."
+    chapter.figure("losses", figure, caption)
+
+
+def show_regressions(chapter: Chapter, table: pd.DataFrame, period: str) -> None:
+    columns = {
+        "Intercept": stacked(fixed(table["intercept"], 2), fixed(table["intercept_stderr"], 2)),
+        "Slope": stacked(fixed(table["slope"], 2), fixed(table["slope_stderr"], 2)),
+        "p": table["pvalue"].map(pvalue),
+        "R²": fixed(table["r_squared"], 3),
+    }
+    headed = _with_headings(table, period)
+    long = pd.concat(headed.assign(heading=key, cell=own) for key, own in columns.items())
+    down, paired = {"series": "Series", "model": "Model"}, table["series"].nunique() > 1
+    chapter.table(
+        "mincer_zarnowitz",
+        table,
+        "Mincer-Zarnowitz regressions, with Newey-West errors in brackets.",
+        shown=wide(long, long["cell"], down, ["ahead", "heading"]),
+        note="A small p-value rejects unbiased forecasts."
+        + " CCC and DCC share their variances, so their rows are the same." * paired,
+    )
+    rejected = tally(table["pvalue"].dropna() < 0.05, "regressions")
+    chapter.say(f"Unbiased forecasts are rejected at the 5% level in {rejected}.")

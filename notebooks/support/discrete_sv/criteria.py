@@ -1,0 +1,80 @@
+"""How well each number of states and each spacing fits, by the BIC and by R² out of sample."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+import regimevol as rv
+from regimevol.report import Chapter, beside, brackets, fixed, wide
+from support.discrete_sv.cases import TREATMENTS, Case, keys_of, tidy
+
+_NO_FIT = "A dash marks a fit that did not converge."
+Fits = Mapping[Case, rv.Fit | rv.JointFit]
+
+
+def _table(chapter: Chapter, fits: Fits, explained: Mapping[Case, float]) -> pd.DataFrame:
+    def scores(case: Case) -> dict[str, float]:
+        if not fits[case].converged:
+            return {"bic": np.nan, "r_squared": np.nan}
+        return {"bic": fits[case].bic, "r_squared": explained[case]}
+
+    table = tidy(chapter, ((key, scores(case)) for case, key in keys_of(fits).items()))
+    return table.assign(converged=table["value"].notna())
+
+
+def _laid_out(table: pd.DataFrame, down: Mapping[str, str], *above: str) -> pd.DataFrame:
+    long = table.assign(heading=table["quantity"].map({"bic": "BIC", "r_squared": "R²"}))
+    return wide(long, beside(table, {"bic": 1}), down, [*above, "heading"])
+
+
+def show_single(chapter: Chapter, fits: Fits, explained: Mapping[Case, float]) -> None:
+    table = _table(chapter, fits, explained)
+    chapter.table(
+        "criteria",
+        table,
+        "The fit of each number of states with linear spacing (the paper's Table 3c).",
+        shown=_laid_out(table, {"states": "States"}, "series", "zeros"),
+        note=_NO_FIT + brackets(table),
+    )
+
+
+def show_joint(chapter: Chapter, pair: str, fits: Fits, explained: Mapping[Case, float]) -> None:
+    table = _table(chapter, fits, explained)
+    table["spacing"] = table["spacing"].str.capitalize()
+    chapter.table(
+        "joint_criteria",
+        table,
+        f"{pair}: the fit of each spacing and number of states (the paper's Table 4).",
+        shown=_laid_out(table, {"zeros": "", "states": "States"}, "spacing"),
+        note=f"R² is that of the sum of both squared returns. {_NO_FIT}{brackets(table)}",
+    )
+    censored = table[table["zeros"] == TREATMENTS["censor"]].dropna(subset="value")
+    if len(censored):
+        bics = censored[censored["quantity"] == "bic"]
+        best = bics.iloc[int(bics["value"].argmin())]
+        shares = censored["value"][censored["quantity"] == "r_squared"]
+        chapter.say(
+            f"{pair}: the BIC is lowest for {best['states']} states with {best['spacing'].lower()} "
+            f"spacing. R² runs from {shares.min():.2f} to {shares.max():.2f}. A squared return is "
+            "so noisy that even the true variance would score far below 1."
+        )
+
+
+def show_measures(chapter: Chapter, explained: Mapping[tuple[str, Case], float]) -> None:
+    """`explained` has the R² of each measure on each case's forecasts."""
+    table = pd.DataFrame(
+        {"series": case.label, "zeros": TREATMENTS[case.zeros], "states": case.states}
+        | {"measure": measure, "r_squared": value}
+        for (measure, case), value in explained.items()
+    )
+    groups = table.groupby(["series", "zeros", "measure"], sort=False)["r_squared"]
+    spans = groups.agg(["min", "max"]).reset_index()
+    cells = fixed(spans["min"], 2) + " to " + fixed(spans["max"], 2)
+    cells = cells.where(spans["min"].notna(), "–")
+    chapter.table(
+        "measures",
+        table,
+        "Out-of-sample R² against each measure: the least and the most over the numbers of states.",
+        shown=wide(spans, cells, {"measure": "Measure"}, ["series", "zeros"]),
+    )

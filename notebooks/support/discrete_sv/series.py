@@ -1,0 +1,85 @@
+"""The series that the chapter can use, alone and as a pair, and their summary."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+import regimevol as rv
+from regimevol.report import Chapter, Panel, Sample, beside, brackets, listed, wide
+from support import ngassima
+from support.discrete_sv.cases import tidy
+
+FEWEST, FEWEST_MOVES = 250, 100
+_RENAMED = {"N": "Returns", "Zeros": "Share of zeros", "Its p": "Its p-value"}
+_DIGITS = {"n": 0, "mean": 5, "variance": 5, "max": 4, "min": 4, "sd": 4}
+
+
+def usable(chapter: Chapter, panel: Panel) -> list[Sample]:
+    """The samples whose price moves often enough, after saying which are left out."""
+    samples = []
+    for sample in panel.samples:
+        if (moves := int((sample.returns != 0).sum())) < FEWEST_MOVES:
+            reason = f"It has {moves} returns other than zero, where {FEWEST_MOVES} are needed"
+            chapter.leave_out(sample.label, reason)
+        else:
+            samples.append(sample)
+    return samples
+
+
+def common_returns(closes: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """Returns in percent, between the dates that both series have."""
+    if len(closes) < 2:
+        raise rv.DataError("They need a second series in `markets`")
+    both = pd.concat(closes, axis=1, join="inner")
+    if len(both) <= FEWEST:
+        raise rv.DataError(f"{listed(closes)} share {len(both)} dates; over {FEWEST} are needed")
+    return 100 * both.transform(np.log).diff().dropna()
+
+
+def paired(chapter: Chapter, samples: Sequence[Sample]) -> pd.DataFrame | None:
+    """The first two samples' common returns, if they can be had, after saying what is left out."""
+    closes = {sample.label: sample.level for sample in samples[:2]}
+    try:
+        returns = common_returns(closes)
+        rv.CCC().fit(returns)  # refuses two copies of one series
+    except rv.DataError as error:
+        chapter.leave_out("the parts on two assets", str(error).removesuffix("."))
+        return None
+    for label, own in closes.items():
+        if lost := len(own) - 1 - len(returns):
+            what = f"{lost:,} closes of {label}, in the parts on two assets"
+            chapter.leave_out(what, "The other series has no close on their dates")
+    if others := [sample.label for sample in samples[2:]]:
+        what = f"{listed(others)}, in the parts on two assets"
+        chapter.leave_out(what, "They take the first two")
+    return returns
+
+
+def _summary(returns: pd.Series | pd.DataFrame) -> dict[str, float]:
+    if isinstance(returns, pd.Series):
+        return ngassima.summary(returns)
+    return {
+        "correlation": returns.corr().to_numpy()[0, 1],
+        "correlation_of_squares": (returns**2).corr().to_numpy()[0, 1],
+    }
+
+
+def show_summary(chapter: Chapter, data: Mapping[str, pd.Series | pd.DataFrame]) -> None:
+    table = tidy(
+        chapter,
+        (
+            ({"series": label, "model": "returns", "case": "daily"}, _summary(returns / 100))
+            for label, returns in data.items()
+        ),
+    )
+    headings = table["quantity"].str.replace("_", " ").str.capitalize().replace(_RENAMED)
+    long = table.assign(heading=headings)
+    chapter.table(
+        "returns",
+        table,
+        "Decimal log returns (the paper's Table 2).",
+        shown=wide(long, beside(table, _DIGITS), {"heading": ""}, ["series"]),
+        note="The kurtosis of a normal law is 3. The Kolmogorov test of normality has Lilliefors's "
+        f"p-value, whose table ends at 0.001.{brackets(table)}",
+    )

@@ -1,0 +1,83 @@
+"""What chapter 8's support computes and chooses."""
+
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import regimevol as rv
+from support.discrete_sv import comparison, estimates, series, zero_returns
+from support.discrete_sv.cases import Case, keys_of
+
+RETURNS = pd.Series(np.random.default_rng(1).standard_t(5, 1000))
+
+
+def test_a_missing_close_joins_two_returns_of_the_other_series():
+    closes = pd.Series(np.exp(0.01 * np.arange(300)))
+    returns = series.common_returns({"a": closes, "b": closes.drop(100)})
+    assert len(returns) == 298
+    assert returns.loc[[99, 101, 102], "a"].tolist() == pytest.approx([1, 2, 1])
+    with pytest.raises(rv.DataError, match="share 250 dates"):
+        series.common_returns({"a": closes, "b": closes[50:]})
+    with pytest.raises(rv.DataError, match="second series"):
+        series.common_returns({"a": closes})
+
+
+def test_a_series_needs_a_hundred_moves():
+    samples = [
+        SimpleNamespace(label=str(n), returns=RETURNS.where(RETURNS.index < n, 0))
+        for n in (99, 100)
+    ]
+    assert series.usable(chapter := Mock(), SimpleNamespace(samples=samples)) == samples[1:]
+    assert chapter.leave_out.call_args.args[0] == "99"
+
+
+def test_rounding_makes_three_returns_in_ten_zero():
+    assert (zero_returns.rounded(Mock(), "A", RETURNS) == 0).sum() == 300
+
+
+def test_only_kept_zeros_make_the_likelihood_unbounded():
+    returns = zero_returns.rounded(Mock(), "A", RETURNS)
+    params = {"omega": 0.5, "delta": -1.0, "gamma": 0.5, "phi": 0.5}
+    start = rv.DiscreteSV(3, "log-linear").filter(returns, params)
+    kept, censored = (zero_returns.profile(returns, start, z) for z in ("keep", "censor"))
+    # Near zero, each of the 300 zeros has a density in proportion to one over the volatility.
+    slope = (kept.iloc[1] - kept.iloc[0]) / np.log(kept.index[1] / kept.index[0])
+    assert slope == pytest.approx(-300, rel=0.01)
+    assert censored.iloc[0] == pytest.approx(censored.iloc[1])
+
+
+def test_the_printed_values_go_with_kept_zeros_if_there_are_any():
+    treated = [("thin", "keep"), ("thin", "censor"), ("liquid", "censor")]
+    fits = {Case(label, 3, "linear", z): SimpleNamespace(converged=True) for label, z in treated}
+    models = [key["model"] for key in keys_of(fits).values()]
+    assert models == ["dsarv-linear", "dsarv-linear-censored", "dsarv-linear"]
+
+
+def test_the_best_variant_must_have_converged():
+    def fit(bic, converged=True):
+        return SimpleNamespace(bic=bic, converged=converged)
+
+    variants = {"x": fit(1, False), "y": fit(12), "z": fit(10)}
+    estimates.say_best(chapter := Mock(), "A", variants, fit(12.5))
+    assert "“z”. Its BIC is 2.5 below" in chapter.say.call_args.args[0]
+    estimates.say_best(chapter := Mock(), "A", {"x": variants["x"]}, None)
+    chapter.say.assert_not_called()
+
+
+def test_the_verdict_counts_only_symmetric_models():
+    tests = pd.DataFrame(
+        {
+            "model": ["dmsarv"] * 3 + ["dmsarv-asymmetric"],
+            "against": "DCC",
+            "value": [-3, -1, 1, 4],
+            "pvalue": [0.003, 0.3, 0.3, 0.0],
+            "without_statistic": [-2, 1, 2, -1],
+        }
+    )
+    text = comparison.verdict("A", tests, "day")
+    assert "than DCC in 2 of the 3 comparisons" in text
+    assert "better in 1, and worse in none" in text
+    assert "changes in 1 of the 3" in text
