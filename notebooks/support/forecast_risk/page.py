@@ -1,0 +1,52 @@
+"""What all the chapter's tables and figures share: its contests, its wording and its layout."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from regimevol.report import Chapter, wide
+from support.forecast_risk.contest import Contest
+
+KeyNumber = tuple[str, str, str]  # its name, its value and a few words of detail
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    """`levels` are those of the Value at Risk, in rising order, and `confidence` the sets'."""
+
+    chapter: Chapter
+    contests: Sequence[Contest]
+    period: str
+    horizon: int
+    levels: Sequence[float]
+    confidence: float
+
+    def periods(self, count: int) -> str:
+        return f"{count} {self.period}{'s' * (count != 1)}"
+
+    def figure(
+        self,
+        name: str,
+        contest: Contest,
+        figure: Figure,
+        caption: str,
+        cover: Sequence[KeyNumber] | None = None,
+    ) -> None:
+        place = self.contests.index(contest)
+        name = f"{name}_{place + 1}" if place else name
+        self.chapter.figure(name, figure, f"{contest.label}: {caption}", cover=cover)
+
+    def laid_out(
+        self, table: pd.DataFrame, cells: Mapping[str, pd.Series], *above: str
+    ) -> pd.DataFrame:
+        """A row for each model. Under the headings `above` come those of `cells`."""
+        table = table.assign(ahead=table["horizon"].map(self.periods))
+        long = pd.concat(table.assign(heading=key, cell=own) for key, own in cells.items())
+        down = ({"series": "Series"} if len(self.contests) > 1 else {}) | {"model": "Model"}
+        return wide(long, long["cell"], down, [*above, "heading"])
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"

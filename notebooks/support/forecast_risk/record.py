@@ -1,0 +1,123 @@
+"""How the past forecasts did: their scores, the tests of their risk, and all of them by date."""
+
+import pandas as pd
+
+from regimevol.report import fixed, listed, pvalue, stacked, stars
+from support.forecast_risk.contest import LOSSES, Contest
+from support.forecast_risk.page import Page, percent
+from support.influence import influence_cells, influence_note
+
+
+def say_design(page: Page, contest: Contest, window: int, refit: int) -> None:
+    dates = contest.dates
+    text = (
+        f"{contest.label}: the {page.period}s from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d} are "
+        f"forecast. A model sees at most the latest {window:,} returns, and is estimated again "
+        f"every {page.periods(refit)}. If that fails, its last sound estimates stay in use."
+    )
+    if shaky := [name for name, own in contest.forecasts.items() if not own["converged"].all()]:
+        text += f" At first there were none for {listed(shaky)}."
+    page.chapter.say(text)
+
+
+def _by_loss(page: Page, scores: pd.DataFrame, cells: pd.Series) -> pd.DataFrame:
+    long = scores.assign(name=scores["loss"].map(LOSSES))
+    return page.laid_out(long, {"": cells}, "ahead", "name").droplevel(-1, axis=1)
+
+
+def show_scores(page: Page, scores: pd.DataFrame) -> None:
+    means = fixed(scores["mean"], 3).where(scores["loss"] != "mse", fixed(scores["mean"], 2))
+    marked = means.mask(scores["in_set"], "[" + means + "]")
+    asides = fixed(scores["statistic"], 2) + scores["pvalue"].map(stars)
+    page.chapter.table(
+        "scores",
+        scores,
+        "Mean losses, with the Diebold-Mariano statistic against the best model beneath.",
+        shown=_by_loss(page, scores, stacked(marked, asides)),
+        note=f"Square brackets mark the {page.confidence:.0%} model confidence set. Stars mark "
+        "two-sided p-values below 10%, 5% and 1%, with Newey-West errors. Spans of "
+        f"{page.periods(page.horizon)} do not overlap. A zero return is scored by the average "
+        "density over its price tick.",
+    )
+
+
+def show_influence(page: Page, scores: pd.DataFrame) -> None:
+    columns = ["series", "model", "loss", "horizon", "statistic"]
+    page.chapter.table(
+        "influence",
+        scores[[*columns, *scores.filter(regex="^(to|without)_").columns]],
+        f"How far the best model's lead over each other rests on a few {page.period}s.",
+        shown=_by_loss(page, scores, influence_cells(scores)),
+        note=influence_note(page.period)
+        + " At the longer horizon, whole spans are left out and counted.",
+    )
+
+
+def say_winners(page: Page, contest: Contest, scores: pd.DataFrame) -> None:
+    winners = listed(
+        f"{contest.ranking(scores, loss).index[0]} by {name.replace('Log', 'log')}"
+        for loss, name in LOSSES.items()
+    )
+    inside = contest.next_period(scores).groupby("model", sort=False)["in_set"].all()
+    sets = "No model is in all three confidence sets."
+    if inside.any():
+        sets = f"In all three confidence sets: {listed(inside.index[inside])}."
+    text = f"{contest.label}: one {page.period} ahead, the best model is {winners}. {sets}"
+    page.chapter.say(text, headline=True)
+    ranking = contest.ranking(scores, "qlike")
+    if (count := ranking["to_reverse"].iloc[1]) > 0:
+        page.chapter.say(
+            f"{contest.label}: by QLIKE, {ranking.index[1]} would lead {ranking.index[0]} without "
+            f"{page.periods(int(count))} of the {len(contest.dates):,}.",
+            headline=True,
+        )
+
+
+def show_backtests(page: Page, tests: pd.DataFrame) -> None:
+    for ahead in sorted(set(tests["horizon"])):
+        table = tests[tests["horizon"] == ahead]
+        cells = {"Beyond": fixed(table["exceeded"], 0), "Due": fixed(table["expected"], 1)}
+        cells |= {key.capitalize(): table[key].map(pvalue) for key in ("kupiec", "christoffersen")}
+        cells |= {"Depth": fixed(table["depth"], 2), "Shortfall": table["shortfall"].map(pvalue)}
+        weak = "Where under five are due, the tests have little power, and the first two are rough."
+        page.chapter.table(
+            f"backtests_{ahead}",
+            table,
+            f"Losses beyond the Value at Risk over {page.periods(ahead)}, and the tests' p-values.",
+            shown=page.laid_out(table.assign(name=table["level"].map(percent)), cells, "name"),
+            note=weak if table["expected"].min() < 5 else "",
+        )
+
+
+def say_passed(page: Page, contest: Contest, tests: pd.DataFrame) -> None:
+    models = contest.next_period(tests).groupby("model", sort=False)
+    least = models[["kupiec", "christoffersen", "shortfall"]].min().min(axis=1)
+    passed = listed(least.index[least >= 0.05]) if (least >= 0.05).any() else "no model"
+    page.chapter.say(
+        f"{contest.label}: one {page.period} ahead, {passed} passed all {3 * len(page.levels)} "
+        "tests of risk at the 5% level. With so many tests, one rejection may be chance.",
+        headline=True,
+    )
+
+
+def dated(contest: Contest) -> pd.DataFrame:
+    """Without the returns, so that the table can be shared where the prices cannot."""
+    rows = pd.concat(contest.forecasts, names=["model", "horizon", "date"]).reset_index()
+    rows.insert(0, "series", contest.label)
+    return rows.drop(columns=["return", "squares"])
+
+
+def show_forecasts(page: Page) -> None:
+    table = pd.concat(map(dated, page.contests), ignore_index=True)
+    last = table[table["horizon"] == 1].groupby(["series", "model"], sort=False).tail(1)
+    cells = {key.capitalize(): last[key].dt.strftime("%Y-%m-%d") for key in ("date", "estimated")}
+    cells |= {key.capitalize(): fixed(last[key], 3) for key in ("mean", "variance")}
+    cells |= {f"VaR {percent(level)}": fixed(last[f"var_{level:g}"], 2) for level in page.levels}
+    page.chapter.table(
+        "forecasts",
+        table,
+        f"The forecasts for the last {page.period}. The CSV file has all {len(table):,} dated "
+        "rows.",
+        shown=page.laid_out(last, cells),
+        note=f"A row's date is the first {page.period} that it forecasts. Returns are in percent.",
+    )
