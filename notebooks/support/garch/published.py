@@ -5,8 +5,9 @@ from itertools import product
 from typing import NamedTuple
 
 import regimevol as rv
-from regimevol.report import LAW_LABELS, Chapter, Fits, Panel, estimates_table, listed
+from regimevol.report import LAW_LABELS, Chapter, Fits, Panel, listed
 from support import kalovwe, kalovwe_checks
+from support.fit_page import estimates_table
 from support.garch.rows import Row
 
 _TABLES = {

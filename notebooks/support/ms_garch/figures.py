@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 import regimevol as rv
-from regimevol.report import Chapter, Sample, legend_keys, plots, shade_regimes
+from regimevol.report import Chapter, Sample, plots
 from regimevol.stats import RegimeTest
+from support.fit_page import legend_keys, shade_regimes
 
 Shaded = Mapping[str, Mapping[Sample, rv.RegimeFit]]  # by the model's name
 

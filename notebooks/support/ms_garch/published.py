@@ -7,9 +7,10 @@ from typing import NamedTuple
 import pandas as pd
 
 import regimevol as rv
-from regimevol.report import LAW_LABELS, Chapter, Fits, Panel, estimates_table, fit_rows, tally
+from regimevol.report import LAW_LABELS, Chapter, Fits, Panel, fit_rows, tally
 from support import kalovwe, kalovwe_checks
 from support.evidence import Evidence
+from support.fit_page import estimates_table
 
 Rows = list[dict[str, object]]
 _TABLES = {

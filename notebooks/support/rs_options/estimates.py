@@ -5,18 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 import regimevol as rv
-from regimevol.report import (
-    Chapter,
-    Fits,
-    Panel,
-    estimates_table,
-    fit_rows,
-    listed,
-    number,
-    stacked,
-    wide,
-)
+from regimevol.report import Chapter, Fits, Panel, fit_rows, listed, number, stacked, wide
 from support.evidence import Evidence, climb
+from support.fit_page import estimates_table
 from support.kalovwe import PAPER
 from support.rs_options.thesis import MODELS
 

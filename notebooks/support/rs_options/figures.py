@@ -6,7 +6,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import regimevol as rv
-from regimevol.report import Chapter, Panel, legend_keys, plots, shade_regimes
+from regimevol.report import Chapter, Panel, plots
+from support.fit_page import legend_keys, shade_regimes
 from support.rs_options.prices import at_rates, percents
 
 _STYLES = {

@@ -4,7 +4,6 @@ from regimevol._calendar import Calendar
 from regimevol._progress import track
 from regimevol.report import plots
 from regimevol.report._chapter import Chapter
-from regimevol.report._fit_page import estimates_table, legend_keys, shade_regimes
 from regimevol.report._fit_table import Fits, fit_notes, fit_rows, show_fits
 from regimevol.report._samples import Panel, Sample, for_each
 from regimevol.report._summary import Summary
@@ -32,17 +31,14 @@ __all__ = [
     "Summary",
     "beside",
     "brackets",
-    "estimates_table",
     "fit_notes",
     "fit_rows",
     "fixed",
     "for_each",
-    "legend_keys",
     "listed",
     "number",
     "plots",
     "pvalue",
-    "shade_regimes",
     "show_fits",
     "stacked",
     "stars",

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from html import escape
+from typing import Any
 
 import pandas as pd
 import yaml
@@ -79,7 +80,7 @@ class Summary(Chapter):
         return pd.read_csv(path, dtype={"table": str}).map(_tables.restored)
 
     @property
-    def tolerances(self) -> dict[str, object]:
+    def tolerances(self) -> dict[str, Any]:
         """The scorecard's rules for when a computed number agrees with a printed one."""
         return dict(yaml.safe_load((SCORECARD / "tolerances.yaml").read_bytes()))
 

@@ -5,10 +5,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from regimevol.models import RegimeFit
-from regimevol.report import plots
-from regimevol.report._chapter import Chapter
-from regimevol.report._fit_table import Fits, fit_notes, fit_rows, show_fits
+from regimevol import RegimeFit
+from regimevol.report import Chapter, Fits, fit_notes, fit_rows, plots, show_fits
 
 
 def estimates_table(
