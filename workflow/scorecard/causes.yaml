@@ -41,10 +41,6 @@ kalovwe-2022:
       - {table: "4.26", series: rut, quantity: mu_2}
       - {table: "4.27", series: goog, quantity: alpha_1}
   - cause: misprint
-    reason: The printed inputs give the other 25-day Facebook prices to the cent, but not these.
-    rows:
-      - {table: "4.28", series: fb, case: "days=25 strike=2[689]?"}
-  - cause: misprint
     reason: >-
       The "Ged" column has the criteria of the skewed distribution, but the coefficients of the
       symmetric one.

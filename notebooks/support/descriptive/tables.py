@@ -54,7 +54,7 @@ def show_moments(chapter: Chapter, shapes: pd.DataFrame) -> None:
     heavy = shape["excess_kurtosis"].xs("returns", level="variable")
     span = " to ".join(dict.fromkeys(number(value, 3) for value in (heavy.min(), heavy.max())))
     chapter.say(
-        f"Returns have heavier tails than the normal law in {tally(heavy > 0, 'samples')} "
+        f"Returns have heavier tails than the normal distribution in {tally(heavy > 0, 'samples')} "
         f"(excess kurtosis {span}).",
         headline=True,
     )

@@ -80,6 +80,6 @@ def show_summary(chapter: Chapter, data: Mapping[str, pd.Series | pd.DataFrame])
         table,
         "Decimal log returns (the paper's Table 2).",
         shown=wide(long, beside(table, _DIGITS), {"heading": ""}, ["series"]),
-        note="The kurtosis of a normal law is 3. The Kolmogorov test of normality has Lilliefors's "
-        f"p-value, whose table ends at 0.001.{brackets(table)}",
+        note="The kurtosis of a normal distribution is 3. The Kolmogorov test of normality has "
+        f"Lilliefors's p-value, whose table ends at 0.001.{brackets(table)}",
     )

@@ -29,7 +29,7 @@ def _say_risk(page: Page, contest: Contest, leader: str, outlook: pd.DataFrame) 
         f"models, that {period}'s volatility ranges from {spread}.",
         lead=True,
     )
-    exceeds = f"the next {period}'s loss exceeds this with a chance of {percent(level)}"
+    exceeds = f"the next {period}'s loss exceeds this with a probability of {percent(level)}"
     return [
         (f"Volatility, next {period}", volatility, f"a year, by {leader}; all models {spread}"),
         (f"{percent(level)} Value at Risk", var, exceeds),
@@ -91,6 +91,6 @@ def show_outlook(page: Page, outlook: pd.DataFrame) -> None:
         "Each model's forecast from the end of the sample.",
         shown=page.laid_out(outlook, cells, "ahead"),
         note="Volatility is in percent a year. The Value at Risk (VaR) is the loss that is "
-        "exceeded with the stated chance, and the expected shortfall (ES) the mean loss when it "
-        "is. Both are log returns in percent, for a holder of the asset.",
+        "exceeded with the stated probability, and the expected shortfall (ES) the mean loss "
+        "when it is. Both are log returns in percent, for a holder of the asset.",
     )

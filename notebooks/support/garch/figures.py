@@ -44,7 +44,7 @@ def residuals(chapter: Chapter, best: Mapping[Sample, Best], period: str) -> Non
         own.fit.plot("qq", left)
         plots.autocorrelation(right, own.fit.std_residuals**2, 40, period, "z²")
     caption = (
-        "The best model's standardised residuals against its own error law, and the "
+        "The best model's standardised residuals against its own error distribution, and the "
         "autocorrelation of their squares, with the 95% band for independent data."
     )
     chapter.figure("residuals", figure, caption)

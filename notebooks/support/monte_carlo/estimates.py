@@ -92,7 +92,7 @@ def show_families(chapter: Chapter, records: pd.DataFrame) -> None:
         if len(own := table[table["name"].map(labels.family) == family]):
             printed = _PAPERS_TABLES.get(family)
             source = f" (the paper's Tables {printed})" if printed else ""
-            caption = f"{family} estimates at the highest peak found in each window{source}."
+            caption = f"{family} estimates at the highest maximum found in each window{source}."
             show_spans(chapter, f"{family.lower()}_estimates", own, caption, folded=not printed)
 
 

@@ -27,7 +27,9 @@ def starting_values(chapter: Chapter, label: str) -> dict[str, dict[str, float]]
 
 def show_climbs(chapter: Chapter, climbs: pd.DataFrame) -> None:
     table = estimates.over_windows(chapter, climbs.assign(converged=True))
-    caption = "MS-GARCH as published: the peaks followed from the printed means (Tables 2 and 3)."
+    caption = (
+        "MS-GARCH as published: the local maxima followed from the printed means (Tables 2 and 3)."
+    )
     estimates.show_spans(chapter, "published_estimates", table, caption)
     chapter.say(
         "The first window climbs from the printed means, and each later one from the estimates "
@@ -72,7 +74,7 @@ def compare(chapter: Chapter, records: pd.DataFrame, climbs: pd.DataFrame) -> No
         f"{(simple['value'] / simple['printed'] - 1).abs().max():.1%} of the printed ones, and the "
         f"mean log-likelihoods differ by {signed(offsets.min())} to {signed(offsets.max())}. Ours "
         f"less the printed one is {_by_name(gains.filter(like='MS-GARCH'))}. Only a gap beyond "
-        "that common offset points to another peak.",
+        "that common offset points to another local maximum.",
         headline=True,
     )
     sound = records[records["converged"]]
@@ -84,9 +86,9 @@ def compare(chapter: Chapter, records: pd.DataFrame, climbs: pd.DataFrame) -> No
         shorter = 1 / (1 - normal[["p", "q"]].min(axis=1))
         tails = scores.loc[_GRAY, ["printed", "value"]].diff().iloc[1]
         chapter.say(
-            "Window for window, the highest peak found, less the one reached from the printed "
-            f"means, averages {_by_name(higher)}. At the highest peak of MS-GARCH-n, one regime "
-            f"lasts a median of {shorter.median():.1f} days. The t law then adds "
+            "Window for window, the highest maximum found, less the one reached from the printed "
+            f"means, averages {_by_name(higher)}. At the highest maximum of MS-GARCH-n, one regime "
+            f"lasts a median of {shorter.median():.1f} days. The t distribution then adds "
             f"{tails['value']:.1f} to the log-likelihood, against {tails['printed']:.1f} as "
-            "printed. All prices below come from the highest peaks."
+            "printed. All prices below come from the highest maxima."
         )

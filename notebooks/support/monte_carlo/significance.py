@@ -12,7 +12,7 @@ FEWEST_EXPIRIES = 6  # for a p-value below 5%
 _CASE = ["treatment", "series", "kind"]
 _CLAIMS = {
     "Against B-S": "A fitted model has a lower RMSER than B-S",
-    "Heavy tails": "The t law has a lower RMSER than the normal",
+    "Heavy tails": "The t distribution has a lower RMSER than the normal",
     "Regimes": "MS-GARCH has a lower RMSER than GARCH",
     "Other forms": "Another form of MS-GARCH has a lower RMSER than Gray's",
 }

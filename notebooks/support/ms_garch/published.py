@@ -116,9 +116,9 @@ def say_peaks(chapter: Chapter, evidence: Evidence) -> None:
     checks = pd.Series([row["check"] for row in evidence.rows], dtype=str)
     if len(peaks := checks[checks.str.endswith("peak")]):
         chapter.say(
-            "On the thesis's own samples, the printed estimates are a lower peak than ours in "
-            f"{tally(peaks == 'lower peak', 'columns')} of MS-GARCH and MS-EGARCH. In "
-            f"{(peaks == 'no peak').sum() or 'none'} they are no peak, and in "
+            "On the thesis's own samples, the printed estimates are a lower local maximum than "
+            f"ours in {tally(peaks == 'lower peak', 'columns')} of MS-GARCH and MS-EGARCH. In "
+            f"{(peaks == 'no peak').sum() or 'none'} they are no maximum, and in "
             f"{(peaks == 'higher peak').sum() or 'none'} a climb from them ends above our fit.",
             headline=True,
         )

@@ -66,8 +66,8 @@ def say_durations(chapter: Chapter, regimes: pd.DataFrame, period: str) -> None:
     if len(dynamic := durations[~constant]):
         quick = dynamic.min(axis=1) < 5
         meaning = (
-            " A chain as quick as that marks no spells of calm and turbulence. It mixes two laws, "
-            "which gives heavier tails and a blend of short and long memory."
+            " A chain as quick as that marks no spells of calm and turbulence. It mixes two "
+            "distributions, which gives heavier tails and a blend of short and long memory."
         )
         chapter.say(
             f"With GARCH or EGARCH inside the regimes, one of them lasts under five {period}s "

@@ -51,7 +51,7 @@ def show_printed(chapter: Chapter, both: pd.DataFrame) -> None:
         both,
         "Estimates under the thesis's labels: computed (printed).",
         shown=wide(named, cells, rows, ["series"]),
-        note="For RS, the row P_12 holds the chance of leaving the turbulent regime.",
+        note="For RS, the row P_12 holds the probability of leaving the turbulent regime.",
     )
 
 

@@ -39,8 +39,8 @@ def check_level(name: str, level: float) -> None:
     """Of Value at Risk, wherever one is taken."""
     if not 0.0 < level < 0.5:
         raise ValueError(
-            f"{name} must be above 0 and below 0.5; got {level!r}. It is the chance of a larger "
-            "loss, so 0.01 for a confidence of 99%."
+            f"{name} must be above 0 and below 0.5; got {level!r}. It is the probability of a "
+            "larger loss, so 0.01 for a confidence of 99%."
         )
 
 

@@ -173,5 +173,5 @@ def normal_pairs(pairs: int, steps: int, rng: np.random.Generator) -> Floats:
 def checked_law(family: int, nu: float, xi: float) -> Law:
     law = Law(family, nu, xi)
     if not law.exists:
-        raise ValueError("nu must exceed 2 for the t law and 0.05 for the GED, and xi 0.")
+        raise ValueError("nu must exceed 2 for the t distribution and 0.05 for the GED, and xi 0.")
     return law

@@ -91,7 +91,7 @@ def _zeros(returns: pd.Series) -> Iterator[str]:
     if zero.mean() >= _ZERO_SHARE:
         yield (
             f"Many zero returns: {zero.mean():.0%} of the returns are exactly zero, which can "
-            "distort fits that assume a continuous law, GED fits most of all."
+            "distort fits that assume a continuous distribution, GED fits most of all."
         )
 
 

@@ -62,7 +62,9 @@ def mix(chain: Chain, variances: Floats, transition: Floats, first: Floats) -> p
 def _distributions(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
     values = np.array(given, dtype=float, order="C")
     if values.shape != shape or (values < 0).any() or not np.allclose(values.sum(axis=-1), 1):
-        raise ValueError(f"{name} must have the shape {shape}, in rows of chances that sum to 1.")
+        raise ValueError(
+            f"{name} must have the shape {shape}, in rows of probabilities that sum to 1."
+        )
     return np.asarray(values / values.sum(axis=-1, keepdims=True))
 
 

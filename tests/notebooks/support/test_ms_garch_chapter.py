@@ -86,4 +86,4 @@ def test_only_climbs_on_the_thesis_s_own_samples_are_counted():
     published.say_peaks(chapter, evidence)
     (sentence,) = said(chapter)
     assert "in 1 of the 3 columns" in sentence
-    assert "In 1 they are no peak, and in none a climb" in sentence
+    assert "In 1 they are no maximum, and in none a climb" in sentence
