@@ -10,12 +10,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import regimevol as rv
 from regimevol._series_store import About, StoredSeries
 from regimevol._workflow.read import read_series
 from regimevol._workflow.sources import find_sources
-from regimevol.report import _tables, fit_notes, fit_rows, number, show_fits, tally, wide
+from regimevol.report import _tables, fit_notes, fit_rows, number, plots, show_fits, tally, wide
 from regimevol.report._samples import UnsupportedError, make_sample
 
 HOSTILE = r"=<script>&_%$#{x}~^\input{none}"
@@ -131,3 +132,9 @@ def test_a_weekly_sample_can_have_an_end_of_its_own(tmp_path):
     assert (weekly.std(), weekly.skew()) == pytest.approx(
         (0.02379, -0.928), rel=0.005
     )  # as printed
+
+
+def test_a_histogram_has_the_height_of_the_whole_density():
+    axes = Figure().subplots()
+    plots.histogram(axes, pd.Series(np.linspace(0, 2, 60_001)), "black", "Uniform")
+    assert axes.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(0.5, abs=1e-3)

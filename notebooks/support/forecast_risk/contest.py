@@ -31,7 +31,7 @@ class Contest:
 
     def enter(self, chapter: Chapter, name: str, forecasts: pd.DataFrame, fit: rv.Fit) -> None:
         """Keep what is sound of a model's results, and say what is not."""
-        if not forecasts.filter(regex="^(var|es)").apply(np.isfinite).all(axis=None):
+        if not forecasts.filter(regex="^(var|es_)").apply(np.isfinite).all(axis=None):
             chapter.leave_out(f"{name} for {self.label}", "Some of its forecasts are not finite")
             return
         self.forecasts[name] = forecasts

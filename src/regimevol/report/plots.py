@@ -139,7 +139,9 @@ def histogram(axes: Axes, values: pd.Series, colour: str, label: str) -> None:
     bins = {"bins": 30, "binrange": (low, max(high, low + 1e-9 * max(abs(low), 1e-3)))}
     style = {"element": "step", "color": colour, "alpha": 0.15, "linewidth": 1.2, "label": label}
     ylabel = axes.get_ylabel()
-    sns.histplot(x=values.to_numpy(), ax=axes, stat="density", **bins, **style)
+    # Seaborn's own density would leave the hidden tails out of the total.
+    weights = np.full(len(values), 1 / len(values))
+    sns.histplot(x=values.to_numpy(), weights=weights, ax=axes, stat="frequency", **bins, **style)
     axes.set_ylabel(ylabel)
     axes.locator_params(axis="x", nbins=4)
     axes.ticklabel_format(axis="x", useOffset=False)
