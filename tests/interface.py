@@ -6,6 +6,7 @@ import json
 import re
 from importlib import import_module
 from pathlib import Path
+from types import GenericAlias
 
 import yaml
 
@@ -37,7 +38,7 @@ def public_names():
 def _arguments(own):
     """Such as ["returns", "exog=None", "*seed=0"]. A star marks keywords only, and "**" any."""
     made = inspect.isclass(own) and (own.__name__ in RESULTS or issubclass(own, Exception))
-    if made or not callable(own):
+    if made or not callable(own) or isinstance(own, GenericAlias):
         return []
     return [
         "**"

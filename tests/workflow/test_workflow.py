@@ -113,7 +113,7 @@ def test_a_second_run_does_nothing(project):
     ("path", "old", "new", "jobs"),
     [
         ("config/config.yaml", "horizon: 60", "horizon: 30", {"chapter": 1, "page": 1}),
-        ("config/config.yaml", "seed: 1", "seed: 2", {"chapter": 1, "page": 1}),
+        ("config/config.yaml", "seed: 1", "seed: 2", {"chapter": 2, "page": 2}),
         ("notebooks/01_descriptive.ipynb", "What do", "How do", {"chapter": 1, "page": 1}),
         (
             "src/regimevol/stats/_diagnostics.py",
