@@ -33,7 +33,7 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	@touch $@
 
 $(VENV)/extra-%: $(VENV)/installed
-	@echo "Installing the tools for $*."
+	@echo "Installing the $* tools."
 	@$(INSTALL) --editable '.[$*]'
 	@touch $@
 
@@ -46,25 +46,20 @@ docs: $(VENV)/extra-docs ## the manual and the reference, as a site that needs n
 	@PATH="$(CURDIR)/$(BIN):$$PATH" sphinx-build -q --fail-on-warning docs docs/_site/html --doctree-dir docs/_site/cache
 	@echo "Open $(CURDIR)/docs/_site/html/index.html"
 
-$(VENV)/tools: $(VENV)/installed
-	@echo "Installing the tools for tests."
-	@$(INSTALL) --editable '.[dev]'
-	@touch $@
-
-test: $(VENV)/tools
+test: $(VENV)/extra-dev
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-test-install: $(VENV)/tools ## a wheel and a git URL, in a new environment
+test-install: $(VENV)/extra-dev ## a wheel and a git URL, in a new environment
 	tests/installed.sh $(BIN)/python
 
-test-papers: $(VENV)/tools ## needs REGIMEVOL_REFERENCE
+test-papers: $(VENV)/extra-dev ## needs REGIMEVOL_REFERENCE
 	$(BIN)/python -m pytest tests/rebuild_papers.py
 
-lint: $(VENV)/tools
+lint: $(VENV)/extra-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-benchmark: $(VENV)/tools ## docs/measurements.md has the other benchmarks
+benchmark: $(VENV)/extra-dev ## docs/measurements.md has the other benchmarks
 	$(BIN)/python benchmarks/speed.py
