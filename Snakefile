@@ -50,6 +50,7 @@ onstart:
     with control.one_message():
         check_for_cluster(STUDIES if workflow.non_local_exec else [])
         MONITOR.start(workflow.dag)
+    monitor.lift_rate_limit(workflow)
 
 
 onsuccess:

@@ -42,6 +42,17 @@ def quote_interpreter() -> None:
     PythonScript._execute_cmd = execute_quoted
 
 
+def lift_rate_limit(workflow: Any) -> None:
+    """Snakemake's default of 100 jobs a second, which a local build never reaches.
+
+    For its sake, every finished job wakes the scheduler once a second until the build ends, so that
+    the cost grows with the square of the jobs.
+    """
+    limit = workflow.scheduler.job_rate_limiter
+    if limit and (limit.max_jobs, limit.timespan) == (100, 1) and not workflow.non_local_exec:
+        workflow.scheduler.job_rate_limiter = None
+
+
 def forget_incomplete_chapters() -> None:
     """Snakemake cannot know a chapter's tables in advance, so it misses a deleted one."""
     for receipt in BUILD.glob("studies/*/receipts/*.json"):

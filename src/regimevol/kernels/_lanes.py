@@ -162,6 +162,23 @@ def _as_lanes(_typing: Any, singles: Any) -> Any:
 as_lanes = cast(Callable[[Any], Floats], _numba.intrinsic(_as_lanes))
 
 
+def _prefetch(_typing: Any, lanes: Any, place: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data = context.make_array(lanes)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), _emit.voidptr_t)
+        to_read_soon = [ir.IntType(32)(own) for own in (0, 3, 1)]
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *(own.type for own in to_read_soon)])
+        known = _emit.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(known, [address, *to_read_soon])
+        return context.get_dummy_value()
+
+    return types.none(lanes, types.intp), generate
+
+
+# Start to bring the entry at a flat place into the cache. A place outside the array does no harm.
+prefetch = cast(Callable[[Floats, int], None], _numba.intrinsic(_prefetch))
+
+
 def aligned(*shape: int) -> Any:
     """Zeros in single precision, with each set of lanes in one cache line."""
     size = math.prod(shape) * WIDTH

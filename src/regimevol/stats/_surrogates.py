@@ -21,6 +21,7 @@ from regimevol.models import JumpDiffusion
 from regimevol.stats._durations import SIDES, STATISTICS, Durations
 
 _ALPHAS = pd.Index([f"alpha_{r}" for r in range(1, STATISTICS.size + 1)])
+_COLUMNS = pd.MultiIndex.from_product([SIDES, STATISTICS])
 _BATCH = 100  # surrogates whose statistics are held at once
 _EPSILONS = tuple(np.linspace(0, 0.85, 10).tolist())
 
@@ -120,13 +121,12 @@ def _ranked(own: Floats, simulated: Floats) -> SurrogateTest:
     pooled = np.vstack([own[None], simulated]).reshape(surrogates + 1, -1)
     centred = pooled - pooled.mean(axis=0)
     distances = np.einsum("ij,ji->i", centred, np.linalg.pinv(centred))
-    columns = pd.MultiIndex.from_product([SIDES, STATISTICS])
     return SurrogateTest(
         pvalue=float(np.mean(distances >= distances[0])),
         proximity=pd.DataFrame(
             _proximity((simulated <= own).sum(axis=0), surrogates), SIDES, _ALPHAS
         ),
-        simulated=pd.DataFrame(pooled[1:], columns=columns),
+        simulated=pd.DataFrame(pooled[1:], columns=_COLUMNS.copy()),
     )
 
 

@@ -24,7 +24,7 @@ def shape_defect(family: int, nu: float, returns: Floats) -> str | None:
 
 def narrow_defect(sds: Floats, periods: Floats, parameters: int) -> str | None:
     """From each regime's usual sd and its number of periods."""
-    narrow = sds < _NARROW * np.average(sds, weights=periods)
+    narrow = sds < _NARROW * (sds @ periods) / periods.sum()
     if (narrow & (periods < _PERIODS_IF_NARROW * parameters)).any():
         return "a narrow regime fits a few returns that happen to lie close together"
     return None

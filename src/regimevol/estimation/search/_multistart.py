@@ -8,7 +8,13 @@ import numpy as np
 
 from regimevol._errors import DataError
 from regimevol._types import Floats
-from regimevol.estimation.search._optimiser import Constraints, Likelihood, ascent, evaluate
+from regimevol.estimation.search._optimiser import (
+    TOLERANCE,
+    Constraints,
+    Likelihood,
+    ascent,
+    evaluate,
+)
 from regimevol.estimation.search._optimum import REMAINING_GAIN, Estimate, finish
 
 NO_START = "The likelihood is not finite at any starting value. Check for outliers."
@@ -16,7 +22,7 @@ SAME_VALUE = 0.1  # starts that end this close in log-likelihood count as agreei
 RIVALRY = 6.0  # a peak this close to the best could overtake it on a little more data
 # A higher maximum that draws as many starts as the best stays hidden this long once in 256 times.
 _CONFIRMING = 8
-_ROUGH_TOLERANCE, _TOP_TOLERANCE = 1e-3, 1e-6
+_ROUGH_TOLERANCE = 1e-3
 _HOPELESS = 0.002  # a step must promise this share of the distance to the record
 _HOPELESS_WHEN_ROLLING = 0.02  # a close rival that stops early climbs on in the next window
 
@@ -110,6 +116,13 @@ def search(
             result = Estimate(top.theta, top.value, "it overflowed", ())
         return replace(result, failure=defect(result.theta) or result.failure)
 
+    verdicts: dict[bytes, bool] = {}
+
+    def is_sound(climber: _Climber) -> bool:
+        if (key := climber.point.theta.tobytes()) not in verdicts:
+            verdicts[key] = not defect(climber.point.theta)
+        return verdicts[key]
+
     tried: list[_Climber] = []
     best: Estimate | None = None
     for start in starts:
@@ -124,15 +137,15 @@ def search(
     record = -np.inf
     hopeless = _HOPELESS if tried[0].curvature is None else _HOPELESS_WHEN_ROLLING
     for climber in climbers:
-        climber.advance(*((_TOP_TOLERANCE,) if settled else (_ROUGH_TOLERANCE, record, hopeless)))
-        if climber.point.value > record + SAME_VALUE and not defect(climber.point.theta):
+        climber.advance(*((TOLERANCE,) if settled else (_ROUGH_TOLERANCE, record, hopeless)))
+        if climber.point.value > record + SAME_VALUE and is_sound(climber):
             record = climber.point.value
     first = climbers[0] if settled else None
     climbers.sort(key=lambda climber: -climber.point.value)
     for climber in (own for own in climbers if own is not first):
         if best and not best.failure and climber.point.value < best.loglik + REMAINING_GAIN:
             break
-        if settled or not defect(climber.point.theta):
+        if settled or is_sound(climber):
             result = finished(climber)
             best = max(best or result, result, key=lambda own: (not own.failure, own.loglik))
     if best is None or (best.failure and not settled):

@@ -20,7 +20,7 @@ from regimevol._types import Flags, Floats
 from regimevol.kernels._steps import promise, steering, steering_curvature, updated_curvature
 
 # Once a step promises less log-likelihood than the tolerance, only a few whole ones follow.
-_TOLERANCE, _EXACT, _LAST_STEPS = 1e-6, 2e-11, 6
+TOLERANCE, _EXACT, _LAST_STEPS = 1e-6, 2e-11, 6
 FAR = 20.0  # a step that promises more than this is too far out for BFGS to learn from
 _HELD_WITHIN, ON_LIMIT = 1e-10, 1e-9
 _MAX_STEPS = 300
@@ -166,12 +166,12 @@ def _line_search(likelihood: Likelihood, point: Point, step: Floats, slope: floa
         gain = trial.value - point.value
         if gain > 1e-4 * length * slope:
             return trial
-        if slope < 2 * _TOLERANCE:
+        if slope < 2 * TOLERANCE:
             break
         # Go to the top of the parabola through both points, within safe limits.
         share = min(max(0.5 * length * slope / (length * slope - gain), 0.2), 0.5)
         length *= round(64 * share) / 64
-        if length * slope < 0.1 * _TOLERANCE:
+        if length * slope < 0.1 * TOLERANCE:
             break
     return None
 
@@ -196,12 +196,12 @@ def ascent(
         )
         promised = 0.5 * slope
         yield point, promised, curvature
-        spare -= promised < _TOLERANCE
+        spare -= promised < TOLERANCE
         if promised < _EXACT or spare < 0:
             break
         higher = _line_search(likelihood, point, step, slope) if slope < math.inf else None
         if higher is None:
-            if fresh or restarts == _MAX_RESTARTS or promised < _TOLERANCE:
+            if fresh or restarts == _MAX_RESTARTS or promised < TOLERANCE:
                 break
             curvature, fresh, restarts = afresh(point), True, restarts + 1
             continue

@@ -11,7 +11,7 @@ import numpy as np
 
 from regimevol._types import Floats
 from regimevol.kernels._jit import inline, kernel
-from regimevol.kernels._lanes import as_lanes
+from regimevol.kernels._lanes import as_lanes, prefetch
 
 # Columns of `table`, with a row for each asset. The log volatilities follow. RHO is the first's.
 STAY, ETA, PSI, DECAY, RHO, LEVELS = range(6)
@@ -20,6 +20,7 @@ STAY, ETA, PSI, DECAY, RHO, LEVELS = range(6)
 _TARGET, _SHOCK, _LOG_UNIT, _SIGNAL, _BY_SIGNAL, _ARRIVING = range(6)
 _SMOOTHED, _KEPT, _ONWARD, _BY_UNIT, _BY_CORRELATION, WORK_ROWS = range(6, 12)
 _LEAST = 1e-18  # of a prediction; it keeps products out of the range in which arithmetic is slow
+_AHEAD = 2  # periods. The tape outgrows the cache, and waiting for it would double the time
 _NODES, _WEIGHTS = (own[6:].copy() for own in np.polynomial.legendre.leggauss(12))
 
 
@@ -99,6 +100,8 @@ def pair_filter(pack: Pack, asymmetric: bool, taping: bool) -> None:
         vague, peak, total = _set_shocks(pack, table, units, t, work), -math.inf, 0.0
         stays = table[0, STAY] * min(t, 1), table[1, STAY] * min(t, 1)
         _set_arrivals(size, stays, margins, now, work)
+        for i in range(2 * size + 4):
+            prefetch(margins, (later + _AHEAD) * (2 * size + 4) + i)
         for i in range(size):
             a = work[_SHOCK, 0, i]
             log_unit = work[_LOG_UNIT, 0, i] - 0.5 * a * a
@@ -119,6 +122,7 @@ def pair_filter(pack: Pack, asymmetric: bool, taping: bool) -> None:
                 prior += target * work[_ARRIVING, 1, j] + _LEAST
                 cells[0, i, j] = joint = prior * math.exp(cells[0, i, j] - peak)
                 total += joint
+                prefetch(tape, ((later + _AHEAD) * size + i) * size + j)
             margins[later, 1, i] = 0.0
         inverse = 1.0 / total
         for i in range(size):
@@ -156,6 +160,8 @@ def pair_sweep(pack: Pack, asymmetric: bool) -> None:
         vague = _set_shocks(pack, table, units, t, work)
         stays = table[0, STAY] * min(t, 1), table[1, STAY] * min(t, 1)
         _set_arrivals(size, stays, margins, t, work)
+        for i in range(2 * size + 4):
+            prefetch(margins, (t - _AHEAD) * (2 * size + 4) + i)
         both = stays[0] * stays[1]
         for j in range(size):
             work[_SMOOTHED, 1, j] = work[_KEPT, 1, j] = work[_ONWARD, 1, j] = 0.0
@@ -167,6 +173,7 @@ def pair_sweep(pack: Pack, asymmetric: bool) -> None:
                 weight, b, r, inverse = cells[0, i, j], work[_SHOCK, 1, j], rho, usual
                 prior = both * tape[t, i, j] + arriving * work[_TARGET, 1, j]
                 cells[1, i, j] = ratio = weight / (prior + target * work[_ARRIVING, 1, j] + _LEAST)
+                prefetch(tape, ((t - _AHEAD) * size + i) * size + j)
                 shrink = 1.0
                 if vague:
                     shrink = work[_SIGNAL, 0, i] * work[_SIGNAL, 1, j]

@@ -5,13 +5,14 @@ or above the `rank`-th largest. A run that touches either end of the series has 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from regimevol._types import Floats, Integers
 from regimevol.kernels._elementary import total_of
-from regimevol.kernels._jit import kernel
+from regimevol.kernels._jit import inline, kernel
 from regimevol.kernels.jumps._paths import Steps, draw_diffusion, to_simple
 
 MEAN, SD, SKEWNESS, KURTOSIS = MOMENTS = range(4)
@@ -37,35 +38,48 @@ def rolling_levels(returns: Floats, window: int, levels: Integers) -> None:
 
 
 @kernel
-def _limits(levels: Integers, rank: int, spare: Integers) -> tuple[int, int]:
-    """The `rank`-th smallest and largest. A histogram narrows each to a few candidates."""
-    counts = np.zeros(_BUCKETS, np.int64)
-    for t in range(levels.size):
-        counts[min(max(levels[t], 0) >> _BUCKET_BITS, _BUCKETS - 1)] += 1
-    reached = np.cumsum(counts)
-    places = np.array([rank - 1, levels.size - rank])
-    low, high = np.searchsorted(reached, places, side="right")
-    found = 0
-    for t in range(levels.size):
-        bucket = min(max(levels[t], 0) >> _BUCKET_BITS, _BUCKETS - 1)
-        if (bucket == low) | (bucket == high):
-            spare[found] = levels[t]
-            found += 1
-    candidates = np.sort(spare[:found])
-    below, above = reached[low] - counts[low], levels.size - reached[high]
-    return candidates[rank - 1 - below], candidates[found - rank + above]
+def _marked(marks: Any, places: Integers) -> int:
+    """Fill `places` with those of the marks, which are few, and give their number."""
+    eights, found = marks.view(np.uint64), 0
+    for word in range(eights.size):
+        if eights[word]:
+            for t in range(8 * word, 8 * word + 8):
+                places[found] = t
+                found += marks[t]
+    return found
+
+
+@inline
+def _bucket(level: int) -> int:
+    return min(max(level, 0) >> _BUCKET_BITS, _BUCKETS - 1)
 
 
 @kernel
-def _runs(levels: Integers, sign: int, limit: int, lengths: Integers) -> int:
-    """Fill `lengths` with the complete runs in which sign * (level - limit) <= 0; their number."""
-    edges, inside = 0, True
+def _limits(levels: Integers, rank: int, marks: Any, spare: Integers) -> tuple[int, int]:
+    """The `rank`-th smallest and largest. A histogram narrows each to a few candidates."""
+    counts = np.zeros(_BUCKETS, np.int32)
     for t in range(levels.size):
-        now = sign * (levels[t] - limit) <= 0
-        lengths[edges] = t
-        edges, inside = edges + (now != inside), now
+        counts[_bucket(levels[t])] += 1
+    low = high = below = above = 0
+    while below + counts[low] < rank:
+        low, below = low + 1, below + counts[low]
+    while above + counts[high] <= levels.size - rank:
+        high, above = high + 1, above + counts[high]
+    above = levels.size - above - counts[high]
+    for t in range(levels.size):
+        marks[t] = (_bucket(levels[t]) == low) | (_bucket(levels[t]) == high)
+    candidates = np.sort(levels[spare[: _marked(marks, spare)]])
+    return candidates[rank - 1 - below], candidates[candidates.size - rank + above]
+
+
+@kernel
+def _runs(levels: Integers, sign: int, limit: int, marks: Any, lengths: Integers) -> int:
+    """Fill `lengths` with the complete runs in which sign * (level - limit) <= 0; their number."""
+    marks[0], later, changed = sign * (levels[0] - limit) > 0, levels[1:], marks[1:]
+    for t in range(later.size):
+        changed[t] = (sign * (later[t] - limit) > 0) != (sign * (levels[t] - limit) > 0)
     # The edges alternate, and the first is a way out.
-    count = max(edges - 1, 0) // 2
+    count = max(_marked(marks, lengths) - 1, 0) // 2
     for i in range(count):
         lengths[i] = lengths[2 * i + 2] - lengths[2 * i + 1]
     return count
@@ -73,9 +87,13 @@ def _runs(levels: Integers, sign: int, limit: int, lengths: Integers) -> int:
 
 @kernel
 def find_durations(levels: Integers, rank: int, lengths: Integers) -> tuple[int, int]:
-    """Fill the two rows of `lengths` with squeezes and expansions, and give their numbers."""
-    low, high = _limits(levels, rank, lengths[0])
-    return _runs(levels, 1, low, lengths[0]), _runs(levels, -1, high, lengths[1])
+    """Fill the two rows of `lengths` with squeezes and expansions, and give their numbers.
+
+    Each row must be longer than `levels`.
+    """
+    marks = np.zeros(-(-levels.size // 8) * 8, np.uint8)
+    low, high = _limits(levels, rank, marks, lengths[0])
+    return _runs(levels, 1, low, marks, lengths[0]), _runs(levels, -1, high, marks, lengths[1])
 
 
 @kernel

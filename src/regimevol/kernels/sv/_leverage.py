@@ -17,8 +17,9 @@ from numpy.random import Generator
 from regimevol._types import Floats
 from regimevol.kernels._elementary import exp, log
 from regimevol.kernels._jit import kernel
+from regimevol.kernels._registers import local_zeros
 from regimevol.kernels.sv._grid import MU, PHI, RHO, SIGMA
-from regimevol.kernels.sv._path import MEANS, TOPS, VARIANCES, Path
+from regimevol.kernels.sv._path import CANDIDATES, EACH_CANDIDATE, MEANS, TOPS, VARIANCES, Path
 
 _SIZES = np.exp(MEANS / 2 + VARIANCES / 8)  # each component's mean |z|
 
@@ -88,13 +89,12 @@ def integrate(
 ) -> tuple[Floats, Floats, Floats]:
     """With h integrated out, the log-likelihood is a + b mu - c mu^2 / 2. Gives a, b and c."""
     targets, variances, pulls = own
-    count = phi.size
-    a, b, c, state = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
-    unit, product, slope = np.ones(count), np.ones(count), phi.copy()
-    spread, noise, tilt = np.empty(count), np.empty(count), np.empty(count)
+    count, rows = CANDIDATES, local_zeros(10, 0, EACH_CANDIDATE)
+    a, b, c, state, unit = rows[0], rows[1], rows[2], rows[3], rows[4]
+    product, slope, spread, noise, tilt = rows[5], rows[6], rows[7], rows[8], rows[9]
     for i in range(count):
         spread[i], noise[i] = sigma[i] ** 2 / (1 - phi[i] ** 2), sigma[i] ** 2 * (1 - rho[i] ** 2)
-        tilt[i] = sigma[i] * rho[i]
+        tilt[i], slope[i], unit[i], product[i] = sigma[i] * rho[i], phi[i], 1.0, 1.0
     for t in range(targets.size):
         target, variance, pull = targets[t], variances[t], pulls[t]
         for i in range(count):  # the predicted h is state + unit mu
@@ -111,7 +111,7 @@ def integrate(
         if t % 32 == 31 or t == targets.size - 1:
             for i in range(count):
                 a[i], product[i] = a[i] - 0.5 * log(product[i]), 1.0
-    return a, b, c
+    return a.copy(), b.copy(), c.copy()
 
 
 @kernel

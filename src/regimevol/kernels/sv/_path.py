@@ -16,6 +16,7 @@ from numpy.random import Generator
 from regimevol._types import Floats
 from regimevol.kernels._elementary import exp, log
 from regimevol.kernels._jit import kernel
+from regimevol.kernels._registers import local_zeros
 
 WEIGHTS, MEANS, VARIANCES = np.array(
     [
@@ -32,6 +33,8 @@ WEIGHTS, MEANS, VARIANCES = np.array(
     ]
 ).T.copy()
 TOPS = np.log(WEIGHTS / np.sqrt(VARIANCES))
+CANDIDATES = 16  # the sets of parameters that a sampler chooses among
+EACH_CANDIDATE = (0,) * CANDIDATES
 
 
 class Path(NamedTuple):
@@ -86,12 +89,11 @@ def integrate(linear: Linear, phi: Floats, sigma: Floats) -> tuple[Floats, Float
     step waits for a division, so many pairs of phi and sigma cost little more than one.
     """
     targets, variances, offsets = linear
-    count = phi.size
-    a, b, c, unit = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
-    state, spread, noise = np.empty(count), np.empty(count), np.empty(count)
-    slope, product = phi.copy(), np.ones(count)
+    count, own = CANDIDATES, local_zeros(9, 0, EACH_CANDIDATE)
+    a, b, c, unit, state, spread = own[0], own[1], own[2], own[3], own[4], own[5]
+    noise, slope, product = own[6], own[7], own[8]
     for i in range(count):
-        noise[i], state[i] = sigma[i] ** 2, phi[i] * offsets[0]
+        noise[i], state[i], slope[i], product[i] = sigma[i] ** 2, phi[i] * offsets[0], phi[i], 1.0
         spread[i] = noise[i] / (1 - phi[i] ** 2)
     for t in range(targets.size):
         target, variance, offset = targets[t], variances[t], offsets[t]
@@ -107,7 +109,7 @@ def integrate(linear: Linear, phi: Floats, sigma: Floats) -> tuple[Floats, Float
         if t % 32 == 31 or t == targets.size - 1:
             for i in range(count):
                 a[i], product[i] = a[i] - 0.5 * log(product[i]), 1.0
-    return a, b, c
+    return a.copy(), b.copy(), c.copy()
 
 
 @kernel

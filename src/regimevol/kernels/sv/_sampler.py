@@ -18,6 +18,7 @@ from regimevol.kernels._elementary import total_of
 from regimevol.kernels._jit import exact_kernel, kernel
 from regimevol.kernels.jumps._paths import fill_normal
 from regimevol.kernels.sv._path import (
+    CANDIDATES,
     Linear,
     Path,
     draw_components,
@@ -28,7 +29,6 @@ from regimevol.kernels.sv._path import (
 )
 
 MU, PHI, SIGMA = range(3)
-CANDIDATES = 16
 _GRID, _TOP_WEIGHT = 2.0**18, 2.0**30
 
 

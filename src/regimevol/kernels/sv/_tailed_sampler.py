@@ -29,8 +29,8 @@ from regimevol.kernels.sv._leverage import (
     to_path,
     weigh,
 )
-from regimevol.kernels.sv._path import Path, draw_within
-from regimevol.kernels.sv._sampler import CANDIDATES, Prior, Series, choose
+from regimevol.kernels.sv._path import CANDIDATES, Path, draw_within
+from regimevol.kernels.sv._sampler import Prior, Series, choose
 
 _NU_STEPS, _BLOCK = 4, 150
 

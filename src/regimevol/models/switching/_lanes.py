@@ -67,5 +67,6 @@ class Lanes:
         lane_sweep(*self._shape, pack)
         unload(spec.form, tables, loaded, pack, values, by_tables)
         chained = np.ones(thetas.shape)
-        chained[:, spec.inverted] = -(params[:, spec.inverted] ** 2)
+        for j in spec.inverted.tolist():
+            chained[:, j] = -(params[:, j] ** 2)
         return values, *gather(by_tables, pack.parts, spec.spread, chained)

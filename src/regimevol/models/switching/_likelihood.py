@@ -176,4 +176,5 @@ class SwitchingLikelihood:
 
     def ruling_volatility(self, smoothed: Floats) -> Floats:
         """Each regime's average volatility while it rules."""
-        return np.asarray(np.average(self.volatilities(), axis=0, weights=smoothed + 1e-300))
+        weights = smoothed.T + 1e-300
+        return np.asarray((weights / self.row(PRECISION).T).sum(axis=1) / weights.sum(axis=1))

@@ -161,7 +161,8 @@ class SwitchingSpec:
         if not self.inverted.size:
             return values
         other = values.copy()
-        other[self.inverted] = 1 / np.maximum(values[self.inverted], 1e-300)
+        for j in self.inverted.tolist():
+            other[j] = 1 / np.maximum(values[j], 1e-300)
         return other
 
     def table(self, params: Floats) -> Floats:
