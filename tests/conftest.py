@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,7 @@ from pathlib import Path
 for library in ("OMP", "OPENBLAS", "MKL"):
     os.environ[f"{library}_NUM_THREADS"] = "1"
 os.environ["MPLBACKEND"] = "agg"
+gc.set_threshold(200_000)  # as in a build
 
 import pandas as pd
 import pytest

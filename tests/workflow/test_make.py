@@ -138,3 +138,13 @@ def test_a_page_that_is_not_ours_stops_the_build_before_any_step(project):
     before = project.files()
     assert f"regimevol: {theirs} is in the way" in project.build(succeeds=False)
     assert project.files() == before
+
+
+@pytest.mark.parametrize(
+    ("flags", "kept"), [((), False), (("--max-jobs-per-timespan=50/1s",), True)]
+)
+def test_only_a_users_own_rate_limit_keeps_waking_the_scheduler(project, flags, kept):
+    probe = "onsuccess:\n    print('Limited:', workflow.scheduler.job_rate_limiter is not None)"
+    with project.edited("Snakefile", "onsuccess:", probe):
+        output = project.build(".snakemake/regimevol/kernels/garch", "--force", *flags)
+    assert f"Limited: {kept}" in output

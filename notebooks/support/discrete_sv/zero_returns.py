@@ -62,6 +62,9 @@ def _row(fit: rv.DiscreteFit, posterior: rv.Posterior | None) -> dict[tuple[str,
     if posterior is None:
         return row
     found = dict(zip("μφσ", posterior.params, strict=True)) | {"Converged": posterior.converged}
+    found |= {
+        f"{name}_error": own for name, own in zip("μφσ", posterior.table["mcse"], strict=True)
+    }
     return row | {("Continuous SV", name): value for name, value in found.items()}
 
 
@@ -83,7 +86,7 @@ def show_treatments(
         "zeros",
         table.set_axis([", ".join(key) for key in table.columns], axis=1),
         f"What the treatment of zeros does to {states} log-linear states, and to continuous SV.",
-        shown=table.apply(
+        shown=table.loc[:, ~table.columns.get_level_values(1).str.endswith("_error")].apply(
             lambda own: (
                 own.map({True: "yes", False: "no"}).fillna("–")
                 if own.name[1] == "Converged"

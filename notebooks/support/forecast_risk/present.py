@@ -53,10 +53,15 @@ def _say_regime(page: Page, contest: Contest, fit: rv.RegimeFit) -> KeyNumber:
 def _say_record(page: Page, contest: Contest, scores: pd.DataFrame) -> None:
     ranking = contest.ranking(scores, "qlike")
     rivals = ranking.index[1:][ranking["in_set"].iloc[1:]]
+    edge = (ranking["set_pvalue"] - (1 - page.confidence)).abs() < 2 * ranking["set_pvalue_error"]
+    close = (
+        f" Another seed could reverse that for {listed(ranking.index[edge])}." if edge.any() else ""
+    )
     page.chapter.say(
         f"{contest.label}: over the last {len(contest.dates):,} {page.period}s, {ranking.index[0]} "
         f"forecast the next {page.period}'s variance best. With {page.confidence:.0%} confidence, "
-        + (f"{listed(rivals)} cannot be told from it." if len(rivals) else "it beat every other."),
+        + (f"{listed(rivals)} cannot be told from it." if len(rivals) else "it beat every other.")
+        + close,
         lead=True,
     )
 

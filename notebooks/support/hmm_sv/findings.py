@@ -1,13 +1,16 @@
 """What the SV estimates say, in sentences, and the test of whether the states differ."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 import regimevol as rv
 from regimevol.report import fixed, number, tally
-from support.hmm_sv.page import THESIS, Page, Row
+from support import chance
+from support.hmm_sv.page import THESIS, Page
 from support.hmm_sv.parts import Part, Posteriors
 
 
@@ -56,19 +59,29 @@ def persistence_in_states(page: Page, whole: Part, posteriors: Posteriors) -> No
         )
 
 
-def bootstrap_row(label: str, gain: float, simulated: Sequence[float]) -> Row:
-    """The data count as one more draw, so the p-value is never zero."""
-    pvalue = (1 + sum(own >= gain for own in simulated)) / (1 + len(simulated))
-    median = np.median(simulated)
-    return {"series": label, "gain": gain, "simulated_median": median, "pvalue": pvalue}
+class StatesTest(NamedTuple):
+    """The log-likelihood that two states add, in the data and in series without regimes."""
+
+    gain: float
+    simulated: NDArray[np.float64]
+
+    @property
+    def pvalue(self) -> float:
+        """The data count as one more draw, so this is never zero."""
+        return float(1 + np.sum(self.simulated >= self.gain)) / (1 + len(self.simulated))
 
 
-def whether_states_differ(page: Page, rows: Sequence[Row], replications: int) -> None:
-    table = pd.DataFrame(rows)
+def whether_states_differ(page: Page, tests: Mapping[str, StatesTest], replications: int) -> None:
+    table = pd.DataFrame(
+        {"series": label, "gain": test.gain, "simulated_median": np.median(test.simulated)}
+        | chance.pvalue_columns(test)
+        for label, test in tests.items()
+    )
     shown = table.set_index("series").rename_axis("Series").apply(fixed, digits=3)
-    shown.columns = ["Gain in the data", "Median gain without regimes", "p-value"]
+    shown.columns = ["Gain in the data", "Median gain without regimes", "p-value", "Its MC error"]
     note = f"From {replications} simulated series."
     page.chapter.table("states_test", table, "What two states add.", shown=shown, note=note)
-    for label, pvalue in zip(table["series"], table["pvalue"], strict=True):
-        verb = "differ" if pvalue <= 0.05 else "are not shown to differ"
-        page.chapter.say(f"{label}: the states {verb} more than they would without regimes.")
+    for label, test in tests.items():
+        verb = "differ" if test.pvalue <= chance.LEVEL else "are not shown to differ"
+        text = f"{label}: the states {verb} more than they would without regimes."
+        page.chapter.say(text + chance.caveat(test))

@@ -35,19 +35,23 @@ def side_by_side(count: int, hmm: pd.DataFrame, fans: Fans) -> pd.DataFrame:
     heading = f"HMM, {count} states"
     columns = {(heading, f"State {k}"): hmm[f"regime_{k}"] for k in range(1, count + 1)}
     columns[heading, "Rolling"] = hmm["mean"]
-    return pd.DataFrame(columns | {("SV", key): fan["volatility"] for key, fan in fans.items()})
+    for suffix in ("", "_error"):
+        columns |= {("SV", key + suffix): fan["volatility" + suffix] for key, fan in fans.items()}
+    return pd.DataFrame(columns)
 
 
 def show_table(page: Page, ahead: Mapping[str, pd.DataFrame], hmms: Mapping[str, rv.Fit]) -> None:
     """`ahead` has the result of `side_by_side` for each series, and `hmms` the fit behind it."""
     table = pd.concat(ahead, names=["Series", "Ahead"])
     horizons = table.index.get_level_values("Ahead")
-    shown = table[horizons.isin([1, 5, 20, horizons.max()])]
+    is_error = table.columns.get_level_values(1).str.endswith("_error")
+    shown = table.loc[horizons.isin([1, 5, 20, horizons.max()]), ~is_error]
+    error = table.loc[:, is_error].max(axis=None)
     page.chapter.table(
         "forecasts",
         table.set_axis([", ".join(key) for key in table.columns], axis=1),
         "Each state's probability, and volatility in percent a year.",
         shown=shown.apply(lambda own: fixed(own, 3 if own.name[1].startswith("State") else 1)),
         note=f"Horizons are in {page.panel.period}s. The SV columns are the root of the expected "
-        f"variance.{failures(hmms)}",
+        f"variance, with a Monte Carlo error of up to {error:.2f}.{failures(hmms)}",
     )

@@ -72,3 +72,8 @@ def split(chapter: Chapter, sample: Sample, hmms: Mapping[int, rv.RegimeFit]) ->
             chapter.leave_out(part.title, reason)
         else:
             yield part
+
+
+def with_errors(posterior: rv.Posterior) -> pd.DataFrame:
+    """Its table, followed by the Monte Carlo errors of the sd and the quantiles."""
+    return posterior.table.join(posterior.errors.add_suffix("_error"))

@@ -9,22 +9,20 @@ import regimevol as rv
 from regimevol.report import fixed, listed, number, plots
 from support.hmm_sv.figures import legend
 from support.hmm_sv.page import LABELS, SYMBOLS, Page, failures
-from support.hmm_sv.parts import Part
+from support.hmm_sv.parts import Part, with_errors
 
 
 def show_posteriors(page: Page, joint: Mapping[Part, rv.Posterior], regimes: int) -> None:
     named = {part.sample.label: posterior for part, posterior in joint.items()}
-    table = pd.concat({label: own.table for label, own in named.items()}, names=["series"])
+    table = pd.concat({label: with_errors(own) for label, own in named.items()}, names=["series"])
     names = SYMBOLS | {f"mu_{k}": f"μ of regime {k}" for k in range(1, regimes + 1)}
     names |= {f"p_{i}_{j}": f"From {i} to {j}" for i in range(1, 5) for j in range(1, 5)}
-    shown = table.map(lambda value: number(value, 3))
+    shown = table.loc[:, :"rhat"].map(lambda value: number(value, 3))
     shown = shown.assign(ess=fixed(table["ess"], 0), rhat=fixed(table["rhat"], 3))
     shown = shown.drop(columns="mcse").rename(index=names, level="parameter")
     shown = shown.rename(columns={"mean": "Mean", "sd": "Sd"} | LABELS).rename_axis(["Series", ""])
     sizes = " ".join(f"{label}: {len(own.draws):,} draws." for label, own in named.items())
     caption = "The posterior of SV with a switching level."
-    errors = pd.concat({label: own.errors for label, own in named.items()}, names=["series"])
-    table = table.join(errors.add_suffix("_error"))
     page.chapter.table(
         "switching", table, caption, shown=shown, note=sizes.strip() + failures(named)
     )

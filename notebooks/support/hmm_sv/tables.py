@@ -10,7 +10,7 @@ from regimevol.report import beside, brackets, fixed, number, wide
 from support.bosire import PAPER
 from support.evidence import Evidence
 from support.hmm_sv.page import LABELS, SYMBOLS, THESIS, Page, Row, failures, remarks, thesis_state
-from support.hmm_sv.parts import Filters, Part, Posteriors
+from support.hmm_sv.parts import Filters, Part, Posteriors, with_errors
 
 _DIGITS = {"mu": 4, "alpha": 4, "phi": 4, "sigma": 3, "n": 0, "ess": 0, "rhat": 3, "level": 1}
 _DIGITS |= {"least_ess": 0, "loglik": 1, "cycles": 0}
@@ -64,7 +64,7 @@ def mcmc(page: Page, posteriors: Posteriors, draws: int, chains: int) -> None:
 
 def whole_posteriors(page: Page, posteriors: Posteriors) -> None:
     tables = {
-        (part.sample.label, priors): posterior.table.join(posterior.errors.add_suffix("_error"))
+        (part.sample.label, priors): with_errors(posterior)
         for part, own in posteriors.items()
         for priors, posterior in own.items()
         if part.count == 1

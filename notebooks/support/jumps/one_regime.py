@@ -7,6 +7,7 @@ import pandas as pd
 
 from regimevol import stats
 from regimevol.report import Chapter, listed, plots
+from support import chance
 from support.abhijit import PAPER
 from support.evidence import RESAMPLES, Evidence, with_errors
 from support.jumps import thresholds
@@ -66,7 +67,7 @@ def describe(chapter: Chapter, tests: Mapping[Run, stats.SurrogateTest]) -> None
         chapter.say(
             f"{run.series}: against the surrogates' range, the mean duration lies {where}. A test "
             f"of all eight statistics together {'rejects' if rejects(test) else 'does not reject'} "
-            f"one regime at 5% (p = {test.pvalue:.3f})."
+            f"one regime at 5% (p = {test.pvalue:.3f}).{chance.caveat(test)}"
         )
 
 

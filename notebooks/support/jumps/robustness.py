@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from regimevol import stats
 from regimevol.report import Chapter, fixed, listed, plots, pvalue, wide
+from support import chance
 from support.jumps.runs import Outcome, rejects
 from support.jumps.three_regimes import best_fit, fit_in_words
 
@@ -35,7 +37,7 @@ def _summary(outcome: Outcome) -> dict[str, object]:
         "jumps": run.jumps.is_jump.sum(),
         "squeeze": means["squeeze"],
         "expansion": means["expansion"],
-        "pvalue": outcome.test.pvalue,
+        **chance.pvalue_columns(outcome.test),
         **best_fit(outcome),
     }
 
@@ -63,32 +65,43 @@ def describe_passes(chapter: Chapter, first: Sequence[Outcome], second: Sequence
         verdict = _VERDICTS[outcome.series in rejected, rejects(outcome.test)]
         chapter.say(
             f"{outcome.series}: without breaks and the time of day, one regime is {verdict} "
-            f"(p = {outcome.test.pvalue:.3f}).{fit_in_words(outcome)}",
+            f"(p = {outcome.test.pvalue:.3f}).{chance.caveat(outcome.test)}{fit_in_words(outcome)}",
             headline=True,
         )
 
 
+def _in_a_sentence(model: str) -> str:
+    return model if "GARCH" in model else model.lower()
+
+
 def rejected_in_words(pvalues: Mapping[str, float]) -> str:
-    kept = [name if "GARCH" in name else name.lower() for name, p in pvalues.items() if p > 0.05]
+    kept = [_in_a_sentence(name) for name, p in pvalues.items() if p > chance.LEVEL]
     if not kept:
         return "every one"
     return "none" if len(kept) == len(pvalues) else f"all but {listed(kept)}"
 
 
-def show_rivals(chapter: Chapter, pvalues: Mapping[Outcome, Mapping[str, float]]) -> None:
+def show_rivals(
+    chapter: Chapter, tests: Mapping[Outcome, Mapping[str, stats.SurrogateTest]]
+) -> None:
     table = pd.DataFrame(
-        {"series": outcome.series, "treatment": outcome.run.treatment, "model": name, "pvalue": p}
-        for outcome, own in pvalues.items()
-        for name, p in own.items()
+        {"series": outcome.series, "treatment": outcome.run.treatment, "model": name}
+        | chance.pvalue_columns(test)
+        for outcome, own in tests.items()
+        for name, test in own.items()
     )
     rows = {"series": "Series", "treatment": "Pass"}
     shown = wide(table, table["pvalue"].map(pvalue), rows, ["model"])
     note = "A blank marks a model with no stationary fit." * bool((shown == "").any(axis=None))
     caption = "The joint test's p-value for each model."
     chapter.table("rivals", table, caption, shown=shown, note=note)
-    for outcome, own in pvalues.items():
-        text = f"of the {len(own)} models, the test at 5% rejects {rejected_in_words(own)}."
-        chapter.say(f"{outcome.series}: {text}", headline=True)
+    for outcome, own in tests.items():
+        rejected = rejected_in_words({name: test.pvalue for name, test in own.items()})
+        chapter.say(
+            f"{outcome.series}: of the {len(own)} models, the test at 5% rejects {rejected}."
+            + chance.caveats((_in_a_sentence(name), test) for name, test in own.items()),
+            headline=True,
+        )
 
 
 def show_size_and_power(
@@ -100,7 +113,7 @@ def show_size_and_power(
     shown = rates.rename(columns={"alpha_1": "α₁", "alpha_4": "α₄", "joint": "Joint"})
     chapter.table(
         "size_and_power",
-        rates,
+        rates.join(rates.apply(chance.share_error, draws=replications).add_suffix("_error")),
         "How often each rule rejects one regime.",
         shown=shown.map("{:.0%}".format).rename_axis(["Truth", "Series"]),
         note=f"From {replications} series of each kind, so a rate near 5% has a standard error of "

@@ -8,6 +8,7 @@ import pandas as pd
 import regimevol as rv
 from regimevol import stats
 from regimevol.report import Chapter
+from support import chance
 
 FEWEST = 250  # returns
 SIDES = {"squeeze": "Squeezes", "expansion": "Expansions"}
@@ -48,7 +49,7 @@ Method = Callable[[pd.Series, float], Run]
 
 
 def rejects(test: stats.SurrogateTest) -> bool:
-    return test.pvalue <= 0.05
+    return test.pvalue <= chance.LEVEL
 
 
 def attempt(

@@ -1,14 +1,18 @@
 """The tests of one model's pricing errors against another's."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
 from regimevol.report import Chapter, fixed, listed, pvalue, stacked, tally, wide
+from support.chance import LEVEL, share_error
 from support.monte_carlo.errors import TREATMENTS, in_order
 
 FEWEST_EXPIRIES = 6  # for a p-value below 5%
+RESAMPLES = 9999
+_NORMAL = NormalDist()
 _CASE = ["treatment", "series", "kind"]
 _CLAIMS = {
     "Against B-S": "A fitted model has a lower RMSER than B-S",
@@ -44,6 +48,27 @@ def with_holm(tests: pd.DataFrame, case: Sequence[str] = _CASE) -> pd.DataFrame:
     return tests.assign(holm=families.transform(holm))
 
 
+def with_errors(tests: pd.DataFrame) -> pd.DataFrame:
+    """With the Monte Carlo errors of `stats.compare_errors` and `with_holm`.
+
+    Those of the interval's ends take the bootstrap distribution as normal.
+    """
+    sampled = tests["groups"] > np.log2(RESAMPLES)  # or else every exchange was tried
+    of_pvalue = sampled * 2 * share_error(tests["pvalue"] / 2, RESAMPLES)
+    sd = (tests["high"] - tests["low"]) / (2 * _NORMAL.inv_cdf(0.975))
+    of_end = sd * share_error(0.025, RESAMPLES) / _NORMAL.pdf(_NORMAL.inv_cdf(0.975))
+    of_holm = of_pvalue * tests["holm"] / tests["pvalue"]
+    return tests.assign(
+        low_error=of_end, high_error=of_end, pvalue_error=of_pvalue, holm_error=of_holm
+    )
+
+
+def close_calls(tests: pd.DataFrame) -> str:
+    """A sentence to follow a count of significant tests, if it needs one."""
+    close = int(((tests["holm"] - LEVEL).abs() < 2 * tests["holm_error"]).sum())
+    return f" Another seed could move {close} of them across 5%." * bool(close)
+
+
 def show(chapter: Chapter, tests: pd.DataFrame) -> None:
     for treatment, own in tests.groupby("treatment"):
         long = own.assign(
@@ -63,10 +88,11 @@ def show(chapter: Chapter, tests: pd.DataFrame) -> None:
     own = tests[tests["treatment"] == "corrected"]
     for question, answers in own.groupby("question", sort=False):
         claim = _CLAIMS.get(str(question), f"{question}: the first model has the lower RMSER")
-        clear = answers.loc[answers["holm"] < 0.05, "difference"]
+        clear = answers.loc[answers["holm"] < LEVEL, "difference"]
         chapter.say(
             f"{claim} in {tally(answers['difference'] < 0, 'comparisons')}. At 5%, it is "
             f"significantly better in {(clear < 0).sum()}, and worse in {(clear > 0).sum()}."
+            + close_calls(answers)
         )
     if len(few := own.loc[own["groups"] < FEWEST_EXPIRIES, "series"]):
         chapter.say(f"{listed(few)}: there are too few expiries for a p-value below 5%.")

@@ -8,6 +8,7 @@ import pandas as pd
 import regimevol as rv
 from regimevol.report import LAW_LABELS, Chapter, Panel, Sample, listed, stacked, tally, wide
 from regimevol.stats import RegimeTest
+from support import chance
 from support.ms_garch.published import show_estimates
 
 Candidates = Mapping[tuple[str, int], rv.Fit]  # by the family's name and the number of regimes
@@ -123,12 +124,13 @@ def show_bootstrap(
             "series": label,
             "statistic": test.statistic,
             "critical_value": np.quantile(test.simulated, 0.95),
-            "pvalue": test.pvalue,
+            **chance.pvalue_columns(test),
             "unfitted": test.unfitted,
         }
         for label, test in tests.items()
     )
     shown = table.assign(pvalue=table["pvalue"].map("{:.3f}".format)).set_index("series")
+    shown = shown.drop(columns="pvalue_error")
     levels = np.minimum(0.95 + np.array([-1, 1]) * np.sqrt(0.95 * 0.05 / replications), 1.0)
     table["simulation_error"] = [
         np.ptp(np.quantile(t.simulated, levels)) / 2 for t in tests.values()
@@ -143,13 +145,15 @@ def show_bootstrap(
         f"{1 / (replications + 1):.2g}. One with no sound two-regime fit has a ratio of zero. "
         f"A critical value has a simulation error of up to {table['simulation_error'].max():.1f}.",
     )
-    rejects = table["pvalue"] <= 0.05
+    rejects = table["pvalue"] <= chance.LEVEL
     caveat = (
         " A rejection shows that GARCH misses something, which need not be regimes: leverage or "
         "skewness can cause it too."
     )
     chapter.say(
         "The bootstrap rejects one GARCH regime in favour of two, at the 5% level, in "
-        f"{tally(rejects, 'samples', table['series'])}.{caveat if rejects.any() else ''}",
+        f"{tally(rejects, 'samples', table['series'])}.{chance.caveats(tests.items())}"
+        + caveat
+        * bool(rejects.any()),
         headline=True,
     )

@@ -129,7 +129,7 @@ def rows(day: Day, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
         columns={"price": "market", "implied_volatility": "market_volatility"}
     )
     quotes = quotes.assign(date=day.date, quote=quotes.index, scored=quotes["set_aside"] == "")
-    columns = ["price", "implied_volatility"]
+    columns = ["price", "stderr", "implied_volatility", "vega"]
     return pd.concat(
         quotes.assign(model=name, **{c: table[c].to_numpy() for c in columns})
         for name, table in tables.items()

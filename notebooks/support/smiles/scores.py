@@ -9,26 +9,46 @@ from regimevol import stats
 from regimevol.report import Chapter, fixed, listed, pvalue, stacked, wide
 from support.fit_page import legend_keys
 from support.monte_carlo.labels import signed
-from support.monte_carlo.significance import FEWEST_EXPIRIES
+from support.monte_carlo.significance import FEWEST_EXPIRIES, RESAMPLES, close_calls
 from support.monte_carlo.smiles import against_market
 from support.smiles.entrants import CARRIED, FLAT, PLAIN, SYMMETRIC, bare, group_of
 from support.smiles.latest import PREMIA, style
 
 
-def with_errors(prices: pd.DataFrame) -> pd.DataFrame:
-    """The quotes that are scored. An option that no path reached has a volatility of zero."""
+def with_errors(prices: pd.DataFrame, fewer: float = 1.0) -> pd.DataFrame:
+    """The quotes that are scored. An option that no path reached has a volatility of zero.
+
+    A calibration has `fewer` times fewer paths, and passes its simulation error on to the prices.
+    """
     own = prices[prices["scored"]]
     gap = 100 * (own["implied_volatility"].fillna(0.0) - own["market_volatility"])
     delta = own["delta"].where(own["kind"] == "put", own["delta"] - 1)
     classes = ["Far puts", "Puts", "At the money", "Calls", "Far calls"]
+    noise = own["stderr"] * np.sqrt(1 + fewer * (own["model"].map(group_of) == "With premia"))
     return own.assign(
         gap=gap,
+        gap_noise=(100 * noise / own["vega"]).where(own["vega"] > 0, 0.0),
+        error_noise=noise / own["market"],
         error=own["price"] / own["market"] - 1,
         moneyness=pd.cut(-delta, [-1, 0.125, 0.375, 0.625, 0.875, 2], labels=classes),
         maturity=pd.cut(
             own["days"], [0, 15, 30, np.inf], labels=["To 15 days", "16 to 30", "Over 30"]
         ),
     )
+
+
+def _simulation_errors(scored: pd.DataFrame, rates: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    """As if a date's errors, which share their paths, all pushed a rate the same way."""
+    pushes = {
+        "iv_rmse": scored["gap"].abs() * scored["gap_noise"],
+        "mer": scored["error_noise"],
+        "rmser": scored["error"].abs() * scored["error_noise"],
+    }
+    case = ["series", *keys, "model"]
+    daily = scored.assign(**pushes).groupby([*case, "date"], observed=True)[list(pushes)].sum()
+    sums = (daily**2).groupby(case, observed=True).sum().reindex(rates.index) ** 0.5
+    sums[["iv_rmse", "rmser"]] /= rates[["iv_rmse", "rmser"]]
+    return sums.div(rates["quotes"], axis=0).add_suffix("_error")
 
 
 def _rates(scored: pd.DataFrame, *keys: str) -> pd.DataFrame:
@@ -41,7 +61,7 @@ def _rates(scored: pd.DataFrame, *keys: str) -> pd.DataFrame:
         dates=("date", "nunique"),
     )
     table[["iv_rmse", "rmser"]] **= 0.5
-    return table.reset_index()
+    return table.join(_simulation_errors(scored, table, *keys)).reset_index()
 
 
 def totals(scored: pd.DataFrame, smiles: pd.DataFrame) -> pd.DataFrame:
@@ -51,7 +71,10 @@ def totals(scored: pd.DataFrame, smiles: pd.DataFrame) -> pd.DataFrame:
     cases = list(zip(table["series"], table["model"], strict=True))
     table.insert(2, "skew", [skew.get(case, np.nan) for case in cases])
     table.insert(3, "market_skew", [skew.get((own, "Market"), np.nan) for own, _ in cases])
-    daily = _rates(scored, "date").groupby(["series", "model"])["iv_rmse"].median()
+    daily = (
+        (scored["gap"] ** 2).groupby([scored[key] for key in ("series", "model", "date")]).mean()
+    )
+    daily = (daily**0.5).groupby(["series", "model"]).median()
     table["median_day"] = daily[cases].to_numpy()
     return table.assign(group=table["model"].map(group_of))
 
@@ -77,6 +100,7 @@ def show_totals(chapter: Chapter, table: pd.DataFrame, term: int) -> None:
         shown=shown,
         note="IV RMSE is in points of implied volatility. MER and RMSER are the mean and root "
         f"mean square of the model's price over the market's, less 1. The quotes number {sizes}. "
+        f"The Monte Carlo error of an IV RMSE is up to about {table['iv_rmse_error'].max():.2f}. "
         f"Skew is the median {term}-day implied volatility at 94% of the forward less that at 106%"
         + (f"; the market's is {skews}." if skews else ", where both are quoted."),
     )
@@ -131,7 +155,9 @@ def tests(scored: pd.DataFrame, seed: int) -> pd.DataFrame:
         months = pd.DatetimeIndex(errors.index.get_level_values("date")).to_period("M")
         for question, first, second in _questions(errors):
             if second in errors:
-                test = stats.compare_errors(errors[first], errors[second], months, seed=seed)
+                test = stats.compare_errors(
+                    errors[first], errors[second], months, RESAMPLES, seed=seed
+                )
                 names = {"series": series, "question": question, "first": first, "second": second}
                 rows.append(names | dict(test))
     return pd.DataFrame(rows)
@@ -151,7 +177,7 @@ def show_tests(chapter: Chapter, table: pd.DataFrame) -> None:
     )
     for question in ("Regimes", "Premia", "Asymmetry"):
         if len(own := table[table["question"] == question]):
-            chapter.say(_added(question, own), headline=question == "Regimes")
+            chapter.say(_added(question, own) + close_calls(own), headline=question == "Regimes")
     if len(few := table.loc[table["groups"] < FEWEST_EXPIRIES, "series"]):
         chapter.say(f"{listed(few)}: there are too few months of quotes for a p-value below 5%.")
 
@@ -189,6 +215,10 @@ def say_winners(chapter: Chapter, table: pd.DataFrame, tested: pd.DataFrame) -> 
         gap = tested.query("series == @series and first == @model and second == @CARRIED")
         if not (gap["holm"] < 0.05).any():
             text += f" The gap between {model} and yesterday's smile may be chance."
+        priced = ranked[ranked["group"] == "With premia"]
+        noise = np.hypot(priced["iv_rmse_error"], priced["iv_rmse_error"].iloc[0])
+        if len(tied := priced.index[priced["iv_rmse"] - errors[model] < 2 * noise][1:]):
+            text += f" Another seed could put {listed(tied)} ahead of {model}."
         if np.isfinite(skews := ranked.loc[model, ["skew", "market_skew"]].astype(float)).all():
             text += f" {model} has a skew of {signed(skews.iloc[0])} points, and the market "
             text += f"{signed(skews.iloc[1])}."

@@ -1,5 +1,7 @@
 """What every part of a build shares: its lock, and the way in which it speaks to the user."""
 
+import atexit
+import gc
 import json
 import os
 import signal
@@ -13,6 +15,8 @@ from typing import Any
 from regimevol._errors import DataError
 from regimevol._layout import BUILD
 
+# By default the collector takes a quarter of the time of imports, and a sixth of that of compiling.
+GARBAGE_THRESHOLD = 200_000
 PREFIX = "regimevol: "
 STOPPED = f"{PREFIX}stopped. The same command goes on from here."
 # Set under `make` and `regimevol run`, which pick the marked lines out of Snakemake's output.
@@ -55,6 +59,8 @@ def one_message(log: str | None = None) -> Iterator[None]:
     if log is not None:
         Path(log).write_text("")
         interrupt_once()
+        gc.set_threshold(GARBAGE_THRESHOLD)
+        atexit.register(gc.freeze)  # or the collector would go through everything once more
     try:
         yield
     except KeyboardInterrupt:

@@ -19,6 +19,7 @@ from nbformat import NotebookNode
 
 from regimevol._errors import DataError
 from regimevol._layout import FINDINGS_TAG, NOTEBOOK, STAGE_VARIABLE, notebook_file
+from regimevol._workflow.control import GARBAGE_THRESHOLD
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 # In a notebook, progress bars become lines for the terminal, and are kept off the page.
@@ -28,11 +29,8 @@ _PROGRESS_SETTINGS = {
     "TQDM_MAXINTERVAL": "3600",
     "TQDM_POSITION": "0",
 }
-# glibc would hand each large array back to the system, and fault its pages in again for the next.
-_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
-# By default the garbage collector takes a quarter of the imports' time.
 _LAUNCH = (
-    "import gc, runpy; gc.set_threshold(200_000); "
+    f"import gc, runpy; gc.set_threshold({GARBAGE_THRESHOLD}); "
     "runpy.run_module('ipykernel_launcher', run_name='__main__', alter_sys=True)"
 )
 _PROGRESS = re.compile(r"\r(?:<(.*? of \w+)>)? *", re.S)
@@ -132,7 +130,7 @@ def run_notebook(
         environment = {f"{library}_NUM_THREADS": str(threads) for library in _THREAD_VARIABLES}
         environment |= {STAGE_VARIABLE: str(stage), "IPYTHONDIR": str(scratch / "ipython")}
         environment |= {"PYTHONPATH": _import_path(source)}
-        environment |= _PROGRESS_SETTINGS | _KEEP_MEMORY
+        environment |= _PROGRESS_SETTINGS
         ended_early = False
         try:
             papermill.execute_notebook(

@@ -36,24 +36,28 @@ class Draws(Shown):
         """The posterior means."""
         return self.draws.mean().rename("params")
 
-    def _by_chain(self) -> Floats:
-        """By parameter, chain and draw."""
-        chains = self.draws.groupby("chain")
+    def _by_chain(self, columns: pd.DataFrame) -> Floats:
+        """By column, chain and draw, from a row for each draw."""
+        chains = columns.groupby("chain")
         shortest = int(chains.size().min())
         return chains.head(shortest).to_numpy().T.reshape(-1, chains.ngroups, shortest)
 
     @cached_property
     def errors(self) -> pd.DataFrame:
         """The Monte Carlo errors of the `sd` and of each quantile in `table`."""
+        return self._errors_of(self.draws).drop(columns="mean").rename_axis("parameter")
+
+    def _errors_of(self, columns: pd.DataFrame) -> pd.DataFrame:
+        """A row for each column, with the Monte Carlo errors of its mean, sd and quantiles."""
         from arviz_stats.base import array_stats  # noqa: PLC0415 - slow to import
 
-        values = self._by_chain()
+        values = self._by_chain(columns)
         with np.errstate(all="ignore"):
-            found = {"sd": array_stats.mcse(values, method="sd")}
+            found = {name: array_stats.mcse(values, method=name) for name in ("mean", "sd")}
             found |= {
                 f"{p:.0%}": array_stats.mcse(values, method="quantile", prob=p) for p in QUANTILES
             }
-        return pd.DataFrame(found, self.table.index)
+        return pd.DataFrame(found, columns.columns)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -64,7 +68,7 @@ class Draws(Shown):
         """
         from arviz_stats.base import array_stats  # noqa: PLC0415 - slow to import
 
-        values = self._by_chain()
+        values = self._by_chain(self.draws)
         table = pd.DataFrame({"mean": self.draws.mean(), "sd": self.draws.std()})
         table[["5%", "50%", "95%"]] = self.draws.quantile(list(QUANTILES)).T.to_numpy()
         with np.errstate(all="ignore"):

@@ -131,3 +131,15 @@ def test_seeds_threads_tiny_returns_and_an_unfinished_run(sp500_returns):
 def test_prior_densities_integrate_to_one(name, low, high):
     priors = rv.SVPriors(mu_mean=1, mu_sd=1, sigma_scale=0.3)
     assert integrate.quad(lambda x: priors.density(name, x), low, high)[0] == pytest.approx(1)
+
+
+def test_a_forecasts_errors_are_its_spread_over_seeds():
+    model = rv.StochasticVolatility(mean="zero")
+    returns = model.simulate(TRUTH, 300, seed=4)["returns"]
+    posteriors = [model.sample(returns, 2000, seed, warmup=200) for seed in range(30)]
+    fans = pd.concat(own.forecast(3, seed, errors=True) for seed, own in enumerate(posteriors))
+    plain = posteriors[0].forecast(3, 0)
+    assert fans[plain.columns].head(3).equals(plain)
+    errors = fans[plain.columns + "_error"].groupby("horizon").mean().to_numpy()
+    # The sd of 30 values is itself 13% off.
+    np.testing.assert_allclose(errors, fans[plain.columns].groupby("horizon").std(), rtol=0.5)

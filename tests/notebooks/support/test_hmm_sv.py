@@ -75,8 +75,7 @@ def test_as_many_states_in_noise_are_no_evidence():
 
 def test_the_half_life_and_the_bootstrap_agree_with_hand_calculations():
     assert findings.half_life(0.5**0.25, "day") == "4.0 days"
-    row = findings.bootstrap_row("A", 3.0, [1.0, 3.0, 2.0, 7.0])
-    assert (row["simulated_median"], row["pvalue"]) == (2.5, 3 / 5)
+    assert findings.StatesTest(3.0, np.array([1.0, 3.0, 2.0, 7.0])).pvalue == 3 / 5
 
 
 def test_only_the_first_series_has_its_splits_drawn():

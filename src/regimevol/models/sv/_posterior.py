@@ -48,7 +48,9 @@ class Posterior(Draws):
     _transitions: Floats
     _last: Floats
 
-    def forecast(self, horizon: int = 10, seed: int | None = 0) -> pd.DataFrame:
+    def forecast(
+        self, horizon: int = 10, seed: int | None = 0, *, errors: bool = False
+    ) -> pd.DataFrame:
         """Forecast the variance of each period after the sample.
 
         One path is simulated from each draw, so the parameters' uncertainty is included.
@@ -59,6 +61,8 @@ class Posterior(Draws):
             The number of periods.
         seed
             Seeds the random numbers. None gives different ones on each call.
+        errors
+            Whether to add each column's Monte Carlo standard error, as `variance_error` and so on.
 
         Returns
         -------
@@ -70,7 +74,7 @@ class Posterior(Draws):
         rng, count, draws = np.random.default_rng(seed), self.smoothed.shape[1], self.draws
         levels, phi, sigma = draws.to_numpy()[:, :count], draws["phi"], draws["sigma"]
         h, regime, each = self._last[:, 0], self._last[:, 1].astype(int), np.arange(len(draws))
-        below, rows = self._transitions.cumsum(axis=2)[..., :-1], []
+        below, rows, paths = self._transitions.cumsum(axis=2)[..., :-1], [], []
         # With leverage, part of the first shock is known from the last return.
         rho = draws["rho"].to_numpy() if "rho" in draws else np.zeros(1)
         known, unknown = rho * self._last[:, -1], np.sqrt(1 - rho**2)
@@ -81,8 +85,15 @@ class Posterior(Draws):
             known, unknown = np.zeros(each.size), np.ones(1)
             variance = np.exp(h).mean()
             rows.append([variance, np.sqrt(variance), *np.exp(np.quantile(h, QUANTILES) / 2)])
+            paths += [np.exp(h)] * errors
         index = pd.RangeIndex(1, horizon + 1, name="horizon")
-        return pd.DataFrame(rows, index, ["variance", "volatility", "5%", "50%", "95%"])
+        table = pd.DataFrame(rows, index, ["variance", "volatility", "5%", "50%", "95%"])
+        if not errors:
+            return table
+        found = self._errors_of(pd.DataFrame(np.transpose(paths), draws.index, index))
+        # All but the first column are roots of what was measured.
+        found = found.assign(variance=found["mean"], volatility=found["mean"])[table.columns]
+        return table.join((found / (2 * table).assign(variance=1.0)).add_suffix("_error"))
 
     def _parts(self) -> list[str | pd.DataFrame]:
         return self._overview(len(self.volatility))

@@ -1,0 +1,55 @@
+"""How far another seed could move a share of simulations, such as a bootstrap p-value."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from regimevol.report import listed
+
+LEVEL = 0.05
+
+
+class Ranked(Protocol):
+    """A test that ranks the data among simulated series."""
+
+    @property
+    def pvalue(self) -> float: ...
+
+    @property
+    def simulated(self) -> NDArray[np.float64] | pd.DataFrame: ...
+
+
+def share_error(share: ArrayLike, draws: int) -> NDArray[np.float64]:
+    """The binomial standard error. A share of 0 or 1 counts as one draw away from that."""
+    inner = np.clip(share, 1 / (draws + 1), draws / (draws + 1))
+    return np.asarray(np.sqrt(inner * (1 - inner) / draws))
+
+
+def pvalue_columns(test: Ranked) -> dict[str, float]:
+    error = float(share_error(test.pvalue, len(test.simulated)))
+    return {"pvalue": test.pvalue, "pvalue_error": error}
+
+
+def is_close_call(test: Ranked) -> bool:
+    """Whether the exact 95% interval for the p-value of endless simulations includes the level."""
+    draws = len(test.simulated)
+    beyond = round(test.pvalue * (draws + 1)) - 1
+    at_most, at_least = special.bdtr(beyond, draws, LEVEL), special.bdtrc(beyond - 1, draws, LEVEL)
+    return bool(min(at_most, at_least) > 0.025)
+
+
+def caveat(test: Ranked) -> str:
+    """A sentence to follow the verdict, if it needs one."""
+    return is_close_call(test) * (
+        f" With {len(test.simulated):,} simulated series, another seed could reverse that."
+    )
+
+
+def caveats(tests: Iterable[tuple[str, Ranked]]) -> str:
+    """The same for several tests, each with its name."""
+    close = [name for name, test in tests if is_close_call(test)]
+    return f" Another seed could reverse the verdict on {listed(close)}." if close else ""

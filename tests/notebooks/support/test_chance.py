@@ -1,0 +1,68 @@
+"""The Monte Carlo errors that the chapters state, against the spread over seeds."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import binomtest
+
+from regimevol import stats
+from support import chance
+from support.hmm_sv.findings import StatesTest
+from support.monte_carlo import significance
+from support.smiles import scores
+
+
+def ranked(beyond, draws):
+    return StatesTest(0.5, 1.0 * (np.arange(draws) < beyond))
+
+
+def test_a_pvalues_error_is_its_spread_over_seeds():
+    tests = [StatesTest(1.3, own) for own in np.random.default_rng(0).normal(size=(2000, 99))]
+    found = pd.DataFrame(map(chance.pvalue_columns, tests))
+    assert found["pvalue_error"].mean() == pytest.approx(found["pvalue"].std(), rel=0.1)
+
+
+def test_a_share_of_none_or_all_is_not_taken_as_exact():
+    assert chance.share_error([0.0, 1.0], 99).tolist() == pytest.approx([0.01, 0.01])
+
+
+@given(st.integers(19, 400), st.integers(0, 19))
+def test_a_close_call_is_one_whose_exact_interval_includes_the_level(draws, beyond):
+    low, high = binomtest(beyond, draws).proportion_ci()
+    assert chance.is_close_call(ranked(beyond, draws)) == (low < 0.05 < high)
+
+
+def test_only_a_close_call_gets_a_caveat():
+    named = {"A": ranked(0, 99), "B": ranked(3, 99), "C": ranked(40, 99)}
+    assert chance.caveats(named.items()) == " Another seed could reverse the verdict on B."
+    assert [bool(chance.caveat(own)) for own in named.values()] == [False, True, False]
+
+
+@pytest.mark.parametrize("groups", [13, 14, 30])
+def test_the_errors_of_a_comparison_are_its_spread_over_seeds(groups):
+    first, second = np.random.default_rng(1).normal(0, [[1.0], [1.1]], (2, 5 * groups))
+    terms = first, second, np.arange(first.size) % groups, significance.RESAMPLES
+    tests = pd.DataFrame(stats.compare_errors(*terms, seed=seed) for seed in range(30))
+    tests = significance.with_errors(tests.assign(holm=3 * tests["pvalue"]))
+    for name in ("pvalue", "holm", "low", "high"):
+        # The sd of 30 values is itself 13% off.
+        assert tests[f"{name}_error"].mean() == pytest.approx(tests[name].std(), rel=0.45)
+
+
+def test_a_scores_error_is_exact_when_a_dates_prices_move_as_one():
+    dates, rng = np.repeat(np.arange(12), 5), np.random.default_rng(0)
+    quotes = pd.DataFrame({"date": dates, "stderr": rng.uniform(0.005, 0.02, dates.size)}).assign(
+        series="A", model="GJR", scored=True, kind="put", delta=-0.3, days=20, vega=10.0
+    )
+    quotes, excess = quotes.assign(market=2.0, market_volatility=0.2), rng.uniform(0.1, 0.4, 60)
+
+    def rates():
+        gap = excess + 2 * quotes["stderr"] * rng.normal(size=12)[dates]
+        priced = quotes.assign(price=2 + gap, implied_volatility=0.2 + gap / 10)
+        return scores._rates(scores.with_errors(priced, fewer=3.0))
+
+    found = pd.concat(rates() for _ in range(60))
+    for name in ("iv_rmse", "mer", "rmser"):
+        assert found[f"{name}_error"].mean() == pytest.approx(found[name].std(), rel=0.3)
