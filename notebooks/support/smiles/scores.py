@@ -25,9 +25,12 @@ def with_errors(prices: pd.DataFrame, fewer: float = 1.0) -> pd.DataFrame:
     delta = own["delta"].where(own["kind"] == "put", own["delta"] - 1)
     classes = ["Far puts", "Puts", "At the money", "Calls", "Far calls"]
     noise = own["stderr"] * np.sqrt(1 + fewer * (own["model"].map(group_of) == "With premia"))
+    # About 2 (price / stderr)^2 paths paid. With another seed, none might.
+    missed = np.exp(-2 * (own["price"] / own["stderr"]) ** 2)
+    jump = own["implied_volatility"] * np.sqrt(missed * (1 - missed))
     return own.assign(
         gap=gap,
-        gap_noise=(100 * noise / own["vega"]).where(own["vega"] > 0, 0.0),
+        gap_noise=100 * (noise / own["vega"] + jump).where(own["vega"] > 0, 0.0),
         error_noise=noise / own["market"],
         error=own["price"] / own["market"] - 1,
         moneyness=pd.cut(-delta, [-1, 0.125, 0.375, 0.625, 0.875, 2], labels=classes),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from regimevol._types import Floats
+from regimevol._types import Flags, Floats
 from regimevol.estimation._inputs import looks_like_levels
 from regimevol.kernels._densities import NORMAL
 from regimevol.models.garch._model import GARCH
@@ -15,8 +15,8 @@ from regimevol.models.switching._result import Caution, RegimeFit
 _BRIEF_DAYS, _BRIEF_LONGER_PERIODS = 5, 2
 
 
-def _numbered(regimes: pd.Index) -> str:
-    *others, last = map(str, regimes)
+def _numbered(chosen: Flags) -> str:
+    *others, last = map(str, np.flatnonzero(chosen) + 1)
     return f"regimes {', '.join(others)} and {last}" if others else f"regime {last}"
 
 
@@ -30,15 +30,15 @@ def shortest_lasting(index: pd.Index) -> int:
 
 
 def _stays(fit: RegimeFit) -> Iterator[Caution]:
-    spec, durations = fit._dynamics.spec, fit.durations
+    spec, durations = fit._dynamics.spec, fit.durations.to_numpy()
     limit, shortest = spec.min_duration, shortest_lasting(fit.filtered.index)
-    if limit > 1 and (bound := durations[durations < limit * (1 + 1e-6)]).size:
+    if limit > 1 and (bound := durations < limit * (1 + 1e-6)).any():
         binds = f"The limit min_duration={limit:g} binds"
         meaning = "the data prefer a shorter stay, so that duration is imposed and not estimated."
-        yield Caution(f"{binds} for {_numbered(bound.index)}: {meaning}", f"{binds}: {meaning}")
-    if (brief := durations[durations < shortest * (1 - 1e-6)]).size:
-        who = f"{_numbered(brief.index).capitalize()} last{'s' * (brief.size == 1)}"
-        lengths = " and ".join(f"{value:.1f}" for value in brief)
+        yield Caution(f"{binds} for {_numbered(bound)}: {meaning}", f"{binds}: {meaning}")
+    if (brief := durations < shortest * (1 - 1e-6)).any():
+        who = f"{_numbered(brief).capitalize()} last{'s' * int(brief.sum() == 1)}"
+        lengths = " and ".join(f"{value:.1f}" for value in durations[brief])
         meaning = "periods on average, which suggests heavy tails and no lasting state: try"
         advice = f"min_duration={2 * shortest}."
         yield Caution(
@@ -79,7 +79,9 @@ def cautioned(fit: RegimeFit, returns: Floats | None = None) -> RegimeFit:
     if not fit.converged:
         return fit
     cautions = tuple(_explosive(fit))
-    if len(fit.durations) > 1:
+    if fit._dynamics.spec.regimes > 1:
         cautions += (*_stays(fit), *([] if returns is None else _beaten(fit, returns)))
+    if not cautions:
+        return fit
     message = " ".join([fit.message, *(caution.text for caution in cautions)])
     return replace(fit, _cautions=cautions, message=message)
