@@ -6,7 +6,10 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 # Wheels need no compiler. These two have none, and are plain Python.
 # Compiling every module to bytecode would double the time, and most are never imported.
 INSTALL := $(PIP) install --constraint constraints.txt --only-binary :all: \
-	--no-binary connection_pool,odfpy $(if $(PYTHONDONTWRITEBYTECODE),,--no-compile)
+	--no-binary connection_pool,odfpy --no-compile
+# But where Python may not save bytecode, each step would compile its imports again.
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ src notebooks/support \
+	$(if $(PYTHONDONTWRITEBYTECODE),$(VENV)/lib) || true
 export DATA_DIR VERIFY_CONFIG
 
 .PHONY: all pages papers verify install tools lab docs test test-install test-papers lint benchmark
@@ -30,16 +33,18 @@ $(VENV)/installed: pyproject.toml constraints.txt
 		$(INSTALL) --python-version 3.13 --no-deps immutables \
 		--target "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("platlib"))')"
 	@$(INSTALL) --editable .
-	@$(BIN)/python -m compileall -q src notebooks/support
+	@$(COMPILE)
 	@touch $@
 
 $(VENV)/extra-%: $(VENV)/installed
 	@echo "Installing the $* tools."
 	@$(INSTALL) --editable '.[$*]'
+	@$(COMPILE)
 	@touch $@
 
 tools: install ## those of the tests and of the site, at once
 	@$(INSTALL) --editable '.[dev,docs]'
+	@$(COMPILE)
 	@touch $(VENV)/extra-dev $(VENV)/extra-docs
 
 # The kernel is `python` on the PATH, which must be this environment's.

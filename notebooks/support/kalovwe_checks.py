@@ -199,7 +199,8 @@ def check_delta_method(evidence: Evidence, column: Column, fit: rv.Fit) -> None:
         if 0 < share < 1 and slope > 0:
             jacobian = np.array([[slope, 0.0], [-slope * share, beta * (1 - share)]])
             swap = jacobian.T @ np.linalg.inv(jacobian)
-            errors = np.sqrt(np.diag(swap @ fit.cov_params().loc[names, names].to_numpy() @ swap.T))
+            covariance = fit.cov_params().reindex(index=names, columns=names).to_numpy()
+    errors = np.sqrt(np.diag(swap @ covariance @ swap.T))
             for name, error in zip(names, errors, strict=True):
                 found[f"{labels[name]}_pvalue"] = norm.sf(fit.params[name] / error)
     detail = "P-values with the Jacobian of the delta method transposed."

@@ -46,7 +46,7 @@ def show_table(page: Page, ahead: Mapping[str, pd.DataFrame], hmms: Mapping[str,
     horizons = table.index.get_level_values("Ahead")
     is_error = table.columns.get_level_values(1).str.endswith("_error")
     shown = table.loc[horizons.isin([1, 5, 20, horizons.max()]), ~is_error]
-    error = table.loc[:, is_error].max(axis=None)
+    error = table.to_numpy(dtype=float)[:, is_error].max()
     page.chapter.table(
         "forecasts",
         table.set_axis([", ".join(key) for key in table.columns], axis=1),

@@ -80,7 +80,9 @@ def test_the_bootstrap_rejects_at_exactly_5_percent(pvalue, rejects):
     test = RegimeTest(statistic=9.0, pvalue=pvalue, simulated=np.arange(21.0), unfitted=0)
     selection.show_bootstrap(chapter := Mock(Chapter), {"A": test}, "t", 21)
     assert chapter.table.call_args.args[1]["critical_value"].item() == 19
-    assert ("in the one sample. A rejection shows" in said(chapter)[0]) is rejects
+    (sentence,) = said(chapter)
+    assert ("in the one sample." in sentence) is ("A rejection shows" in sentence) is rejects
+    assert "Another seed could reverse the verdict on A." in sentence
 
 
 def test_only_climbs_on_the_thesis_s_own_samples_are_counted():
