@@ -15,7 +15,9 @@ from support.hmm_sv.parts import Part, Posteriors
 
 
 def half_life(phi: float, period: str) -> str:
-    return f"{number(np.log(0.5) / np.log(abs(phi)), 2)} {period}s"
+    """To two digits, since near a φ of 1 the third is simulation error."""
+    periods = float(f"{np.log(0.5) / np.log(abs(phi)):.2g}")
+    return f"{number(periods, 2)} {period}s"
 
 
 def effect_of_priors(

@@ -8,9 +8,11 @@ import pandas as pd
 from regimevol import stats
 from regimevol.report import Chapter, fixed, listed, plots, pvalue, wide
 from support import chance
+from support.jumps.data import SIMULATED
 from support.jumps.runs import Outcome, rejects
 from support.jumps.three_regimes import best_fit, fit_in_words
 
+THREE_REGIMES = "Three regimes"
 _VERDICTS = {  # by whether the first pass and the second reject one regime
     (True, True): "still rejected",
     (True, False): "no longer rejected",
@@ -97,9 +99,12 @@ def show_rivals(
     chapter.table("rivals", table, caption, shown=shown, note=note)
     for outcome, own in tests.items():
         rejected = rejected_in_words({name: test.pvalue for name, test in own.items()})
+        misses = outcome.series == SIMULATED and rejects(own[THREE_REGIMES])
         chapter.say(
             f"{outcome.series}: of the {len(own)} models, the test at 5% rejects {rejected}."
-            + chance.caveats((_in_a_sentence(name), test) for name, test in own.items()),
+            + chance.caveats((_in_a_sentence(name), test) for name, test in own.items())
+            + misses
+            * " This series does have three regimes, so the test rejects only their fitted values.",
             headline=True,
         )
 
