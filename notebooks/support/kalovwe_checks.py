@@ -200,7 +200,7 @@ def check_delta_method(evidence: Evidence, column: Column, fit: rv.Fit) -> None:
             jacobian = np.array([[slope, 0.0], [-slope * share, beta * (1 - share)]])
             swap = jacobian.T @ np.linalg.inv(jacobian)
             covariance = fit.cov_params().reindex(index=names, columns=names).to_numpy()
-        errors = np.sqrt(np.diag(swap @ covariance @ swap.T))
+            errors = np.sqrt(np.diag(swap @ covariance @ swap.T))
             for name, error in zip(names, errors, strict=True):
                 found[f"{labels[name]}_pvalue"] = norm.sf(fit.params[name] / error)
     detail = "P-values with the Jacobian of the delta method transposed."
