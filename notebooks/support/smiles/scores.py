@@ -13,73 +13,7 @@ from support.monte_carlo.significance import FEWEST_EXPIRIES, RESAMPLES, close_c
 from support.monte_carlo.smiles import against_market
 from support.smiles.entrants import CARRIED, FLAT, PLAIN, SYMMETRIC, bare, group_of
 from support.smiles.latest import PREMIA, style
-
-
-def with_errors(prices: pd.DataFrame, fewer: float = 1.0) -> pd.DataFrame:
-    """The quotes that are scored. An option that no path reached has a volatility of zero.
-
-    A calibration has `fewer` times fewer paths, and passes its simulation error on to the prices.
-    """
-    own = prices[prices["scored"]]
-    gap = 100 * (own["implied_volatility"].fillna(0.0) - own["market_volatility"])
-    delta = own["delta"].where(own["kind"] == "put", own["delta"] - 1)
-    classes = ["Far puts", "Puts", "At the money", "Calls", "Far calls"]
-    noise = own["stderr"] * np.sqrt(1 + fewer * (own["model"].map(group_of) == "With premia"))
-    # About 2 (price / stderr)^2 paths paid. With another seed, none might.
-    missed = np.exp(-2 * (own["price"] / own["stderr"]) ** 2)
-    jump = own["implied_volatility"] * np.sqrt(missed * (1 - missed))
-    return own.assign(
-        gap=gap,
-        gap_noise=100 * (noise / own["vega"] + jump).where(own["vega"] > 0, 0.0),
-        error_noise=noise / own["market"],
-        error=own["price"] / own["market"] - 1,
-        moneyness=pd.cut(-delta, [-1, 0.125, 0.375, 0.625, 0.875, 2], labels=classes),
-        maturity=pd.cut(
-            own["days"], [0, 15, 30, np.inf], labels=["To 15 days", "16 to 30", "Over 30"]
-        ),
-    )
-
-
-def _simulation_errors(scored: pd.DataFrame, rates: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    """As if a date's errors, which share their paths, all pushed a rate the same way."""
-    pushes = {
-        "iv_rmse": scored["gap"].abs() * scored["gap_noise"],
-        "mer": scored["error_noise"],
-        "rmser": scored["error"].abs() * scored["error_noise"],
-    }
-    case = ["series", *keys, "model"]
-    daily = scored.assign(**pushes).groupby([*case, "date"], observed=True)[list(pushes)].sum()
-    sums = (daily**2).groupby(case, observed=True).sum().reindex(rates.index) ** 0.5
-    sums[["iv_rmse", "rmser"]] /= rates[["iv_rmse", "rmser"]]
-    return sums.div(rates["quotes"], axis=0).add_suffix("_error")
-
-
-def _rates(scored: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    squares = scored.assign(iv_rmse=scored["gap"] ** 2, rmser=scored["error"] ** 2)
-    table = squares.groupby(["series", *keys, "model"], sort=False, observed=True).agg(
-        iv_rmse=("iv_rmse", "mean"),
-        mer=("error", "mean"),
-        rmser=("rmser", "mean"),
-        quotes=("error", "size"),
-        dates=("date", "nunique"),
-    )
-    table[["iv_rmse", "rmser"]] **= 0.5
-    return table.join(_simulation_errors(scored, table, *keys)).reset_index()
-
-
-def totals(scored: pd.DataFrame, smiles: pd.DataFrame) -> pd.DataFrame:
-    wings = smiles.set_index(["series", "model", "level"])["volatility"].unstack()
-    wings = 100 * wings.reindex(columns=[94, 106])
-    skew, table = (wings[94] - wings[106]).to_dict(), _rates(scored)
-    cases = list(zip(table["series"], table["model"], strict=True))
-    table.insert(2, "skew", [skew.get(case, np.nan) for case in cases])
-    table.insert(3, "market_skew", [skew.get((own, "Market"), np.nan) for own, _ in cases])
-    daily = (
-        (scored["gap"] ** 2).groupby([scored[key] for key in ("series", "model", "date")]).mean()
-    )
-    daily = (daily**0.5).groupby(["series", "model"]).median()
-    table["median_day"] = daily[cases].to_numpy()
-    return table.assign(group=table["model"].map(group_of))
+from support.smiles.rates import error_rates, few_dates_decide
 
 
 def _by_model(long: pd.DataFrame, cells: pd.Series, across: list[str]) -> pd.DataFrame:
@@ -103,14 +37,15 @@ def show_totals(chapter: Chapter, table: pd.DataFrame, term: int) -> None:
         shown=shown,
         note="IV RMSE is in points of implied volatility. MER and RMSER are the mean and root "
         f"mean square of the model's price over the market's, less 1. The quotes number {sizes}. "
-        f"The Monte Carlo error of an IV RMSE is up to about {table['iv_rmse_error'].max():.2f}. "
+        "The CSV file has Monte Carlo errors, which for an IV RMSE reach "
+        f"{table['iv_rmse_error'].max():.2f}. "
         f"Skew is the median {term}-day implied volatility at 94% of the forward less that at 106%"
         + (f"; the market's is {skews}." if skews else ", where both are quoted."),
     )
 
 
 def say_bad_days(chapter: Chapter, table: pd.DataFrame) -> None:
-    own = table[(table["group"] == "With premia") & (table["iv_rmse"] > 2 * table["median_day"])]
+    own = table[few_dates_decide(table)]
     if len(own):
         cases = "; ".join(
             f"{listed(rows['model'])} for {series}"
@@ -118,13 +53,14 @@ def say_bad_days(chapter: Chapter, table: pd.DataFrame) -> None:
         )
         chapter.say(
             f"A few dates decide the IV RMSE of some models, which is over twice that of their "
-            f"median date: {cases}."
+            f"median date: {cases}. Another seed can move those scores far, so no Monte Carlo "
+            "error is given for them."
         )
 
 
 def show_breakdown(chapter: Chapter, scored: pd.DataFrame, key: str, note: str) -> None:
     order = pd.factorize(scored["series"])[0]
-    table = _rates(scored.iloc[np.lexsort(np.array([scored[key].cat.codes, order]))], key)
+    table = error_rates(scored.iloc[np.lexsort(np.array([scored[key].cat.codes, order]))], key)
     long = table.astype({key: str}).assign(name=table["model"])
     cells = stacked(
         fixed(long["iv_rmse"], 2), fixed(long["mer"], 2) + ", " + fixed(long["rmser"], 2)
@@ -219,7 +155,8 @@ def say_winners(chapter: Chapter, table: pd.DataFrame, tested: pd.DataFrame) -> 
         if not (gap["holm"] < 0.05).any():
             text += f" The gap between {model} and yesterday's smile may be chance."
         priced = ranked[ranked["group"] == "With premia"]
-        noise = np.hypot(priced["iv_rmse_error"], priced["iv_rmse_error"].iloc[0])
+        known = priced["iv_rmse_error"].fillna(0.0)
+        noise = np.hypot(known, known.iloc[0])
         if len(tied := priced.index[priced["iv_rmse"] - errors[model] < 2 * noise][1:]):
             text += f" Another seed could put {listed(tied)} ahead of {model}."
         if np.isfinite(skews := ranked.loc[model, ["skew", "market_skew"]].astype(float)).all():

@@ -11,7 +11,7 @@ from regimevol import stats
 from support import chance
 from support.hmm_sv.findings import StatesTest
 from support.monte_carlo import significance
-from support.smiles import scores
+from support.smiles import rates
 
 
 def ranked(beyond, draws):
@@ -58,11 +58,13 @@ def test_a_scores_error_is_exact_when_a_dates_prices_move_as_one():
     )
     quotes, excess = quotes.assign(market=2.0, market_volatility=0.2), rng.uniform(0.1, 0.4, 60)
 
-    def rates():
+    def scored():
         gap = excess + 2 * quotes["stderr"] * rng.normal(size=12)[dates]
         priced = quotes.assign(price=2 + gap, implied_volatility=0.2 + gap / 10)
-        return scores._rates(scores.with_errors(priced, fewer=3.0))
+        return rates.error_rates(rates.with_errors(priced, fewer=3.0))
 
-    found = pd.concat(rates() for _ in range(60))
+    found = pd.concat(scored() for _ in range(60))
     for name in ("iv_rmse", "mer", "rmser"):
         assert found[f"{name}_error"].mean() == pytest.approx(found[name].std(), rel=0.3)
+    excess[dates == 3] = 3.0  # one date now decides the score
+    assert scored().filter(like="_error").isna().all(axis=None)
