@@ -46,7 +46,7 @@ def samples(path: Path) -> tuple[list[pd.Series], list[pd.DataFrame]]:
     prices = pd.read_csv(path, index_col=0, parse_dates=True)
     shares = [100 * rv.log_returns(own.dropna()).tail(LENGTH) for _, own in prices.items()]
     pairs = zip(shares, [*shares[1:], shares[0]], strict=True)
-    return shares, [pd.concat(pair, axis=1, join="inner") for pair in pairs]
+    return shares, [pd.concat(pair, axis=1, join="inner", keys=[1, 2]) for pair in pairs]
 
 
 def outcome(case: tuple[str, pd.Series | pd.DataFrame]) -> dict[str, object]:
