@@ -37,6 +37,8 @@ def pvalue_columns(test: Ranked) -> dict[str, float]:
 def is_close_call(test: Ranked) -> bool:
     """Whether the exact 95% interval for the p-value of endless simulations includes the level."""
     draws = len(test.simulated)
+    if 1 / (draws + 1) > LEVEL:  # no seed can reject
+        return False
     beyond = round(test.pvalue * (draws + 1)) - 1
     at_most, at_least = special.bdtr(beyond, draws, LEVEL), special.bdtrc(beyond - 1, draws, LEVEL)
     return bool(min(at_most, at_least) > 0.025)

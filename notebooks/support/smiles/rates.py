@@ -39,7 +39,7 @@ def _median_day(scored: pd.DataFrame, *keys: str) -> pd.Series:
 
 
 def few_dates_decide(table: pd.DataFrame) -> pd.Series:
-    """On such dates the premia carry over badly, and magnify the errors of their calibration."""
+    """Such scores move far more between seeds than their prices' errors imply."""
     calibrated = table["model"].map(group_of) == "With premia"
     return calibrated & (table["iv_rmse"] > 2 * table["median_day"])
 

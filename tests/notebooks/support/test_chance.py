@@ -34,6 +34,10 @@ def test_a_close_call_is_one_whose_exact_interval_includes_the_level(draws, beyo
     assert chance.is_close_call(ranked(beyond, draws)) == (low < 0.05 < high)
 
 
+def test_too_few_simulations_to_reject_are_no_close_call():
+    assert [chance.is_close_call(ranked(0, draws)) for draws in (5, 18, 19)] == [False, False, True]
+
+
 def test_only_a_close_call_gets_a_caveat():
     named = {"A": ranked(0, 99), "B": ranked(3, 99), "C": ranked(40, 99)}
     assert chance.caveats(named.items()) == " Another seed could reverse the verdict on B."

@@ -83,9 +83,10 @@ class Posterior(Draws):
             level = levels[each, regime]
             h = level + phi.to_numpy() * (h - level) + sigma.to_numpy() * rng.normal(known, unknown)
             known, unknown = np.zeros(each.size), np.ones(1)
-            variance = np.exp(h).mean()
+            variance = (variances := np.exp(h)).mean()
             rows.append([variance, np.sqrt(variance), *np.exp(np.quantile(h, QUANTILES) / 2)])
-            paths += [np.exp(h)] * errors
+            if errors:
+                paths.append(variances)
         index = pd.RangeIndex(1, horizon + 1, name="horizon")
         table = pd.DataFrame(rows, index, ["variance", "volatility", "5%", "50%", "95%"])
         if not errors:
