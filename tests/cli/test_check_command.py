@@ -73,3 +73,9 @@ def test_every_reading_option_is_a_flag_a_config_key_and_documented(capsys):
         assert f"--{option.name.replace('_', '-')} " in usage
         assert option.name in schema["$defs"]["user_file"]["properties"]
         assert f"`{option.name}`" in manual
+
+
+def test_a_second_row_in_a_day_of_daily_prices_is_reported(prices, tmp_path, capsys):
+    prices.loc[prices.index[-1] + pd.Timedelta("15h")] = prices.iloc[-1]
+    assert "Several rows in a day: 2022-02-25." in check(prices, tmp_path, capsys)
+    assert "Nothing was found" in check(prices, tmp_path, capsys, "--resample", "daily")

@@ -218,3 +218,16 @@ def test_weeks_returns_and_volume_changes():
     np.testing.assert_allclose(rv.log_volume_changes(prices), [np.log(2), np.nan, np.nan, np.nan])
     with pytest.raises(rv.DataError, match=r"Row 3 .* not positive"):
         rv.log_returns(prices["volume"])
+
+
+def test_daily_files_overlap_by_day_whatever_their_times(file):
+    early = file("Date,Close\n2021-03-11,1\n2021-03-12,2", "early.csv")
+    late = "Date,Close\n2021-03-12 16:00,{}\n2021-03-15 16:00,3"
+    closes = rv.read_prices([early, file(late.format(2))])["close"]
+    assert dict(zip(closes.index.strftime("%d %H"), closes, strict=True)) == {
+        "11 00": 1,
+        "12 00": 2,
+        "15 00": 3,
+    }
+    with pytest.raises(rv.DataError, match=r"prices\.csv, row 2: .*early\.csv, row 3"):
+        rv.read_prices([early, file(late.format(2.5))])

@@ -38,6 +38,7 @@ def test_a_months_average_applies_only_once_the_month_is_over(read):
     [
         ("date,rate\n2020-01-02,0.5\n2020-01-03,5\n", "decimal", "row 3: read as a decimal, 5 is"),
         ("date,rate\n2020-01-02,1\n2020-01-02,2\n", "percent", "row 3: .* has the rate 2 here"),
+        ("date,rate\n2020-01-02 09:00,1\n2020-01-02 15:00,2\n", "percent", "row 3: .* rate 2 here"),
         ("date,rate\n2020-01-02,about 1\n2020-01-03,2\n", "percent", "row 2: 'about 1'"),
         ("date,1M,3M\n2020-01-02,1,2\n", "percent", "row 1: .* plainly the rate.*rate_column"),
         ("date,rate\n2020-01-02,1\n2020-01-03,low\n", "percent", "row 3: 'low'"),

@@ -64,8 +64,13 @@ def _calendar(index: pd.DatetimeIndex, calendar: Calendar) -> Iterator[str]:
         for i in wide[np.argsort(-days[wide], kind="stable")]
     ]
     yield from _finding("Gap", gaps, "The return across a gap counts as one period.")
+    each = index.normalize()
+    if calendar.spacing != "intraday":
+        repeated = list(map(format_stamp, each[each.duplicated()].unique()))
+        advice = "Each counts as a whole period. The option `resample` keeps a day's last."
+        yield from _finding("Several rows in a day", repeated, advice)
     # A market may have had another weekend before; only a stray row is odd.
-    dates = index.normalize().unique()
+    dates = each.unique()
     closed = dates[~dates.day_of_week.isin(calendar.week)]
     if calendar.has_days and (calendar.week_given or len(closed) < RARE * len(dates)):
         advice = "" if calendar.week == WEEKDAYS else f"This market trades {calendar.week_text}."

@@ -36,8 +36,9 @@ def read_rate_file(path: Path, name: str, settings: Mapping[str, Any]) -> tuple[
             f"{name}, row {huge['line'].iloc[0]}: read as a {unit}, {huge['close'].iloc[0]:g} is a "
             "rate of 100% a year or more. Check `unit`, and that the column holds rates."
         )
+    rows = rows.set_axis(pd.DatetimeIndex(rows.index).normalize())
     rates = without_duplicates(rows, options.duplicates, account, "rate")["close"].sort_index()
-    rates, dates = (rates * UNITS[unit]).rename("rate"), pd.DatetimeIndex(rates.index).normalize()
+    rates, dates = (rates * UNITS[unit]).rename("rate"), pd.DatetimeIndex(rates.index)
     if len(dates) > 1 and dates.is_month_start.all():
         # Such files hold each month's average, which is not known until the month has ended.
         dates += pd.DateOffset(months=1)

@@ -55,6 +55,11 @@ def without_duplicates(
     return kept.assign(volume=kept["volume"].fillna(agreed))
 
 
+def _is_daily(index: pd.Index) -> bool:
+    """Whether no day has two different times."""
+    return isinstance(index, pd.DatetimeIndex) and index.unique().normalize().is_unique
+
+
 def _series(
     parts: list[pd.DataFrame], files: str, options: Options, account: Account
 ) -> pd.DataFrame:
@@ -63,6 +68,8 @@ def _series(
         raise DataError(f"{files}: there are no prices{window}.")
     if len(parts) > 1 and not all(isinstance(part.index, pd.DatetimeIndex) for part in parts):
         raise DataError(f"{files}: a file without dates cannot be joined to another.")
+    if all(_is_daily(part.index) for part in parts):  # one file may give the time of the close
+        parts = [part.set_axis(pd.DatetimeIndex(part.index).normalize()) for part in parts]
     rows = without_duplicates(pd.concat(parts), options.duplicates, account).sort_index()
     if rows["holds"].nunique() > 1:
         raise DataError(f"{files}: files of prices and of returns cannot be joined.")
@@ -70,9 +77,6 @@ def _series(
     prices = rows[
         [*RANGE * options.ohlc, "close", *["volume"] * bool(rows["volume"].notna().any())]
     ]
-    index = prices.index
-    if isinstance(index, pd.DatetimeIndex) and not index.normalize().has_duplicates:
-        prices = prices.set_axis(index.normalize())  # daily closes stamped with a time of day
     if options.resample is not None:
         count = len(prices)
         prices = resample_prices(prices, options.resample, trading_week=options.trading_week)
