@@ -231,3 +231,23 @@ def test_daily_files_overlap_by_day_whatever_their_times(file):
     }
     with pytest.raises(rv.DataError, match=r"prices\.csv, row 2: .*early\.csv, row 3"):
         rv.read_prices([early, file(late.format(2.5))])
+
+
+@pytest.mark.parametrize("header", ["Technology", "Prologis return", "Logitech"])
+def test_a_name_with_log_in_it_does_not_declare_log_returns(file, header):
+    with pytest.raises(rv.DataError, match="may be simple or log"):
+        rv.read_prices(file(f"Date,{header}\n2021-03-12,10%"))
+
+
+@pytest.mark.parametrize(
+    ("header", "close"),
+    [
+        *((name, 100 * np.exp(0.1)) for name in ("logret", "DailyLogReturn", "r_log", "LOG RET")),
+        ("Logarithmic return", 100 * np.exp(0.1)),
+        ("Technology simple return", 110),
+    ],
+)
+def test_a_header_declares_the_kind_of_return(file, header, close):
+    assert rv.read_prices(file(f"Date,{header}\n2021-03-12,10%"))["close"].iloc[1] == pytest.approx(
+        close
+    )

@@ -1,5 +1,7 @@
 """Files of returns, which become an index of prices that has those very returns."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -14,9 +16,17 @@ from regimevol.io.table._bounds import Table
 
 _LEAST, _MOST = 0.01, 3.0  # annual volatilities, between which nearly every asset's lies
 
+# As a word, or run into the next one. "Technology" and "Logitech" say nothing.
+_LOG = re.compile(r"(?<![a-z])log(?![a-z])|logarithm|log(?:ret|rtn|rend|diff|chang)")
+
 
 def returns_remedy() -> str:
     return remedy("returns", "simple", "log", "simple-percent", "log-percent")
+
+
+def _form(header: str) -> str | None:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()
+    return "log" if _LOG.search(words) else "simple" if "simple" in words else None
 
 
 def _says_percent(table: Table, header: str) -> bool:
@@ -39,7 +49,7 @@ def as_log_returns(
     """A % sign in the cells is `marked`, and settles the unit. One in the header must agree with
     the size of the values, as a spreadsheet keeps fractions under such a header."""
     sheet, line = table.sheet, table.lines[0]
-    form = next((word for word in ("log", "simple") if word in (asked or header_key(header))), None)
+    form = asked.partition("-")[0] if asked else _form(header)
     stated, periods = _says_percent(table, header), infer_calendar(stamps).periods_a_year
     known = values[~np.isnan(values)]
     size = float(np.sqrt(periods * np.mean(known**2))) if known.size >= 10 else np.nan
