@@ -251,3 +251,11 @@ def test_a_header_declares_the_kind_of_return(file, header, close):
     assert rv.read_prices(file(f"Date,{header}\n2021-03-12,10%"))["close"].iloc[1] == pytest.approx(
         close
     )
+
+
+@pytest.mark.parametrize("cell", ["-50%", "-50.0%", "-50,0"])
+def test_a_code_that_is_no_plain_number_leaves_out_its_own_rows_and_no_zero(file, cell):
+    path = file(f"Date;Simple return\n2021-03-11;0.0%\n2021-03-12;{cell}\n2021-03-15;1.0%")
+    with pytest.warns(rv.DataWarning, match="left out, first row 3"):
+        prices = rv.read_prices(path, missing=["-50,0" if "," in cell else "-50%"])
+    assert rv.simple_returns(prices).tolist() == pytest.approx([0, 0.01])

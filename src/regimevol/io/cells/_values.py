@@ -114,13 +114,15 @@ def without_codes(
     cells: Sequence[str], codes: Iterable[str | float], decimal: str
 ) -> tuple[list[str], list[float]]:
     """The cells with a blank for each code that is text, and the codes that are numbers."""
-    numbers = {
-        str(code): parse_number(str(code), ".") or parse_number(str(code), decimal)
-        for code in codes
-    }
-    words = {text for text, number in numbers.items() if number is None and not is_number(text)}
+
+    def value(text: str) -> float | None:
+        point, comma = _readings(text)
+        return comma if point is None and decimal == "," else point
+
+    numbers = {text: value(text) for text in map(str, codes)}
+    words = {text for text, number in numbers.items() if number is None}
     kept = ["" if cell in words else cell for cell in cells] if words else list(cells)
-    return kept, [number or 0.0 for text, number in numbers.items() if text not in words]
+    return kept, [number for number in numbers.values() if number is not None]
 
 
 def nines(values: Floats, signed: bool) -> Flags:
