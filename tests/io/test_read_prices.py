@@ -259,3 +259,16 @@ def test_a_code_that_is_no_plain_number_leaves_out_its_own_rows_and_no_zero(file
     with pytest.warns(rv.DataWarning, match="left out, first row 3"):
         prices = rv.read_prices(path, missing=["-50,0" if "," in cell else "-50%"])
     assert rv.simple_returns(prices).tolist() == pytest.approx([0, 0.01])
+
+
+def test_the_range_of_one_series_is_not_lent_to_another(file):
+    close, other = 100 * np.exp(np.random.default_rng(0).normal(0, 0.01, (2, 40)).cumsum(axis=1))
+    bars = {"Open": close * 0.995, "High": close * 1.01, "Low": close * 0.99, "Close": close}
+    more = {"Index": 20 * other, "With dividends": close * np.linspace(2, 2.01, 40)}
+    days = pd.bdate_range("2021-01-04", periods=40, name="Date")
+    path = file(pd.DataFrame(bars | more | {"VWAP": close * 1.001}, days).to_csv())
+    with pytest.raises(rv.DataError, match="row 1: the high and low are those of 'Close'"):
+        rv.read_prices(path, price_column="Index", ohlc=True)
+    for column in ("With dividends", "VWAP"):
+        found = rv.read_prices(path, price_column=column, ohlc=True)
+        np.testing.assert_allclose(found["high"] / found["close"], 1.01)

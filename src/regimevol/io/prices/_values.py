@@ -7,7 +7,7 @@ from regimevol._types import Flags, Floats
 from regimevol.io._options import Options, remedy
 from regimevol.io._stages import Account
 from regimevol.io._vendors import vendor_of
-from regimevol.io._vocabulary import HEADERS, loose_key
+from regimevol.io._vocabulary import ADJUSTED, HEADERS, loose_key
 from regimevol.io.cells._numbers import is_number, parse_number, without_percent
 from regimevol.io.cells._values import (
     decimal_mark,
@@ -21,6 +21,7 @@ from regimevol.io.prices._returns import as_log_returns, returns_remedy
 from regimevol.io.table._bounds import Table
 
 _ADVICE = ", or leave its day out. " + remedy("exclude", "[YYYY-MM-DD]")
+_MOST_APART = 0.1  # of a usual move; dividends and rounding part two prices of one asset by less
 
 
 class _Numbers:
@@ -93,6 +94,19 @@ def _check_positive(numbers: _Numbers, close: Floats, header: str) -> None:
         )
 
 
+def _check_same_asset(table: Table, layout: Layout, price: Floats, bars: dict[str, Floats]) -> None:
+    """The range is lent only to a price that lies within it, or that moves with its close."""
+    name, theirs = (layout.names[layout.values[role]] for role in ("close", "unadjusted"))
+    both = (price > 0) & (bars["unadjusted"] > 0)
+    outside = (price > bars["high"]) | (price < bars["low"])
+    if loose_key(name) in ADJUSTED or both.sum() < 2 or outside[both].mean() < 0.5:
+        return
+    ours, close = (np.diff(np.log(own[both])) for own in (price, bars["unadjusted"]))
+    if np.median(np.abs(ours - close)) > _MOST_APART * np.mean(np.abs(close)):
+        cause = f"the high and low are those of {theirs!r}, and {name!r} is another series. "
+        raise table.sheet.error(table.line, cause + remedy("ohlc", "false"))
+
+
 def _range(numbers: _Numbers, layout: Layout, close: Floats) -> dict[str, Floats]:
     found = {
         role: numbers.column(j, "price")
@@ -100,6 +114,8 @@ def _range(numbers: _Numbers, layout: Layout, close: Floats) -> dict[str, Floats
         if role in (*RANGE, "unadjusted")
     }
     found = {role: np.where(values > 0, values, np.nan) for role, values in found.items()}
+    if "unadjusted" in found:
+        _check_same_asset(numbers.table, layout, close, found)
     factor = close / found.pop("unadjusted") if "unadjusted" in found else 1.0
     lacking = np.isnan(list(found.values())).any(axis=0) & (close > 0)
     numbers.count(lacking, "have no positive open, high or low, which is left as NaN")
