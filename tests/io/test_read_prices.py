@@ -272,3 +272,34 @@ def test_the_range_of_one_series_is_not_lent_to_another(file):
     for column in ("With dividends", "VWAP"):
         found = rv.read_prices(path, price_column=column, ohlc=True)
         np.testing.assert_allclose(found["high"] / found["close"], 1.01)
+
+
+NEWEST_FIRST = pd.DataFrame(
+    {"close": [3.0, 2, 1], "volume": [3.0, 2, 1]},
+    pd.DatetimeIndex(["2021-03-12", "2021-03-11", "2021-03-10"], name="date"),
+)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        NEWEST_FIRST,
+        NEWEST_FIRST.set_axis(NEWEST_FIRST.index.astype(str)),
+        NEWEST_FIRST.set_axis(NEWEST_FIRST.index.date),
+        NEWEST_FIRST.to_period("D"),
+        NEWEST_FIRST.reset_index(),
+    ],
+)
+def test_rows_out_of_date_order_are_refused_however_the_dates_are_held(table):
+    for changes in (rv.log_returns, rv.simple_returns, rv.log_volume_changes):
+        with pytest.raises(rv.DataError, match="oldest first"):
+            changes(table)
+        assert (changes(table[::-1]) > 0).all()
+
+
+def test_bars_need_a_close_and_rows_in_order():
+    with pytest.raises(rv.DataError, match="oldest first"):
+        rv.resample_prices(NEWEST_FIRST, "weekly")
+    for prices in (NEWEST_FIRST[::-1]["close"], NEWEST_FIRST[::-1].rename(columns=str.title)):
+        with pytest.raises(rv.DataError, match="column `close`"):
+            rv.resample_prices(prices, "weekly")

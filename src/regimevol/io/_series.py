@@ -17,6 +17,19 @@ def format_stamp(stamp: object) -> str:
     return str(stamp).removesuffix(" 00:00:00") if isinstance(stamp, pd.Timestamp) else f"#{stamp}"
 
 
+def _check_order(prices: pd.DataFrame | pd.Series) -> None:
+    """Dates count in any form that has one order: also as periods, ISO text or a column `date`."""
+    columns = prices.items() if isinstance(prices, pd.DataFrame) else ()
+    named = (pd.Index(own) for name, own in columns if str(name).lower() == "date")
+    for dates in (prices.index, *named):
+        iso = dates.inferred_type == "string" and dates.str.match(r"\d{4}-\d\d-\d\d").all()
+        if iso or dates.inferred_type in ("datetime64", "datetime", "date", "period"):
+            if not (dates.str[:10] if iso else dates).is_monotonic_increasing:
+                remedy = "Use .sort_index()." if dates is prices.index else "Sort them by date."
+                raise DataError(f"prices must be in date order, oldest first. {remedy}")
+            return
+
+
 def _ratios(prices: pd.DataFrame | pd.Series) -> pd.Series:
     if isinstance(prices, pd.DataFrame) and "close" not in prices:
         raise DataError("prices needs a column `close`; or pass the one column that holds them.")
@@ -29,8 +42,7 @@ def _ratios(prices: pd.DataFrame | pd.Series) -> pd.Series:
         raise DataError(
             f"Row {i + 1} ({close.index[i]}): the price {close.iloc[i]} is not positive."
         )
-    if isinstance(close.index, pd.DatetimeIndex) and not close.index.is_monotonic_increasing:
-        raise DataError("prices must be in date order, oldest first. Use .sort_index().")
+    _check_order(prices if isinstance(prices, pd.DataFrame) else close)
     return (close / close.shift()).iloc[1:].rename("returns")
 
 
@@ -89,6 +101,7 @@ def log_volume_changes(prices: pd.DataFrame) -> pd.Series:
     """
     if "volume" not in prices:
         raise DataError("prices has no column `volume`.")
+    _check_order(prices)
     volume = prices["volume"].where(prices["volume"] > 0)
     return volume.transform(np.log).diff().iloc[1:].rename("log_volume_change")
 
@@ -119,7 +132,10 @@ def resample_prices(
     """
     if pd.api.types.is_numeric_dtype(prices.index):
         raise DataError("The prices have no dates, so they cannot be resampled.")
+    if not isinstance(prices, pd.DataFrame) or "close" not in prices:
+        raise DataError("prices must be a table with a column `close`.")
     index = pd.DatetimeIndex(prices.index)
+    _check_order(prices.set_axis(index))
     if rule in _PERIODS:
         period, days = _PERIODS[rule], pd.Series(index.normalize())
         if rule == "weekly":
