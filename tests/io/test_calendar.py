@@ -104,6 +104,6 @@ def test_the_weekend_is_the_market_s_own_and_both_can_be_set(tmp_path, capsys):
     assert rv.infer_timing(table, trading_week="mon-sun").periods_a_year == 365
     assert rv.infer_timing(table, 250).periods_a_year == 250
     assert rv.infer_timing(table, 250, periods_a_year=248).periods_a_year == 248
-    for bad in ({"trading_week": "weekdays"}, {"periods_a_year": 0}):
+    for bad in ({"trading_week": "weekdays"}, {"periods_a_year": 0}, {"days_a_year": -1}):
         with pytest.raises(rv.DataError, match=next(iter(bad))):
             rv.infer_timing(table, **bad)

@@ -274,6 +274,15 @@ def test_the_range_of_one_series_is_not_lent_to_another(file):
         np.testing.assert_allclose(found["high"] / found["close"], 1.01)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{"symbol": 7203}, {"price_column": 2}, {"resample": 5}, {"scale": "2"}, {"volume": "false"}],
+)
+def test_an_option_of_the_wrong_type_is_named(file, options):
+    with pytest.raises(rv.DataError, match=f"{next(iter(options))} must be"):
+        rv.read_prices(file(LAYOUTS["yahoo"]), **options)
+
+
 NEWEST_FIRST = pd.DataFrame(
     {"close": [3.0, 2, 1], "volume": [3.0, 2, 1]},
     pd.DatetimeIndex(["2021-03-12", "2021-03-11", "2021-03-10"], name="date"),

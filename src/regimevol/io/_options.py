@@ -54,15 +54,20 @@ class FileOptions:
     scale: float = 1.0
 
     def __post_init__(self) -> None:
-        for key, value in vars(self).items():
+        for field in fields(self):
+            key, value = field.name, getattr(self, field.name)
             if value is None:
                 continue
+            if field.type == str | None and not isinstance(value, str):
+                raise DataError(f"{key} must be text, in quotation marks; got {value!r}.")
+            if field.type is bool and value not in (True, False):
+                raise DataError(f"{key} must be True or False; got {value!r}.")
             if key in CHOICES and value not in CHOICES[key]:
                 choices = " or ".join(map(repr, CHOICES[key]))
                 raise DataError(f"{key} must be {choices}; got {value!r}.")
             if key in ("columns", "exclude", "missing") and isinstance(value, str | int | float):
                 raise DataError(f"{key} must be a list, not one piece of text or one number.")
-            if key in _POSITIVE and not 0 < value < math.inf:
+            if key in _POSITIVE and (isinstance(value, str) or not 0 < value < math.inf):
                 raise DataError(f"{key} must be positive; got {value!r}.")
             if key == "trading_week":
                 parse_week(value)

@@ -1,5 +1,6 @@
 """A series' calendar and time step, and its breaks in trading, as its timestamps show them."""
 
+import math
 from dataclasses import dataclass
 
 import pandas as pd
@@ -82,6 +83,8 @@ def infer_timing(
         raise DataError("prices must have at least two rows, with their times as the index.")
     if not (index.is_monotonic_increasing and index.is_unique):
         raise DataError("prices must be in time order, oldest first, with no time repeated.")
+    if not 0 < days_a_year < math.inf:
+        raise DataError(f"days_a_year must be positive; got {days_a_year!r}.")
     calendar = infer_calendar(index, trading_week, periods_a_year)
     periods = calendar.periods_a_year
     own_year = days_a_year != DAYS_A_YEAR and periods_a_year is None
