@@ -312,3 +312,12 @@ def test_bars_need_a_close_and_rows_in_order():
     for prices in (NEWEST_FIRST[::-1]["close"], NEWEST_FIRST[::-1].rename(columns=str.title)):
         with pytest.raises(rv.DataError, match="column `close`"):
             rv.resample_prices(prices, "weekly")
+
+
+def test_every_reader_knows_the_home_folder(file, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    file("Date,Close\n2021-03-12,2")
+    file("date,expiry,type,strike,price\n2024-01-05,2024-02-16,call,100,3", "q.csv")
+    assert rv.read_prices("~/prices.csv")["close"].item() == 2
+    assert rv.read_rates("~/prices.csv", unit="percent").item() == 0.02
+    assert rv.read_quotes("~/q.csv")["price"].item() == 3

@@ -1,8 +1,8 @@
 """A dated file of interest rates, and the rate that was known on each day."""
 
+import os
 import warnings
 from collections.abc import Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +47,7 @@ def read_rate_file(path: Path, name: str, settings: Mapping[str, Any]) -> tuple[
 
 
 def read_rates(
-    path: str | PathLike[str],
+    path: str | os.PathLike[str],
     *,
     unit: str,
     rate_column: str | None = None,
@@ -99,7 +99,7 @@ def read_rates(
     """
     settings: dict[str, Any] = {"date_order": date_order, "decimal": decimal, "encoding": encoding}
     settings |= {"unit": unit, "rate_column": rate_column, "sheet": sheet, "header_row": header_row}
-    rates, account = read_rate_file(Path(path), str(path), settings)
+    rates, account = read_rate_file(Path(os.path.expanduser(path)), str(path), settings)
     if account.warnings:
         warnings.warn(" ".join(account.warnings), DataWarning, stacklevel=2)
     return rates

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from os import PathLike
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -96,7 +97,7 @@ def read_quote_files(
     daily = None if closes is None else closes.groupby(dates.normalize()).last()
     if calendar is not None and not calendar.has_days:
         dates, calendar = dates[:0], calendar.by_week
-    parts = [read_chain(folder / name, name, options, daily, account) for name in names]
+    parts = [read_chain(folder / expanduser(name), name, options, daily, account) for name in names]
     quotes, files = pd.concat(parts, ignore_index=True), ", ".join(names)
     with stage(files, "making the chain"):
         quotes["days"] = _days_to_run(quotes, dates, calendar, options.trading_week, account)
