@@ -7,6 +7,7 @@ import subprocess
 import sys
 from urllib.parse import unquote
 
+import numpy as np
 import pandas as pd
 import pytest
 from arch.data import sp500
@@ -43,6 +44,16 @@ def test_har_takes_the_range_from_the_file(tmp_path, capsys):
     fit = rv.HAR(method="qlike").fit(rv.range_variance(bars, overnight=True).iloc[1:], returns)
     assert found["params"] == pytest.approx(fit.params.to_dict())
     assert "Garman and Klass" in found["reading"][-1]
+
+
+def test_har_reports_a_bad_tick_within_a_day(tmp_path, capsys):
+    days = pd.bdate_range("2021-01-04", periods=300)
+    times = pd.DatetimeIndex(np.add.outer(days, pd.timedelta_range("10h", "15h", freq="h")).ravel())
+    close = 100 * np.exp(np.random.default_rng(0).normal(0, 0.003, times.size).cumsum())
+    close[602] *= 1.08
+    pd.Series(close, times.rename("date"), name="close").to_csv(path := tmp_path / "hours.csv")
+    main(["fit", str(path), "--model", "har"])
+    assert f"Suspected bad tick: {times[602]}" in capsys.readouterr().err
 
 
 def test_fit_keeps_to_a_least_duration(path, capsys):

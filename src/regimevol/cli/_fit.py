@@ -106,13 +106,13 @@ def fit(
 ) -> None:
     prices, account = read_with_account(files, options)
     calendar, data = calendar_of(prices, options), {}
+    findings = account.warnings + find_problems(prices, calendar)
     if model == "har":
         prices, data["measure"] = _measured(prices, files, options, account.notes)
         calendar = calendar.of_bars(prices.index)
     # Without dates or the option, nothing says how long a period is.
     known = isinstance(prices.index, pd.DatetimeIndex) or calendar.periods_given
     periods = calendar.periods_a_year if known else None
-    findings = account.warnings + find_problems(prices, calendar)
     try:
         with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
             result = fit_model(log_returns(prices), model, flags, **data)
