@@ -50,6 +50,14 @@ def test_quotes_are_matched_on_their_own_date(path, tmp_path, capsys, date):
     assert found["options"][0]["dividend_yield"] == pytest.approx(0.02 * (date == found["date"]))
 
 
+def test_an_index_made_from_returns_does_not_pass_for_the_spot(path, capsys):
+    rv.log_returns(CLOSE).to_csv(path)
+    ask = path, "--returns", "log", "--strikes", "150", "--days", "5", "--pairs", "100"
+    (finding,) = answer(capsys, *ask)["findings"]
+    assert "holds returns" in finding and "--spot" in finding
+    assert answer(capsys, *ask, "--spot", "150")["findings"] == []
+
+
 @pytest.mark.parametrize(
     ("more", "cause"),
     [
@@ -58,6 +66,7 @@ def test_quotes_are_matched_on_their_own_date(path, tmp_path, capsys, date):
         (["--resample", "weekly"], "need daily or intraday prices"),
         (["--expiry", "2020-01-01"], "--expiry needs --quotes"),
         (["--spot", "-1"], "spot must be positive"),
+        (["--seed", "-1"], "--seed must be 0 or more"),
         (["--states", "3"], "does not apply to --model nagarch"),
     ],
 )

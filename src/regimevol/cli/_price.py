@@ -43,9 +43,16 @@ class Request:
     json: bool
 
 
-def _daily(files: list[str], options: dict[str, Any]) -> tuple[pd.Series, Calendar, dict[str, Any]]:
+def _daily(
+    files: list[str], options: dict[str, Any], spot: float | None
+) -> tuple[pd.Series, Calendar, dict[str, Any]]:
     prices, account = read_with_account(files, options)
     check_dated(prices, files[0])
+    if account.of_returns and spot is None:
+        account.warnings.append(
+            f"{files[0]}: holds returns, so its last close is only an index that starts at 100. "
+            "Give the underlying's price as --spot."
+        )
     calendar = calendar_of(prices, options)
     about = {
         "reading": account.notes,
@@ -156,9 +163,11 @@ def price(
         check_unused(of_quotes, "needs --quotes")
     if ask.volatility_index is not None and not 1 <= ask.volatility_index < 500:
         raise DataError("--volatility-index must be in points, from 1 to 500, as 18.5 for the VIX.")
+    if ask.seed < 0:
+        raise DataError(f"--seed must be 0 or more; got {ask.seed}.")
     if MODELS[ask.model][0] in ("GARCH", "MSGARCH"):
         flags = {"dist": "skew-t"} | flags
-    close, calendar, about = _daily(files, options)
+    close, calendar, about = _daily(files, options, ask.spot)
     chain = _last_chain(ask.quotes, of_quotes, close, calendar, about) if ask.quotes else None
     try:
         with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:

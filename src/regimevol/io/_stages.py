@@ -15,6 +15,7 @@ class Account:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    of_returns: bool = False  # the prices are an index made from returns, and their level is ours
 
 
 @contextmanager

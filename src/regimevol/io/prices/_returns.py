@@ -85,6 +85,7 @@ def as_log_returns(
         f"{sheet.name}: the returns ({form}{'-percent' * percent}) make an index "
         "that starts at 100."
     )
+    account.of_returns = True
     return values if form == "log" else np.log1p(values)
 
 
