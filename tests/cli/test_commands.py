@@ -56,6 +56,22 @@ def test_har_reports_a_bad_tick_within_a_day(tmp_path, capsys):
     assert f"Suspected bad tick: {times[602]}" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("name", "told"),
+    [("7203", ""), ("7203.csv", "has options for '7203.csv', but none for '7203'")],
+)
+def test_run_takes_a_file_s_options_from_config_or_says_that_it_has_none(
+    tmp_path, monkeypatch, capsys, name, told
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("regimevol.cli._run._build", lambda *_: True)
+    (tmp_path / "7203.csv").write_text("Date,Close\n01/02/2021,1\n01/03/2021,2")
+    (tmp_path / "c.yaml").write_text(f"files:\n  other: {{}}\n  {name}: {{date_order: dmy}}")
+    assert main(["run", "7203.csv", "--config", "c.yaml"]) == bool(told)
+    error = capsys.readouterr().err.replace("'other', ", "")
+    assert told in error if told else not error
+
+
 def test_fit_keeps_to_a_least_duration(path, capsys):
     main(["fit", path, "--model", "ms-garch", "--min-duration", "40", "--json"])
     stays = [row[k] for k, row in enumerate(json.loads(capsys.readouterr().out)["transition"])]

@@ -10,6 +10,7 @@ from regimevol._workflow.config import (
     load_studies,
     page_frame,
 )
+from regimevol._workflow.read import read_series
 
 ROOT = Path(__file__).parents[2]
 
@@ -127,6 +128,14 @@ def test_files_given_to_run_get_names_of_their_own(config):
     config["run"]["together"] = True
     (study,) = load_studies(config, ROOT).values()
     assert study.series_of("02_garch") == ["series1", "series2"]
+
+
+def test_run_does_not_send_its_user_to_the_project_s_config(config):
+    Path("p.csv").write_text("Date,Close\n2021-03-12,1\n2021-03-15,2")
+    config["files"] = {"p": {"rate": {"path": "absent.csv", "unit": "percent"}}}
+    config["run"] = {"files": ["p.csv"], "chapters": ["02_garch"], "together": False}
+    with pytest.raises(rv.DataError, match=r"absent\.csv: no such file.* --config\.$"):
+        read_series(load_studies(config, ROOT)["p"].series["prices"], Path("out"), {})
 
 
 def test_a_chapter_repeats_only_its_part_of_the_note(config):

@@ -26,12 +26,11 @@ def _reading(series: Series) -> Iterator[dict[str, str]]:
     """Gives the files' hashes, and adds to an error where in config its remedy goes."""
     hashes = series.hashes()
     if missing := [name for name in series.names if name not in hashes]:
-        advice = (
-            f"name the folder that holds {missing[0]} with --config data_dir=FOLDER (with make, "
-            "DATA_DIR=FOLDER)"
-            if series.key.startswith("studies")
-            else f"correct `{series.key}` in config/config.yaml"
-        )
+        advice = {
+            "studies": f"name the folder that holds {missing[0]} with --config data_dir=FOLDER "
+            "(with make, DATA_DIR=FOLDER)",
+            "files": f"correct `{series.key}` in config/config.yaml",
+        }.get(series.key.partition(":")[0], "correct its path in the file given as --config")
         raise DataError(f"{series.folder / missing[0]}: no such file. Put it there, or {advice}.")
     try:
         yield hashes

@@ -20,6 +20,7 @@ from regimevol._workflow.pages.drafts import is_indexed
 from regimevol.cli._check import tell
 from regimevol.cli._flags import beside_prices, check_unused
 from regimevol.io._options import Options, QuoteOptions
+from regimevol.io._stages import listing
 from regimevol.io.prices._read import calendar_of, check_dated, read_with_account
 from regimevol.io.quotes._read import read_quote_files
 
@@ -50,7 +51,20 @@ def _own_config(path: str | None) -> dict[str, Any]:
         raise DataError(f"{path}: cannot be read: {' '.join(str(error).split())}") from None
     if not isinstance(found, dict | None):
         raise DataError(f"{path}: must hold config keys, such as `chapters:`.")
+    if found and isinstance(found.get("files"), dict):  # YAML reads a name such as 7203 as a number
+        found["files"] = {str(name): own for name, own in found["files"].items()}
     return found or {}
+
+
+def _unmatched(path: str | None, config: dict[str, Any], files: Sequence[str]) -> list[str]:
+    """One config may serve many files, so spare names matter only if a file has none."""
+    names, stems = config.get("files", {}), [file_stem(Path(name)) for name in files]
+    spare, lacking = [n for n in names if n not in stems], [n for n in stems if n not in names]
+    text = (
+        f"{path}: has options for {listing(spare)}, but none for {listing(lacking)}. "
+        "A file goes by its name without folder or ending."
+    )
+    return [text] * bool(spare and lacking)
 
 
 def _read(name: str, options: dict[str, Any], quotes: dict[str, Any] | None) -> None:
@@ -155,6 +169,7 @@ def run(
     changes |= {"plain_names": True} if profile else {}
     changes["run"] = {"files": [], "chapters": _chapters(chapters), "together": together}
     _studies(changes)
+    tell(_unmatched(config, changes, files))
     good = _readable(files, options, of_quotes | {"path": quotes} if quotes else None, changes)
     extra = {"quotes": of_quotes | {"path": os.path.abspath(quotes)}} if quotes else {}
     changes["run"] |= {"files": list(map(os.path.abspath, good)), "options": options | extra}
