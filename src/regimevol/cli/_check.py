@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from regimevol._calendar import Calendar
-from regimevol.cli._flags import beside_prices, check_unused
+from regimevol.cli._flags import check_unused, read_beside_prices
 from regimevol.io._options import QuoteOptions
 from regimevol.io._quality import find_problems
 from regimevol.io._series import extent
@@ -80,10 +80,7 @@ def check(
     if quotes is None:
         _show_prices(prices, calendar, account, csv)
         return
-    with beside_prices():
-        chain = read_quote_files(
-            Path(), [quotes], QuoteOptions(**of_quotes), prices["close"], calendar
-        )
+    chain = read_beside_prices(quotes, of_quotes, prices["close"], calendar)
     if not csv:
         _show_prices(prices, calendar, account, csv)
         print()

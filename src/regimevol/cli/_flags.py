@@ -2,12 +2,16 @@
 
 import argparse
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from regimevol._calendar import Calendar
 from regimevol._errors import DataError
 from regimevol.io._options import CHOICES, EPOCHS, Options, QuoteOptions
+from regimevol.io._stages import Account
+from regimevol.io.quotes._read import read_quote_files
 
 
 def comma_list(text: str) -> list[str]:
@@ -108,11 +112,12 @@ def check_unused(options: dict[str, Any], reason: str) -> None:
         raise DataError(f"{_flag(key)} {reason}.")
 
 
-@contextmanager
-def beside_prices() -> Iterator[None]:
-    """A refusal of the quotes names their flag, and not that of the prices."""
+def read_beside_prices(
+    name: str, options: dict[str, Any], close: pd.Series, calendar: Calendar
+) -> tuple[pd.DataFrame, Account]:
+    """The file of --quotes. A refusal names their flag, and not that of the prices."""
     try:
-        yield
+        return read_quote_files(Path(), [name], QuoteOptions(**options), close, calendar)
     except DataError as error:
         shared = "|".join(_flag(key)[2:] for key in _SHARED)
         raise DataError(

@@ -4,7 +4,6 @@ import json
 import warnings
 from dataclasses import asdict, dataclass
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,10 @@ from regimevol._calendar import Calendar
 from regimevol._errors import DataError, DataWarning
 from regimevol.cli._check import tell
 from regimevol.cli._fit import MODELS, fit_model, plain
-from regimevol.cli._flags import beside_prices, check_unused
-from regimevol.io._options import QuoteOptions
+from regimevol.cli._flags import check_unused, read_beside_prices
 from regimevol.io._quality import find_problems
 from regimevol.io._series import log_returns, resample_prices
 from regimevol.io.prices._read import calendar_of, check_dated, read_with_account
-from regimevol.io.quotes._read import read_quote_files
 
 _FAR = 5.0  # times the spot, or that share of it
 
@@ -71,8 +68,7 @@ def _daily(
 def _last_chain(
     name: str, options: dict[str, Any], close: pd.Series, calendar: Calendar, about: dict[str, Any]
 ) -> pd.DataFrame:
-    with beside_prices():
-        quotes, account = read_quote_files(Path(), [name], QuoteOptions(**options), close, calendar)
+    quotes, account = read_beside_prices(name, options, close, calendar)
     about["reading"] += account.notes
     about["findings"] += account.warnings
     dates = quotes.loc[quotes["quote_date"].isin(close.index), "quote_date"]

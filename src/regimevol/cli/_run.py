@@ -18,11 +18,10 @@ from regimevol._workflow.ownership import check_free, replace
 from regimevol._workflow.pages import index
 from regimevol._workflow.pages.drafts import is_indexed
 from regimevol.cli._check import tell
-from regimevol.cli._flags import beside_prices, check_unused
-from regimevol.io._options import Options, QuoteOptions
+from regimevol.cli._flags import check_unused, read_beside_prices
+from regimevol.io._options import Options
 from regimevol.io._stages import listing
 from regimevol.io.prices._read import calendar_of, check_dated, read_with_account
-from regimevol.io.quotes._read import read_quote_files
 
 
 def _chapters(wanted: Sequence[str] | None) -> list[str]:
@@ -71,11 +70,8 @@ def _read(name: str, options: dict[str, Any], quotes: dict[str, Any] | None) -> 
     prices = read_with_account(name, options)[0]
     check_dated(prices, name)
     if quotes is not None:
-        own = QuoteOptions(**{key: value for key, value in quotes.items() if key != "path"})
-        with beside_prices():
-            read_quote_files(
-                Path(), [quotes["path"]], own, prices["close"], calendar_of(prices, options)
-            )
+        own = {key: value for key, value in quotes.items() if key != "path"}
+        read_beside_prices(quotes["path"], own, prices["close"], calendar_of(prices, options))
 
 
 def _readable(
