@@ -3,14 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from regimevol.report import number, tally
+from regimevol.report import tally
 
 Z = 1.96  # a two-sided test at 5%
-
-
-def span(values: pd.Series, digits: int = 3) -> str:
-    """The range, as in "0.9 to 0.95"; one number if both ends print alike."""
-    return " to ".join(dict.fromkeys(number(v, digits) for v in (values.min(), values.max())))
 
 
 def samples(holds: pd.Series, rows: pd.DataFrame) -> str:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from regimevol.report import Chapter, Panel, number, pvalue, stacked, stars, tally, wide
+from support.cells import span
 from support.descriptive.rows import KEYS
 
 _ROWS = {"series": "Series", "variable": "Variable", "frequency": "Frequency"}
@@ -52,10 +53,9 @@ def show_moments(chapter: Chapter, shapes: pd.DataFrame) -> None:
     )
     shape = shapes.pivot(index=KEYS, columns="quantity", values="value")
     heavy = shape["excess_kurtosis"].xs("returns", level="variable")
-    span = " to ".join(dict.fromkeys(number(value, 3) for value in (heavy.min(), heavy.max())))
     chapter.say(
         f"Returns have heavier tails than the normal distribution in {tally(heavy > 0, 'samples')} "
-        f"(excess kurtosis {span}).",
+        f"(excess kurtosis {span(heavy)}).",
         headline=True,
     )
     flipped = (shape["excess_kurtosis"] > 0) & (shape["thesis_kurtosis"] < 0)

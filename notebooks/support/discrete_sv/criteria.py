@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 import regimevol as rv
-from regimevol.report import Chapter, beside, brackets, fixed, wide
+from regimevol.report import Chapter, beside, brackets, wide
+from support.cells import fixed_span
 from support.discrete_sv.cases import TREATMENTS, Case, keys_of, tidy
 
 _NO_FIT = "A dash marks a fit that did not converge."
@@ -69,12 +70,10 @@ def show_measures(chapter: Chapter, explained: Mapping[tuple[str, Case], float])
         for (measure, case), value in explained.items()
     )
     groups = table.groupby(["series", "zeros", "measure"], sort=False)["r_squared"]
-    spans = groups.agg(["min", "max"]).reset_index()
-    cells = fixed(spans["min"], 2) + " to " + fixed(spans["max"], 2)
-    cells = cells.where(spans["min"].notna(), "–")
+    spans = groups.agg(fixed_span, 2).reset_index()
     chapter.table(
         "measures",
         table,
         "Out-of-sample R² against each measure: the least and the most over the numbers of states.",
-        shown=wide(spans, cells, {"measure": "Measure"}, ["series", "zeros"]),
+        shown=wide(spans, spans["r_squared"], {"measure": "Measure"}, ["series", "zeros"]),
     )

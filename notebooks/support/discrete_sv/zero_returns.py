@@ -8,6 +8,7 @@ from matplotlib.ticker import FuncFormatter
 
 import regimevol as rv
 from regimevol.report import Chapter, fit_notes, fixed, number, plots
+from support.cells import flat, without_errors
 from support.discrete_sv.cases import TREATMENTS
 
 Treated = tuple[str, str]  # a series, and what is done with its zeros
@@ -84,9 +85,9 @@ def show_treatments(
     notes = fit_notes({(label, TREATMENTS[z].lower()): fit for (label, z), fit in discrete.items()})
     chapter.table(
         "zeros",
-        table.set_axis([", ".join(key) for key in table.columns], axis=1),
+        flat(table),
         f"What the treatment of zeros does to {states} log-linear states, and to continuous SV.",
-        shown=table.loc[:, ~table.columns.get_level_values(1).str.endswith("_error")].apply(
+        shown=without_errors(table).apply(
             lambda own: (
                 own.map({True: "yes", False: "no"}).fillna("–")
                 if own.name[1] == "Converged"

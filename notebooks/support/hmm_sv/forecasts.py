@@ -6,6 +6,7 @@ import pandas as pd
 
 import regimevol as rv
 from regimevol.report import fixed, plots
+from support.cells import flat, without_errors
 from support.hmm_sv.figures import legend
 from support.hmm_sv.page import Page, failures
 from support.hmm_sv.parts import Part
@@ -44,12 +45,11 @@ def show_table(page: Page, ahead: Mapping[str, pd.DataFrame], hmms: Mapping[str,
     """`ahead` has the result of `side_by_side` for each series, and `hmms` the fit behind it."""
     table = pd.concat(ahead, names=["Series", "Ahead"])
     horizons = table.index.get_level_values("Ahead")
-    is_error = table.columns.get_level_values(1).str.endswith("_error")
-    shown = table.loc[horizons.isin([1, 5, 20, horizons.max()]), ~is_error]
-    error = table.to_numpy(dtype=float)[:, is_error].max()
+    shown = without_errors(table)[horizons.isin([1, 5, 20, horizons.max()])]
+    error = table["SV"].filter(like="_error").max(axis=None)
     page.chapter.table(
         "forecasts",
-        table.set_axis([", ".join(key) for key in table.columns], axis=1),
+        flat(table),
         "Each state's probability, and volatility in percent a year.",
         shown=shown.apply(lambda own: fixed(own, 3 if own.name[1].startswith("State") else 1)),
         note=f"Horizons are in {page.panel.period}s. The SV columns are the root of the expected "

@@ -7,6 +7,7 @@ import pandas as pd
 
 import regimevol as rv
 from regimevol.report import fixed, listed, number, plots
+from support.cells import without_errors
 from support.hmm_sv.figures import legend
 from support.hmm_sv.page import LABELS, SYMBOLS, Page, failures
 from support.hmm_sv.parts import Part, with_errors
@@ -17,7 +18,7 @@ def show_posteriors(page: Page, joint: Mapping[Part, rv.Posterior], regimes: int
     table = pd.concat({label: with_errors(own) for label, own in named.items()}, names=["series"])
     names = SYMBOLS | {f"mu_{k}": f"μ of regime {k}" for k in range(1, regimes + 1)}
     names |= {f"p_{i}_{j}": f"From {i} to {j}" for i in range(1, 5) for j in range(1, 5)}
-    shown = table.loc[:, :"rhat"].map(lambda value: number(value, 3))
+    shown = without_errors(table).map(lambda value: number(value, 3))
     shown = shown.assign(ess=fixed(table["ess"], 0), rhat=fixed(table["rhat"], 3))
     shown = shown.drop(columns="mcse").rename(index=names, level="parameter")
     shown = shown.rename(columns={"mean": "Mean", "sd": "Sd"} | LABELS).rename_axis(["Series", ""])

@@ -8,6 +8,7 @@ import pandas as pd
 import regimevol as rv
 from regimevol.report import beside, brackets, fixed, number, wide
 from support.bosire import PAPER
+from support.cells import without_errors
 from support.evidence import Evidence
 from support.hmm_sv.page import LABELS, SYMBOLS, THESIS, Page, Row, failures, remarks, thesis_state
 from support.hmm_sv.parts import Filters, Part, Posteriors, with_errors
@@ -71,7 +72,7 @@ def whole_posteriors(page: Page, posteriors: Posteriors) -> None:
     }
     table = pd.concat(tables, names=["series", "priors"])
     shown = (
-        table.loc[:, :"rhat"]
+        without_errors(table)
         .map(number)
         .assign(ess=fixed(table["ess"], 0), mcse=table["mcse"].map(lambda error: number(error, 2)))
     )

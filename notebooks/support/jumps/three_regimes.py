@@ -10,6 +10,7 @@ from matplotlib.collections import Collection
 import regimevol as rv
 from regimevol import stats
 from regimevol.report import Chapter, fixed, plots
+from support.cells import fixed_span
 from support.jumps.data import SIMULATED
 from support.jumps.layout import show_tidy, tidy
 from support.jumps.runs import SIDES, Outcome, rejects
@@ -77,15 +78,11 @@ def pinned_down(alphas: pd.DataFrame, noise: float) -> dict[str, str]:
     """The points of the grid that are within `noise` of the best."""
     either = alphas.max(axis=1)
     rivals = either[(either >= either.max() - noise - 1e-9) & (either > 0)].index.to_frame()
-
-    def span(values: pd.Series, digits: int) -> str:
-        return " to ".join(dict.fromkeys(fixed(values.agg(["min", "max"]).astype(float), digits)))
-
     return {
         "Points tried": str(len(either)),
         "As good as the best": str(len(rivals)),
-        "Their ε": span(rivals["epsilon"], 2),
-        "Their stay in calm": span(rivals["holding"], 0),
+        "Their ε": fixed_span(rivals["epsilon"], 2),
+        "Their stay in calm": fixed_span(rivals["holding"], 0),
         "Highest α₄ on both sides at once": f"{alphas.min(axis=1).max():.2f}",
     }
 

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 import regimevol as rv
-from regimevol.report import LAW_LABELS, Chapter, Panel, Sample, listed, stacked, tally, wide
+from regimevol.report import LAW_LABELS, Chapter, Panel, Sample, fixed, listed, stacked, tally, wide
 from regimevol.stats import RegimeTest
 from support import chance
+from support.cells import without_errors
 from support.ms_garch.published import show_estimates
 
 Candidates = Mapping[tuple[str, int], rv.Fit]  # by the family's name and the number of regimes
@@ -129,12 +130,11 @@ def show_bootstrap(
         }
         for label, test in tests.items()
     )
-    shown = table.assign(pvalue=table["pvalue"].map("{:.3f}".format)).set_index("series")
-    shown = shown.drop(columns="pvalue_error")
     levels = np.minimum(0.95 + np.array([-1, 1]) * np.sqrt(0.95 * 0.05 / replications), 1.0)
     table["simulation_error"] = [
         np.ptp(np.quantile(t.simulated, levels)) / 2 for t in tests.values()
     ]
+    shown = without_errors(table).assign(pvalue=fixed(table["pvalue"], 3)).set_index("series")
     headings = ["Likelihood ratio", "5% critical value", "p-value", "Series without a fit"]
     chapter.table(
         "bootstrap",

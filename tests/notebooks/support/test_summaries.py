@@ -16,11 +16,6 @@ def test_counts_keep_the_order_of_rows_and_every_status():
     assert table.to_numpy().tolist() == [[0, 2, 0, 0, 0], [0, 0, 0, 0, 1]]
 
 
-def test_a_span_is_one_number_when_its_ends_print_alike():
-    assert claims.span(pd.Series([0.95, 0.912])) == "0.912 to 0.950"
-    assert claims.span(pd.Series([0.9501, 0.9502])) == "0.950"
-
-
 def test_a_gap_is_in_the_errors_of_both_estimates():
     both = {"persistence_x": [0.99], "persistence_y": [0.89]}
     both |= {"robust_stderr_x": [0.03], "robust_stderr_y": [0.04]}

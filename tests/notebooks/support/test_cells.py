@@ -1,0 +1,18 @@
+"""What the tables of several chapters do alike."""
+
+import pandas as pd
+
+from support import cells
+
+
+def test_a_span_is_one_number_when_its_ends_print_alike():
+    assert cells.span(pd.Series([0.95, 0.912])) == "0.912 to 0.950"
+    assert cells.span(pd.Series([0.9501, 0.9502])) == "0.950"
+    assert cells.fixed_span(pd.Series([0.051, 0.049]), 2) == "0.05"
+    assert cells.fixed_span(pd.Series([float("nan")]), 2) == "–"
+
+
+def test_errors_stay_off_the_page_under_one_heading_or_two():
+    table = pd.DataFrame({("SV", "φ"): [0.9], ("SV", "φ_error"): [0.01]})
+    assert list(cells.without_errors(table)) == [("SV", "φ")]
+    assert list(cells.without_errors(cells.flat(table))) == ["SV, φ"]
