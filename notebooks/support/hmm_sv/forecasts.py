@@ -1,6 +1,7 @@
 """The forecasts of the HMM and of the SV models, as fans and as a table."""
 
 from collections.abc import Mapping
+from itertools import product
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from support.hmm_sv.page import Page, failures
 from support.hmm_sv.parts import Part
 
 Fans = Mapping[str, pd.DataFrame]  # each SV model's forecast, in percent a year
+_BAND, _QUANTILES = "SV band", ("5%", "50%", "95%")
 
 
 def draw_fans(page: Page, part: Part, posteriors: Mapping[str, rv.Posterior], fans: Fans) -> None:
@@ -27,17 +29,23 @@ def draw_fans(page: Page, part: Part, posteriors: Mapping[str, rv.Posterior], fa
         axes.set_ylim(0, top)
     rows[0][0].set_ylabel("Volatility (% a year)")
     legend(figure, rows[0][0])
-    caption = "the SV models' median volatility, with 5% to 95% bands."
+    error = max(fan[f"{name}_error"].max() for fan in fans.values() for name in _QUANTILES)
+    caption = (
+        "the SV models' median volatility, with 5% to 95% bands. The forecasts have a Monte Carlo "
+        f"error of up to {error:.2f} points.{failures(posteriors)}"
+    )
     page.figure("fan", part.sample, figure, caption)
 
 
 def side_by_side(count: int, hmm: pd.DataFrame, fans: Fans) -> pd.DataFrame:
-    """The forecast of an HMM with `count` states, and then each SV model's."""
+    """The forecast of an HMM with `count` states, then each SV model's, then their fans."""
     heading = f"HMM, {count} states"
     columns = {(heading, f"State {k}"): hmm[f"regime_{k}"] for k in range(1, count + 1)}
     columns[heading, "Rolling"] = hmm["mean"]
     for suffix in ("", "_error"):
         columns |= {("SV", key + suffix): fan["volatility" + suffix] for key, fan in fans.items()}
+    for suffix, (key, fan), name in product(("", "_error"), fans.items(), _QUANTILES):
+        columns[_BAND, f"{key}, {name}{suffix}"] = fan[name + suffix]
     return pd.DataFrame(columns)
 
 
@@ -45,7 +53,8 @@ def show_table(page: Page, ahead: Mapping[str, pd.DataFrame], hmms: Mapping[str,
     """`ahead` has the result of `side_by_side` for each series, and `hmms` the fit behind it."""
     table = pd.concat(ahead, names=["Series", "Ahead"])
     horizons = table.index.get_level_values("Ahead")
-    shown = without_errors(table)[horizons.isin([1, 5, 20, horizons.max()])]
+    shown = without_errors(table).drop(columns=_BAND, level=0)
+    shown = shown[horizons.isin([1, 5, 20, horizons.max()])]
     error = table["SV"].filter(like="_error").max(axis=None)
     page.chapter.table(
         "forecasts",
@@ -53,5 +62,6 @@ def show_table(page: Page, ahead: Mapping[str, pd.DataFrame], hmms: Mapping[str,
         "Each state's probability, and volatility in percent a year.",
         shown=shown.apply(lambda own: fixed(own, 3 if own.name[1].startswith("State") else 1)),
         note=f"Horizons are in {page.panel.period}s. The SV columns are the root of the expected "
-        f"variance, with a Monte Carlo error of up to {error:.2f}.{failures(hmms)}",
+        f"variance, with a Monte Carlo error of up to {error:.2f}. The CSV file also has the "
+        f"fans' quantiles, each with its error.{failures(hmms)}",
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 import regimevol as rv
 from regimevol.report import Sample, beside, brackets, fixed, listed, plots, stacked, wide
-from support.bosire import PAPER
+from support.bosire import PAPER, UNIT
 from support.evidence import robust_error
 from support.hmm_sv.page import Page, Row, failures, thesis_state
 
@@ -56,6 +56,10 @@ def _state_rows(page: Page, label: str, count: int, fit: rv.RegimeFit) -> Iterat
 def show_estimates(page: Page, hmms: Hmms) -> None:
     rows = [row for key, fit in hmms.items() for row in _state_rows(page, *key, fit)]
     table = page.chapter.with_printed(pd.DataFrame(rows), PAPER)
+    units = "".join(
+        f" The volatility of {label} is in the thesis's unit, {UNIT:.3f} times the usual one."
+        for label in filter(page.is_printed, table["series"].unique())
+    )
     page.chapter.table(
         "states",
         table,
@@ -66,7 +70,8 @@ def show_estimates(page: Page, hmms: Hmms) -> None:
             {"series": "Series", "states": "States", "state": "State"},
             ["heading"],
         ),
-        note=f"A stay is the expected length of a visit, in {page.panel.period}s.{brackets(table)}"
+        note=f"A stay is the expected length of a visit, in {page.panel.period}s.{units}"
+        + brackets(table)
         + failures({f"{label}, {count} states": fit for (label, count), fit in hmms.items()}),
     )
     for label, own in table.dropna(subset="printed").groupby("series", sort=False):

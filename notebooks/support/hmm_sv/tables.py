@@ -104,9 +104,9 @@ def particles(page: Page, filters: Filters, reruns: Mapping[Part, Sequence[rv.Pa
         "particles",
         rows,
         "The means of the last particles (the thesis's Tables 11–14).",
-        "Under the thesis's priors, the column μ holds the intercept α, and σ its square. ESS is "
-        "the effective number of particles after the last return. Where the least ESS is small, a "
-        "few particles fathered all later ones, and the result depends on the seed.",
+        "Under the thesis's priors, the column μ holds the intercept α, and the column σ holds σ². "
+        "ESS is the effective number of particles after the last return. Where the least ESS is "
+        "small, a few particles fathered all later ones, and the result depends on the seed.",
     )
     evidence.show(page.chapter)
 

@@ -10,7 +10,7 @@ from matplotlib import pyplot
 from scipy.stats import norm
 
 from regimevol.report import Panel, Sample
-from support.hmm_sv import figures, findings, states
+from support.hmm_sv import figures, findings, forecasts, states
 from support.hmm_sv.page import THESIS, Page, thesis_state
 from support.hmm_sv.parts import Part, split, why_unfit
 
@@ -92,3 +92,19 @@ def test_the_pairs_are_shown_once_and_with_symbols():
     assert page.chapter.figure.call_args.args[:2] == ("pairs", figure)
     assert not pyplot.fignum_exists(figure.number)
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("φ", "σ")
+
+
+def test_the_fans_and_their_errors_are_saved_and_not_shown():
+    names = ["volatility", "5%", "50%", "95%"]
+    values = {name: [10.0 + k] for k, name in enumerate(names)}
+    fan = pd.DataFrame(values | {f"{name}_error": [k + 0.25] for k, name in enumerate(names)}, [1])
+    hmm = pd.DataFrame({"regime_1": 0.9, "regime_2": 0.1, "mean": 8.0}, [1])
+    page = page_of(sample())
+    forecasts.show_table(page, {"A": forecasts.side_by_side(2, hmm, {"Vague": fan})}, {})
+    (_, saved, _), more = page.chapter.table.call_args
+    assert saved[["SV band, Vague, 95%", "SV band, Vague, 95%_error"]].iloc[0].tolist() == [
+        13,
+        3.25,
+    ]
+    assert more["shown"].iloc[0].tolist() == ["0.900", "0.100", "8.0", "10.0"]
+    assert "up to 0.25." in more["note"]
