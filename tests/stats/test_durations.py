@@ -94,7 +94,26 @@ def test_the_search_recovers_the_truth_on_any_number_of_threads():
         observed = observe(0.6, seed, steps=20_000, holding=8)
         one, three = (stats.search_ternary(observed, 120, **grid, threads=n) for n in (1, 3))
         pd.testing.assert_frame_equal(one.proximity, three.proximity, check_exact=True)
+        pd.testing.assert_frame_equal(one.errors, three.errors, check_exact=True)
         assert (one.epsilon, one.holding, len(one.proximity)) == (0.6, 8, 12)
+
+
+def test_the_searchs_errors_are_the_spread_over_seeds():
+    observed, grid = observe(0.6, 0, steps=1000), {"epsilons": [0.6], "holdings": [7]}
+    runs = [stats.search_ternary(observed, **grid, seed=seed) for seed in range(150)]
+    spread = pd.concat(run.proximity for run in runs).std()
+    stated = (pd.concat(run.errors for run in runs) ** 2).mean() ** 0.5
+    # A spread from 150 runs has a relative error of 6%.
+    np.testing.assert_allclose(stated, spread.clip(lower=0.01), rtol=0.25)
+
+
+def test_a_clear_best_point_always_wins_and_its_twin_does_not():
+    observed = observe(0.6, 0, holding=8)
+    clear = stats.search_ternary(observed, epsilons=[0.0, 0.6], holdings=[8])
+    twins = stats.search_ternary(observed, epsilons=[0.6, 0.6001], holdings=[8])
+    assert clear.wins.tolist() == [0, 1]
+    assert twins.wins.sum() == pytest.approx(1)
+    assert twins.wins.max() < 1
 
 
 def test_the_searchs_memory_does_not_grow_with_the_surrogates():

@@ -44,6 +44,12 @@ class Outcome:
         """alpha_4 of each side, at each point of the grid."""
         return pd.DataFrame(self.search.proximity.xs("alpha_4", axis=1, level=1))
 
+    @property
+    def grid(self) -> pd.DataFrame:
+        """The `alphas`, their Monte Carlo errors, and how often each point wins in resamples."""
+        errors = self.search.errors.xs("alpha_4", axis=1, level=1).add_suffix("_error")
+        return self.alphas.join(errors).assign(wins=self.search.wins)
+
 
 Method = Callable[[pd.Series, float], Run]
 

@@ -10,6 +10,7 @@ from matplotlib.collections import Collection
 import regimevol as rv
 from regimevol import stats
 from regimevol.report import Chapter, fixed, plots
+from support import chance
 from support.cells import fixed_span
 from support.jumps.data import SIMULATED
 from support.jumps.layout import show_tidy, tidy
@@ -74,16 +75,18 @@ def draw_map(axes: Axes, alphas: pd.Series, search: stats.TernarySearch, title: 
     return mesh
 
 
-def pinned_down(alphas: pd.DataFrame, noise: float) -> dict[str, str]:
-    """The points of the grid that are within `noise` of the best."""
-    either = alphas.max(axis=1)
+def pinned_down(outcome: Outcome, noise: float) -> dict[str, str]:
+    """The points of the grid that are within `noise` of the best, and how often that one wins."""
+    alphas, search = outcome.alphas, outcome.search
+    either, wins = alphas.max(axis=1), search.wins[search.epsilon, search.holding]
     rivals = either[(either >= either.max() - noise - 1e-9) & (either > 0)].index.to_frame()
     return {
         "Points tried": str(len(either)),
         "As good as the best": str(len(rivals)),
         "Their ε": fixed_span(rivals["epsilon"], 2),
         "Their stay in calm": fixed_span(rivals["holding"], 0),
-        "Highest α₄ on both sides at once": f"{alphas.min(axis=1).max():.2f}",
+        "The best stays best": f"{wins:.0%}" if len(rivals) else "–",
+        "Highest α₄ on both sides": f"{alphas.min(axis=1).max():.2f}",
     }
 
 
@@ -99,36 +102,47 @@ def show_grid(
             mesh = draw_map(axes, alphas, outcome.search, title)
     figure.colorbar(mesh, ax=figure.axes, label="Proximity α₄", aspect=15 * len(outcomes))
     chapter.figure(name, figure, f"{caption} A star marks the best fit.")
-    noise, points = 1 / np.sqrt(surrogates), {o.series: o.alphas for o in outcomes}
-    summary = pd.DataFrame({series: pinned_down(own, noise) for series, own in points.items()})
+    noise = 1 / np.sqrt(surrogates)  # twice the largest binomial error
+    summary = pd.DataFrame({outcome.series: pinned_down(outcome, noise) for outcome in outcomes})
+    table = pd.concat({outcome.series: outcome.grid for outcome in outcomes}, names=["series"])
+    error = table.filter(like="_error").max(axis=None)
     chapter.table(
         name,
-        pd.concat(points, names=["series"]),
-        "How well the fit is pinned down. The CSV file has α₄ at every point.",
+        table,
+        "How well the fit is pinned down. The CSV file has α₄ at every point, with its error.",
         shown=summary.T.rename_axis("Series"),
         note=f"A point is as good as the best if its α₄ is above 0 and within {noise:.2f} of it. "
-        "That is two standard errors of one proximity.",
+        f"An α₄ has a Monte Carlo error of up to {error:.2f}. That, and how often the best point "
+        "stays best, come from resampling each point's surrogates. With new surrogates it tends "
+        "to stay best less often.",
     )
 
 
 def fit_in_words(outcome: Outcome) -> str:
-    """A sentence to follow another, if one regime is rejected."""
+    """Sentences to follow another, if one regime is rejected."""
     if not rejects(outcome.test):
         return ""
     if outcome.alphas.max().max() < 0.02:
         return " No three-regime model on the grid comes near the data either."
-    search = outcome.search
+    search, points = outcome.search, outcome.alphas.index.to_frame()
+    at_edge = search.epsilon == points["epsilon"].max() or search.holding == points["holding"].max()
     return (
         f" The best fit with three has ε = {search.epsilon:.2f}, and stays calm for "
         f"{search.holding:g} period{'s' * (search.holding != 1)} at a time."
+        + " Another seed could move it." * bool(search.wins[search.epsilon, search.holding] < 1)
+        + " It is at the edge of the grid, so a better one may lie beyond." * bool(at_edge)
     )
 
 
 def describe(chapter: Chapter, outcomes: Sequence[Outcome]) -> None:
     for outcome in outcomes:
         verdict = "rejected" if rejects(outcome.test) else "not rejected"
-        text = f"{outcome.series}: one regime is {verdict}.{fit_in_words(outcome)}"
-        chapter.say(text, headline=True, main=outcome.series != SIMULATED)
+        chapter.say(
+            f"{outcome.series}: one regime with normal shocks is {verdict}."
+            f"{chance.caveat(outcome.test)}{fit_in_words(outcome)}",
+            headline=True,
+            main=outcome.series != SIMULATED,
+        )
 
 
 def show_truth(

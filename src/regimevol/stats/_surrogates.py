@@ -6,7 +6,7 @@ kurtosis. It is no p-value.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 import numpy as np
@@ -24,6 +24,10 @@ _ALPHAS = pd.Index([f"alpha_{r}" for r in range(1, STATISTICS.size + 1)])
 _COLUMNS = pd.MultiIndex.from_product([SIDES, STATISTICS])
 _BATCH = 100  # surrogates whose statistics are held at once
 _EPSILONS = tuple(np.linspace(0, 0.85, 10).tolist())
+_RESAMPLES = 200
+# Every way in which a surrogate's eight statistics can lie at or below the series', or above.
+_PATTERNS = np.array(list(product((0.0, 1.0), repeat=_COLUMNS.size)))
+_CODES = 2 ** np.arange(_COLUMNS.size)[::-1]  # from a pattern to its row
 
 
 def _simulate(
@@ -145,12 +149,37 @@ class TernarySearch:
         The mean stay of the best fit in the calm regime, in periods.
     model
         The best fit. It has the highest `alpha_4` of either side; the other side breaks a tie.
+    errors
+        The Monte Carlo standard error of each `proximity`, from 200 resamples of each point's
+        surrogates. It is at least 1 / surrogates.
+    wins
+        For each point, the share of those resamples in which it is the best fit. Unless the best
+        fit's is near 1, another seed could choose another point.
     """
 
     proximity: pd.DataFrame
     epsilon: float
     holding: float
     model: JumpDiffusion
+    errors: pd.DataFrame = field(default_factory=pd.DataFrame)
+    wins: pd.Series = field(default_factory=pd.Series)
+
+
+def _counts_below(
+    observed: Durations, model: JumpDiffusion, surrogates: int, rng: np.random.Generator
+) -> Floats:
+    """How many surrogates are at or below each statistic: as drawn, and then in each resample."""
+    own, drawn = observed._moments, np.zeros(len(_PATTERNS), np.int64)
+    for done in range(0, surrogates, _BATCH):
+        below = _simulate(observed, model, min(_BATCH, surrogates - done), rng) <= own
+        drawn += np.bincount(below.reshape(len(below), -1) @ _CODES, minlength=drawn.size)
+    # Only a surrogate's pattern matters, so the counts of those can be resampled in its place.
+    counts, patterns = drawn[drawn > 0], _PATTERNS[drawn > 0]
+    again = (  # in tenths, so that more patterns take no more memory
+        rng.multinomial(surrogates, counts / surrogates, _RESAMPLES // 10) @ patterns
+        for _ in range(10)
+    )
+    return np.vstack([counts @ patterns, *again]).reshape(-1, *own.shape)
 
 
 def search_ternary(
@@ -187,13 +216,12 @@ def search_ternary(
     Returns
     -------
     TernarySearch
-        The proximities at every point, and the best model.
+        The proximities at every point with their errors, and the best model.
     """
     check_count("surrogates", surrogates)
     if not len(epsilons) or min(holdings, default=0) < 1:
         raise ValueError("The grid needs an epsilon, and holdings of one period or more.")
-    own, averages = observed._moments, (observed.drift.mean(), observed.volatility.mean())
-    asymmetry = observed.asymmetry
+    asymmetry, averages = observed.asymmetry, (observed.drift.mean(), observed.volatility.mean())
 
     def model_at(epsilon: float, holding: float) -> JumpDiffusion:
         return JumpDiffusion.ternary(
@@ -209,21 +237,23 @@ def search_ternary(
     if not grid:
         raise DataError("At every holding time, the middle regime would last less than one period.")
 
-    def count_below(model: JumpDiffusion, rng: np.random.Generator) -> Floats:
-        below = np.zeros(own.shape)
-        for done in range(0, surrogates, _BATCH):
-            below += (_simulate(observed, model, min(_BATCH, surrogates - done), rng) <= own).sum(
-                axis=0
-            )
-        return below
+    def alphas_at(model: JumpDiffusion, rng: np.random.Generator) -> Floats:
+        return _proximity(_counts_below(observed, model, surrogates, rng), surrogates)
 
-    counts = map_seeded(count_below, list(grid.values()), "Ternary models", seed, threads)
-    alphas = _proximity(np.array(counts), surrogates)
-    worse, better = np.sort(alphas[:, :, -1], axis=1).T
-    best = list(grid)[np.lexsort((-worse, -better))[0]]
-    proximity = pd.DataFrame(
-        alphas.reshape(len(grid), -1),
-        pd.MultiIndex.from_tuples(grid, names=["epsilon", "holding"]),
-        pd.MultiIndex.from_product([SIDES, _ALPHAS]),
+    found = map_seeded(alphas_at, list(grid.values()), "Ternary models", seed, threads)
+    alphas = np.stack(found, axis=1)  # by resample, point, side and r
+    worse, better = alphas[..., -1].min(axis=-1), alphas[..., -1].max(axis=-1)
+    winners = np.lexsort((-worse, -better))[:, 0]
+    best = list(grid)[winners[0]]
+    points = pd.MultiIndex.from_tuples(grid, names=["epsilon", "holding"])
+    columns, flat = pd.MultiIndex.from_product([SIDES, _ALPHAS]), (len(grid), -1)
+    errors = alphas[1:].std(axis=0, ddof=1).clip(min=1 / surrogates)
+    wins = np.bincount(winners[1:], minlength=len(grid)) / _RESAMPLES
+    return TernarySearch(
+        proximity=pd.DataFrame(alphas[0].reshape(flat), points, columns),
+        epsilon=best[0],
+        holding=best[1],
+        model=grid[best],
+        errors=pd.DataFrame(errors.reshape(flat), points, columns),
+        wins=pd.Series(wins, points, name="wins"),
     )
-    return TernarySearch(proximity=proximity, epsilon=best[0], holding=best[1], model=grid[best])

@@ -18,7 +18,10 @@ ALPHAS = pd.DataFrame(
     {"squeeze": [0, 0, 0.1, 0.3, 0.2, 0.4], "expansion": [0, 0, 0, 0.25, 0.1, 0.05]}, GRID
 )
 SEARCH = SimpleNamespace(
-    proximity=pd.concat({"alpha_4": ALPHAS}, axis=1).swaplevel(axis=1), epsilon=0.5, holding=3
+    proximity=pd.concat({"alpha_4": ALPHAS}, axis=1).swaplevel(axis=1),
+    epsilon=0.5,
+    holding=3,
+    wins=pd.Series([0, 0, 0, 0.1, 0, 0.9], GRID),
 )
 
 
@@ -84,8 +87,25 @@ def test_the_best_fit_has_both_sides_of_one_point():
 
 
 def test_a_point_at_the_edge_of_the_noise_is_as_good_as_the_best():
-    found = three_regimes.pinned_down(ALPHAS, 0.1)
-    assert list(found.values()) == ["6", "2", "0.50", "1 to 3", "0.25"]
+    found = three_regimes.pinned_down(Outcome(None, None, SEARCH), 0.1)
+    assert list(found.values()) == ["6", "2", "0.50", "1 to 3", "90%", "0.25"]
+
+
+@pytest.mark.parametrize(("best", "doubts"), [((0.5, 3), 2), ((0.0, 2), 0)])
+def test_the_best_fit_is_doubted_if_it_can_move_or_is_at_the_edge(best, doubts):
+    wins = pd.Series([0, 1, 0, 0, 0, 0.9], GRID)
+    search = SimpleNamespace(
+        proximity=SEARCH.proximity, epsilon=best[0], holding=best[1], wins=wins
+    )
+    text = three_regimes.fit_in_words(Outcome(None, SimpleNamespace(pvalue=0.01), search))
+    assert text.count("Another seed") + text.count("edge of the grid") == doubts
+
+
+def test_the_headline_says_if_another_seed_could_reverse_it(chapter):
+    test = SimpleNamespace(pvalue=7 / 101, simulated=np.zeros(100))
+    chapter.say = lambda text, **_: chapter.told.append(text)
+    three_regimes.describe(chapter, [Outcome(SimpleNamespace(series="X"), test, SEARCH)])
+    assert "not rejected. With 100 simulated series, another seed" in chapter.told[0]
 
 
 def test_the_star_is_in_the_middle_of_the_best_cell():
