@@ -122,7 +122,10 @@ def show_ideal(chapter: Chapter, plain: pd.DataFrame, ideal: pd.DataFrame) -> No
             ("Best fixed", "Accuracy"): fixed(table["best_fixed_accuracy"], 4),
         }
     ).rename_axis("β")
-    note = "The ideal threshold knows the true parameters, and has the highest accuracy possible."
+    note = (
+        "The ideal threshold knows the true parameters, and has the highest expected accuracy. Its "
+        "scores are from a formula, so a simulated one can pass them in the last digit."
+    )
     chapter.table("ideal", table, "The maximal threshold beside the ideal.", shown=shown, note=note)
     chapter.say(
         f"The maximal threshold's accuracy is within {(ideal - maximal)['accuracy'].max():.4f} of "

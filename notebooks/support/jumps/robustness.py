@@ -94,9 +94,9 @@ def show_rivals(
     )
     rows = {"series": "Series", "treatment": "Pass"}
     shown = wide(table, table["pvalue"].map(pvalue), rows, ["model"])
-    note = "A blank marks a model with no stationary fit." * bool((shown == "").any(axis=None))
+    note = "A blank marks a model with no stationary fit, or too few surrogates with durations."
     caption = "The joint test's p-value for each model."
-    chapter.table("rivals", table, caption, shown=shown, note=note)
+    chapter.table("rivals", table, caption, shown=shown, note=note * ("" in shown.to_numpy()))
     for outcome, own in tests.items():
         rejected = rejected_in_words({name: test.pvalue for name, test in own.items()})
         misses = outcome.series == SIMULATED and rejects(own[THREE_REGIMES])
