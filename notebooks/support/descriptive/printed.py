@@ -1,6 +1,6 @@
 """The statistics as the thesis computed them, beside the numbers that it prints."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import product
 
@@ -69,12 +69,14 @@ def pair_rows(chapter: Chapter, pairs: pd.DataFrame, frequency: str) -> Rows:
     ]
 
 
-def _laid_out(part: pd.DataFrame) -> pd.DataFrame:
+def _laid_out(part: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFrame:
+    """`labels` has the label of each series under the thesis's name for it."""
     theirs = part["printed"].map("{:,.7g}".format).str.replace("-", "−")
-    headings = part["quantity"].replace(HEADINGS).str.replace("log_volume_change", "volume")
+    others = {**labels, "log_volume_change": "volume"}
+    headings = HEADINGS | {f"correlation_with_{key}": f"With {own}" for key, own in others.items()}
     labelled = part.assign(
         model=part["model"].replace({"log_volume_change": "volume"}),
-        quantity=headings.str.replace("_", " "),
+        quantity=part["quantity"].replace(headings),
     )
     rows = {"series": "Series", "model": "Variable", "case": "Frequency"}
     return wide(labelled, stacked(value_cells(part), theirs), rows, ["quantity"])
@@ -85,7 +87,8 @@ def show(chapter: Chapter, rows: Rows) -> None:
     both = chapter.beside_printed(computed, kalovwe.PAPER)
     if both.empty:
         kalovwe.leave_out_comparison(chapter)
+    labels = {chapter.published_as(label): label for label in both["series"].unique()}
     for name, (title, tables) in _TABLES.items():
         if len(part := both[both["table"].isin(tables)]):
             caption = f"{title}: computed as published (printed)."
-            chapter.table(f"printed_{name}", part, caption, shown=_laid_out(part))
+            chapter.table(f"printed_{name}", part, caption, shown=_laid_out(part, labels))

@@ -6,7 +6,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from regimevol.report import Panel, Sample
+import regimevol as rv
+from regimevol.report import Chapter, Panel, Sample
 from support import kalovwe
 
 KEYS = ["series", "variable", "frequency"]
@@ -16,6 +17,21 @@ def tabulate(panels: Sequence[Panel], compute: Callable[[Sample], pd.DataFrame])
     """One table from what `compute` gives for every sample."""
     parts = {(s.label, p.variable, p.frequency): compute(s) for p in panels for s in p.samples}
     return pd.concat(parts, names=KEYS).reset_index()
+
+
+def tabulate_some(
+    chapter: Chapter, what: str, panels: Sequence[Panel], compute: Callable[[Sample], pd.DataFrame]
+) -> pd.DataFrame:
+    """The same, for what some samples have too many gaps for. Those are said to be left out."""
+    parts = {}
+    for panel in panels:
+        for sample in panel.samples:
+            try:
+                parts[sample.label, panel.variable, panel.frequency] = compute(sample)
+            except rv.DataError as error:
+                subject = f"{what} for {sample.label} {panel.frequency}"
+                chapter.leave_out(subject, str(error).removesuffix("."))
+    return pd.concat(parts, names=KEYS).reset_index() if parts else pd.DataFrame()
 
 
 def both_moments(ours: pd.Series, theirs: kalovwe.Values) -> pd.DataFrame:

@@ -12,6 +12,7 @@ HEADINGS = {
     **{"skewness": "Skewness", "excess_kurtosis": "Excess kurtosis", "kurtosis": "Kurtosis"},
     **{"thesis_skewness": "Skewness, as published", "thesis_kurtosis": "Kurtosis, as published"},
     **{"ljung_box": "Ljung-Box", "arch_lm": "ARCH-LM", "jarque_bera": "Jarque-Bera", "adf": "ADF"},
+    "corrected_ljung_box": "Ljung-Box, corrected",
 }
 
 
@@ -52,10 +53,12 @@ def show_moments(chapter: Chapter, shapes: pd.DataFrame) -> None:
         shown=_by_quantity(shapes[shapes["quantity"] != "thesis_skewness"], _ROWS),
     )
     shape = shapes.pivot(index=KEYS, columns="quantity", values="value")
-    heavy = shape["excess_kurtosis"].xs("returns", level="variable")
+    returns = shape.xs("returns", level="variable")
+    excess = returns["excess_kurtosis"]
+    heavy = excess > 1.96 * (24 / returns["n"]) ** 0.5  # its error in a large normal sample
     chapter.say(
-        f"Returns have heavier tails than the normal distribution in {tally(heavy > 0, 'samples')} "
-        f"(excess kurtosis {span(heavy)}).",
+        "Returns have clearly heavier tails than the normal distribution in "
+        f"{tally(heavy, 'samples')} (excess kurtosis {span(excess)}).",
         headline=True,
     )
     flipped = (shape["excess_kurtosis"] > 0) & (shape["thesis_kurtosis"] < 0)
@@ -78,8 +81,9 @@ def show_tests(chapter: Chapter, tests: pd.DataFrame, lags: int) -> None:
     where = rejections(tests[tests["variable"] == "returns"], "test")
     chapter.say(
         f"At the 5% level, returns show volatility clustering in {where['arch_lm']} and "
-        f"autocorrelation in {where['ljung_box']}. Normality is rejected in "
-        f"{where['jarque_bera']}, and a unit root in {where['adf']}.",
+        f"autocorrelation, once clustering is allowed for, in {where['corrected_ljung_box']}. "
+        f"Normality is rejected in {where['jarque_bera']}. A unit root is rejected in "
+        f"{where['adf']}.",
         headline=True,
     )
 

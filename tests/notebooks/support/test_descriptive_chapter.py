@@ -74,3 +74,34 @@ def test_a_figure_is_shown_once_every_series_is_drawn(closes):
     )
     figures.magnitudes(chapter, [panel(sample("A", closes), sample("B", closes))])
     assert lines == {"magnitude_daily_returns": [1, 1, 1, 1]}
+
+
+def test_a_kurtosis_within_chance_of_the_normal_s_is_no_heavy_tail():
+    def shape(label, excess):
+        values = {"n": 600, "excess_kurtosis": excess, "thesis_kurtosis": excess - 3}
+        table = pd.DataFrame({"quantity": list(values), "value": list(values.values())})
+        return table.assign(series=label, variable="returns", frequency="daily")
+
+    shapes = pd.concat([shape("A", 0.3), shape("B", 0.5)], ignore_index=True)  # the error is 0.2
+    tables.show_moments(chapter := Mock(Chapter), shapes)
+    assert "in 1 of the 2 samples" in chapter.say.call_args_list[0].args[0]
+
+
+def test_autocorrelation_is_judged_by_the_test_that_allows_for_clustering():
+    pvalues = dict.fromkeys(["ljung_box", "arch_lm", "jarque_bera", "adf"], 0.001)
+    tests = pd.Series(pvalues | {"corrected_ljung_box": 0.4}).rename_axis("test")
+    tests = tests.reset_index(name="pvalue").assign(series="A", variable="returns", statistic=1.0)
+    tables.show_tests(chapter := Mock(Chapter), tests.assign(frequency="daily"), 10)
+    assert "allowed for, in no sample." in chapter.say.call_args.args[0]
+
+
+def test_too_many_gaps_for_granger_s_test_cost_only_that_sample(closes):
+    def granger(own):
+        return stats.granger_test(own.values, own.returns**2)
+
+    whole, chapter = sample("A", closes), Mock(Chapter)
+    gaps = Sample("B", closes, whole.values.mask(np.arange(79) % 7 == 0), whole.returns)
+    found = rows.tabulate_some(chapter, "the test", [panel(whole, gaps)], granger)
+    assert set(found["series"]) == {"A"}
+    assert chapter.leave_out.call_args.args[0] == "the test for B daily"
+    assert rows.tabulate_some(chapter, "the test", [panel(gaps)], granger).empty
