@@ -6,6 +6,7 @@ import pandas as pd
 from regimevol.report import tally
 
 Z = 1.96  # a two-sided test at 5%
+CLEAR_BIC = 10  # a larger difference is strong evidence
 
 
 def samples(holds: pd.Series, rows: pd.DataFrame) -> str:

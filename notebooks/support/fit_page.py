@@ -23,13 +23,15 @@ def estimates_table(
     """A column for each fit. `period` is the unit of the regimes' durations, if there are any."""
     difference = "two-sided difference" if say_two_sided else "difference"
     durations = f"Durations are in {period}s. " if period else ""
+    first = keys.index("series")  # a note names the series first
+    named = {(key[first], *key[:first], *key[first + 1 :]): fit for key, fit in fits.items()}
     chapter.table(
         name.lower().replace(" ", "_").replace("-", "_"),
         fit_rows(fits, keys),
         caption,
         shown=show_fits(fits).rename(index={"b1₁": "b₁", "b1₂": "b₂"}),
         note="Standard errors from the Hessian are in brackets; *, ** and *** mark a "
-        f"{difference} from zero at 10%, 5% and 1%. {durations}{fit_notes(fits)}",
+        f"{difference} from zero at 10%, 5% and 1%. {durations}{fit_notes(named)}",
         folded=folded,
     )
 

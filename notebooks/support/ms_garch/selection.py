@@ -10,6 +10,7 @@ from regimevol.report import LAW_LABELS, Chapter, Panel, Sample, fixed, listed, 
 from regimevol.stats import RegimeTest
 from support import chance
 from support.cells import without_errors
+from support.claims import CLEAR_BIC
 from support.ms_garch.published import show_estimates
 
 Candidates = Mapping[tuple[str, int], rv.Fit]  # by the family's name and the number of regimes
@@ -87,12 +88,23 @@ def _choice(series: str, model: str, regimes: int) -> str:
     return f"{count} ({family}) for {series}"
 
 
+def _doubt(ranks: pd.DataFrame) -> str:
+    """A sentence on the series for which the number of regimes is a close choice."""
+    near = ranks[ranks["above_best"] <= CLEAR_BIC].groupby("series", sort=False)["regimes"]
+    if not (close := [str(series) for series, counts in near if counts.nunique() > 1]):
+        return ""
+    return (
+        f" For {listed(close)}, another number of regimes is within {CLEAR_BIC} of that, so the "
+        "evidence is not strong."
+    )
+
+
 def say_choices(chapter: Chapter, ranks: pd.DataFrame) -> None:
     ranks = ranks[ranks["converged"]]
     if len(ranks):
         winners = ranks.sort_values("bic", kind="stable").drop_duplicates("series").sort_index()
         choices = map(_choice, winners["series"], winners["model"], winners["regimes"])
-        chapter.say(f"BIC chooses {listed(choices)}.", headline=True)
+        chapter.say(f"BIC chooses {listed(choices)}.{_doubt(ranks)}", headline=True)
         beaten = ranks.loc[ranks["free_converged"] & (ranks["free_above_best"] < -0.2), "series"]
         if len(beaten):
             names = listed(beaten.unique())

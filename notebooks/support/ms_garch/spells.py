@@ -86,8 +86,8 @@ def say_limit(chapter: Chapter, regimes: pd.DataFrame, limit: float, period: str
     if not lasting:
         return
     binds = shortest[lasting] < limit * (1 + 1e-6)
-    text = f"The limit of {limit:g} {period}s binds in {tally(binds, 'lasting fits')}"
-    text += ", whose shorter duration is thus imposed and not estimated." if binds.any() else "."
+    text = f"A duration is at the limit of {limit:g} {period}s in {tally(binds, 'lasting fits')}"
+    text += ", where it is thus imposed and not estimated." if binds.any() else "."
     free = [(model.removeprefix(LASTING), series) for model, series in lasting]
     costs = logliks.reindex(free).to_numpy() - logliks[lasting].to_numpy()
     if (known := pd.Series(costs).dropna().clip(lower=0.0)).size:

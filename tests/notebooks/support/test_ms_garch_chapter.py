@@ -37,11 +37,20 @@ def test_bic_passes_over_failed_fits_and_names_no_form_for_one_regime():
     assert ranks["free_above_best"].tolist() == [0, 10, -10, -6]
     selection.say_choices(chapter, ranks)
     assert said(chapter) == [
-        "BIC chooses one regime (GARCH) for A.",
+        "BIC chooses one regime (GARCH) for A. For A, another number of regimes is within 10 of "
+        "that, so the evidence is not strong.",
         "For A, a free optimum with a briefer regime has a lower BIC still.",
         "AIC prefers three regimes to two in the one comparison.",
         "BIC prefers three regimes to two in no comparison.",
     ]
+
+
+def test_a_close_form_with_as_many_regimes_raises_no_doubt():
+    fits = {("GARCH, Haas", 1): scored(21.0), ("GARCH, Haas", 2): scored(10.0)}
+    fits["GARCH, Gray", 2] = scored(11.0)
+    ranks, chapter = pd.DataFrame(selection.criteria(fits, fits)).assign(series="A"), Mock(Chapter)
+    selection.say_choices(chapter, ranks)
+    assert said(chapter)[0] == "BIC chooses two lasting regimes (GARCH, Haas) for A."
 
 
 def test_the_forecast_is_that_of_a_converged_fit_with_regimes():
@@ -102,7 +111,7 @@ def test_the_cost_of_the_limit_is_that_of_the_same_model_and_series():
     table = pd.DataFrame(rows, columns=["model", "series", "duration", "loglik"])
     spells.say_limit(chapter := Mock(Chapter), table.assign(converged=True), 10, "day")
     (sentence,) = said(chapter)
-    assert "binds in 1 of the 2 lasting fits" in sentence
+    assert "limit of 10 days in 1 of the 2 lasting fits" in sentence
     assert sentence.endswith("higher by at most 4.0.")
 
 
