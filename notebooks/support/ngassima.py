@@ -81,8 +81,9 @@ def check_estimates(
     if min(bics) > printed["bic"] + _SAME_BIC:
         detail = (
             f"The printed estimates give a BIC of {bics[0]:,.0f} on our prices, and at least "
-            f"{min(bics):,.0f} on {len(others)} resamples. No returns with the printed variance "
-            f"and range give less than about {least_bic(printed, moments, model.states):,.0f}. "
+            f"{min(bics[1:]):,.0f} on {len(others)} resamples. No returns with the printed "
+            "variance and range give less than about "
+            f"{least_bic(printed, moments, model.states):,.0f}. "
             f"The paper prints {printed['bic']:,.0f}."
         )
         evidence.holds(key, "another likelihood", detail, "bic")

@@ -65,6 +65,7 @@ def test_a_shown_number_reads_back_as_itself(value):
 @pytest.mark.parametrize(
     ("holds", "text"),
     [
+        ([], "no fit"),
         ([1], "the one fit"),
         ([0, 0], "neither fit"),
         ([1, 1, 1], "all 3 fits"),

@@ -141,5 +141,6 @@ def show_regressions(chapter: Chapter, table: pd.DataFrame, period: str) -> None
         note="A small p-value rejects unbiased forecasts."
         + " CCC and DCC share their variances, so their rows are the same." * paired,
     )
-    rejected = tally(table["pvalue"].dropna() < 0.05, "regressions")
+    distinct = table.loc[table["model"] != "CCC", "pvalue"].dropna()
+    rejected = tally(distinct < 0.05, "regressions") + ", with CCC and DCC as one" * paired
     chapter.say(f"Unbiased forecasts are rejected at the 5% level in {rejected}.")

@@ -55,10 +55,13 @@ def show_joint(chapter: Chapter, pair: str, fits: Fits, explained: Mapping[Case,
         bics = censored[censored["quantity"] == "bic"]
         best = bics.iloc[int(bics["value"].argmin())]
         shares = censored["value"][censored["quantity"] == "r_squared"]
+        scores = (
+            f" R² is {fixed_span(shares, 2)}. A squared return is so noisy that even the true "
+            "variance would score far below 1."
+        )
         chapter.say(
             f"{pair}: the BIC is lowest for {best['states']} states with {best['spacing'].lower()} "
-            f"spacing. R² runs from {shares.min():.2f} to {shares.max():.2f}. A squared return is "
-            "so noisy that even the true variance would score far below 1."
+            f"spacing.{scores if len(shares) else ''}"
         )
 
 

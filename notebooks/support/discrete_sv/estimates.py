@@ -74,6 +74,8 @@ def show_models(
         long["asset"] = numbers.map(dict(zip("12", assets, strict=True))).fillna("Both")
         down, across = {"asset": "Asset", "heading": ""}, ["model"]
     long.loc[~long["converged"], ["value", "stderr"]] = np.nan
+    idle = [q in fits[m].unidentified for m, q in zip(long["model"], long["quantity"], strict=True)]
+    long.loc[idle, ["value", "stderr"]] = np.nan  # still at their starting values
     order = np.lexsort([roles.isin(["loglik", "bic"]), long["asset"] == "Both"])
     long = long.iloc[order].reset_index(drop=True)
     # fit_notes reads only the message, which a joint fit has too.
@@ -110,7 +112,7 @@ def draw_levels(chapter: Chapter, fits: Mapping[Sample, rv.DiscreteFit], states:
         "volatility",
         figure,
         "Expected volatility given the whole sample, among the levels of "
-        f"{states} log-linear states.",
+        f"{states} log-linear states (grey lines).",
     )
 
 

@@ -182,7 +182,7 @@ def tally(holds: pd.Series, noun: str, names: pd.Series | None = None) -> str:
     """
     count, total = int(holds.sum()), len(holds)
     one = {"series": "series", "indices": "index"}.get(noun, noun.removesuffix("s"))
-    if total == 1:
+    if total <= 1:
         return f"{'the one' if count else 'no'} {one}"
     if count == total:
         return f"both {noun}" if total == 2 else f"all {total} {noun}"

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import regimevol as rv
-from support.discrete_sv import comparison, estimates, series, zero_returns
+from support.discrete_sv import comparison, criteria, estimates, series, zero_returns
 from support.discrete_sv.cases import Case, keys_of
 
 RETURNS = pd.Series(np.random.default_rng(1).standard_t(5, 1000))
@@ -81,3 +81,31 @@ def test_the_verdict_counts_only_symmetric_models():
     assert "than DCC in 2 of the 3 comparisons" in text
     assert "better in 1, and worse in none" in text
     assert "changes in 1 of the 3" in text
+
+
+def test_the_same_regression_under_ccc_and_dcc_counts_once():
+    table = pd.DataFrame(
+        {"series": series, "model": model, "pvalue": 0.5 if "states" in model else 0.01}
+        for series in "AB"
+        for model in ("3 states", "DCC", "CCC")
+    )
+    others = ["intercept", "intercept_stderr", "slope", "slope_stderr", "r_squared"]
+    table = table.assign(horizon=1, **dict.fromkeys(others, 0.5))
+    comparison.show_regressions(chapter := Mock(), table, "day")
+    assert "in 2 of the 4 regressions" in chapter.say.call_args.args[0]
+
+
+def test_nothing_is_said_of_r_squared_if_no_early_fit_converged():
+    case, chapter = Case("A and B", 3, "linear", "censor"), Mock()
+    chapter.with_printed = lambda table, paper: table.assign(printed=np.nan)
+    fits = {case: SimpleNamespace(converged=True, bic=1.0)}
+    criteria.show_joint(chapter, case.label, fits, {case: np.nan})
+    assert chapter.say.call_args.args[0].endswith("with linear spacing.")
+
+
+def test_a_parameter_that_the_data_do_not_identify_shows_no_value():
+    params = pd.Series({"phi_high": 0.7, "kappa": 0.95})
+    fit = SimpleNamespace(params=params, stderr=params * np.nan, unidentified=("kappa",))
+    vars(fit).update(loglik=0.0, bic=0.0, converged=True, message="Converged.")
+    estimates.show_models(chapter := Mock(), "name", "A", {"Varying": fit}, "")
+    assert chapter.table.call_args.kwargs["shown"].iloc[:2, 0].tolist() == ["0.700", "–"]
