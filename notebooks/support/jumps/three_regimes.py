@@ -105,7 +105,7 @@ def show_grid(
     noise = 1 / np.sqrt(surrogates)  # twice the largest binomial error
     summary = pd.DataFrame({outcome.series: pinned_down(outcome, noise) for outcome in outcomes})
     table = pd.concat({outcome.series: outcome.grid for outcome in outcomes}, names=["series"])
-    error = table.filter(like="_error").max(axis=None)
+    error = table.filter(like="_error").to_numpy().max()
     chapter.table(
         name,
         table,
