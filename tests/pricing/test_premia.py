@@ -240,3 +240,38 @@ def test_duans_measure_gives_the_monte_carlo_prices_that_quantlib_tests(price_of
     settings = {"percent": False, "days_a_year": 365, "pairs": 100_000}
     ours = priced(model.filter([0.0, last], params), Premium(price_of_risk), terms, **settings)
     assert (np.abs(ours["price"] - printed) < 4 * np.sqrt(2) * ours["stderr"]).all()
+
+
+@pytest.mark.parametrize(("name", "martingale"), [("gjr", False), ("ms-nagarch", True)])
+def test_the_errors_of_the_greeks_are_their_spread_over_seeds(name, martingale):
+    fit, terms = filtered(name), (100, [95, 100, 103], [10, 5, 10], 0.03, ["put", "call", "call"])
+    more = {"pairs": 2000, "martingale": martingale}
+    runs = [priced(fit, None, terms, seed=seed, errors=True, **more) for seed in range(120)]
+    assert runs[1].iloc[:, :-4].equals(priced(fit, None, terms, **more))
+    each = pd.concat(runs).groupby("strike")
+    for own in ("delta", "gamma", "vega", "implied_volatility"):
+        # The sd of 120 values has a standard error of 6.5%.
+        np.testing.assert_allclose(each[f"{own}_error"].mean(), each[own].std(), 0.26)
+
+
+@pytest.mark.parametrize("to_index", [False, True])
+def test_the_errors_of_the_premia_are_their_spread_over_seeds(to_index):
+    fit, terms = filtered("nagarch"), (100, np.arange(93, 106, 2), 10, 0.03, "call")
+    quotes = priced(filtered("egarch"), Premium(0.15, 0.3), terms)  # which no premia can match
+    target = (
+        {"volatility_index": 0.2} if to_index else {"quotes": quotes, "spot": 100, "rate": 0.03}
+    )
+    runs = pd.DataFrame(
+        calibrate_premium(fit, seed=seed, pairs=2000, percent=True, **target) for seed in range(50)
+    )
+    for own in ["variance"] if to_index else ["return_risk", "variance", "iv_rmse"]:
+        assert runs[f"{own}_error"].mean() == pytest.approx(runs[own].std(), rel=0.4)  # four errors
+    assert (runs["regime_error"] == 0).all()
+
+
+def test_what_is_exact_has_no_error_and_a_premium_at_its_limit_no_known_one():
+    quotes = priced(fit := filtered("regimes"), Premium(0, 0.3, 1), errors=True)
+    assert quotes.filter(like="_error").to_numpy().tolist() == [[0] * 4] * len(quotes)
+    found = calibrate_premium(fit, quotes, 100, 0.03, percent=True)
+    assert (found.variance_error, found.regime_error, found.iv_rmse_error) == (0, 0, 0)
+    assert np.isnan(calibrate_premium(fit, volatility_index=0.005, percent=True).variance_error)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,10 @@ from scipy import optimize
 
 from regimevol._errors import DataError
 from regimevol._rounding import on_grid
-from regimevol._types import Floats
+from regimevol._types import Flags, Floats
 from regimevol.estimation._fit import Fit
 from regimevol.estimation._inputs import check_between, check_choice, warn
-from regimevol.pricing._black_scholes import implied_sd
+from regimevol.pricing._black_scholes import implied_sd, vega_by_sd
 from regimevol.pricing._chain import Chain, make_chain
 from regimevol.pricing._from_fit import exact_prices, simulation_of, year_of
 from regimevol.pricing._monte_carlo import log_contract, rescaled_prices
@@ -29,6 +30,8 @@ _PULL = 2e-4
 _MOST_ROUNDS, _SETTLED = 40, 1e-3
 _BITS = 16  # after the point: on a rough surface, the search would magnify any later digits
 _INDEX_SPAN = 30 / 365
+_BATCHES = 20
+_LEAST_VEGA = 1e-6  # as a share of the spot: an option that no path reached has none
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,12 +49,31 @@ class CalibratedPremium(Premium):
         Whether the search ended at a minimum.
     message : str
         What a reader should know about the result.
+    return_risk_error, variance_error, regime_error, iv_rmse_error : float
+        The Monte Carlo standard errors: how far another seed would move each. They say nothing of
+        the error in the quotes or the model. A premium at its limit has NaN.
     """
 
     iv_rmse: float
     quotes: int
     converged: bool
     message: str
+    return_risk_error: float = 0.0
+    variance_error: float = 0.0
+    regime_error: float = 0.0
+    iv_rmse_error: float = 0.0
+
+
+class _Miss(NamedTuple):
+    """Some premia's volatilities less the market's."""
+
+    gaps: Floats
+    batches: Callable[[], Floats]  # a row for each batch of the paths, up to a constant
+
+
+def _by_batch(measure: Callable[[Floats], ArrayLike], growth: Floats) -> Floats:
+    batches = np.array_split(growth, min(_BATCHES, growth.shape[-1]), axis=-1)
+    return np.array([measure(own) for own in batches])
 
 
 def _working(name: str, value: float) -> float:
@@ -64,15 +86,33 @@ def _premium(names: Sequence[str], point: Floats) -> Premium:
     return Premium(**{name: float(np.clip(own, *LIMITS[name])) for name, own in values.items()})
 
 
-def _closest(errors: Callable[[Premium], Floats], names: list[str], used: int) -> CalibratedPremium:
+def _simulation_errors(
+    miss: _Miss, slopes: Floats, names: list[str], free: Flags
+) -> dict[str, float]:
+    """From the Gauss-Newton step that each batch of the paths would ask for on its own."""
+    size, batches = miss.gaps.size, miss.batches()
+    shifts = (batches - batches.mean(axis=0)).T / math.sqrt(size)
+    steps = np.linalg.pinv(slopes[:, free])[:, :size] @ shifts
+    left = miss.gaps @ (shifts - slopes[:size, free] @ steps)
+    errors = np.full(len(names) + 1, np.nan)
+    moves = np.vstack([steps, left / max(float(np.linalg.norm(miss.gaps)), 1e-300)])
+    errors[np.append(free, True)] = moves.std(axis=1, ddof=1) / math.sqrt(len(batches))
+    return {
+        f"{name}_error": float(own) for name, own in zip([*names, "iv_rmse"], errors, strict=True)
+    }
+
+
+def _closest(miss_of: Callable[[Premium], _Miss], names: list[str], used: int) -> CalibratedPremium:
     """By least squares, from no premium."""
     low, high = np.array([[_working(name, end) for end in LIMITS[name]] for name in names]).T
     steps, known = np.diag([_STEPS[name] for name in names]), dict[bytes, Floats]()
+    nearest: list[_Miss] = []  # it keeps its paths, so the errors need no new ones
 
     def residuals(point: Floats) -> Floats:
         if (key := point.tobytes()) not in known:
-            gaps = errors(_premium(names, point))
-            known[key] = np.append(gaps / math.sqrt(gaps.size), _PULL * point)
+            miss = miss_of(_premium(names, point))
+            known[key] = np.append(miss.gaps / math.sqrt(miss.gaps.size), _PULL * point)
+            nearest[:] = [min([*nearest, miss], key=lambda own: float(own.gaps @ own.gaps))]
         return known[key].copy()
 
     def rounded(point: Floats) -> Floats:
@@ -94,13 +134,18 @@ def _closest(errors: Callable[[Premium], Floats], names: list[str], used: int) -
         max_nfev=_MOST_ROUNDS,
     )
     message = "Converged." if found.success else "Did not converge: the error was still falling."
-    room = np.minimum(found.x - low, high - found.x)
-    if at_limit := [name for name, own in zip(names, room, strict=True) if own < 0.01]:
+    free = np.minimum(found.x - low, high - found.x) >= 0.01
+    if at_limit := [name for name, own in zip(names, free, strict=True) if not own]:
         message += (
             f" At its limit, and so not to be read as a price of risk: {', '.join(at_limit)}."
         )
+    premium = _premium(names, on_grid(found.x, _BITS))
+    errors = _simulation_errors(nearest[0], found.jac, names, free)
+    if "variance" in names:
+        errors["variance_error"] *= 1 + premium.variance
     return CalibratedPremium(
-        **vars(_premium(names, on_grid(found.x, _BITS))),
+        **vars(premium),
+        **errors,
         iv_rmse=float(np.linalg.norm(found.fun[: -len(names)])),
         quotes=used,
         converged=bool(found.success),
@@ -128,16 +173,20 @@ def _check_date(fit: Fit, quotes: pd.DataFrame) -> None:
             )
 
 
-def _errors(
-    fit: Fit, simulation: Simulation, chain: Chain, market: Floats
-) -> Callable[[Premium], Floats]:
-    def errors(premium: Premium) -> Floats:
-        tilted = replace(simulation, tilt=tilt_of(fit, premium))
-        exact = exact_prices(tilted, chain)
-        prices = rescaled_prices(tilted, chain) if exact is None else exact["price"].to_numpy()
-        return np.asarray(implied_sd(chain, prices) / np.sqrt(chain.years) - market)
+def _miss_of_quotes(simulation: Simulation, chain: Chain, market: Floats) -> _Miss:
+    root = np.sqrt(chain.years)
+    if (exact := exact_prices(simulation, chain)) is not None:
+        gaps = implied_sd(chain, exact["price"].to_numpy()) / root - market
+        return _Miss(gaps, lambda: np.zeros((_BATCHES, gaps.size)))
+    growth = simulation.growth(np.unique(chain.days), False).model
+    sd = implied_sd(chain, rescaled_prices(growth, chain))
 
-    return errors
+    def batches() -> Floats:
+        """Through the vega, as a batch alone may have no path that pays."""
+        vega = np.maximum(vega_by_sd(chain, sd) * root, _LEAST_VEGA * chain.spot)
+        return _by_batch(lambda own: rescaled_prices(own, chain) / vega, growth)
+
+    return _Miss(sd / root - market, batches)
 
 
 def calibrate_premium(
@@ -229,7 +278,11 @@ def calibrate_premium(
     _check_date(fit, table)
     terms = used["strike"], used["days"], rate, used["kind"], used["dividend_yield"]
     chain, market = make_chain(spot, *terms, year), used["implied_volatility"].to_numpy()
-    found = _closest(_errors(fit, simulation, chain, market), names, len(used))
+
+    def miss_of(premium: Premium) -> _Miss:
+        return _miss_of_quotes(replace(simulation, tilt=tilt_of(fit, premium)), chain, market)
+
+    found = _closest(miss_of, names, len(used))
     return replace(found, message=found.message + account)
 
 
@@ -237,8 +290,12 @@ def _to_index(fit: Fit, simulation: Simulation, level: float, year: float) -> Ca
     check_between("volatility_index, an annual decimal,", level, 0.0, 5.0)
     days = max(round(_INDEX_SPAN * year), 1)
 
-    def error(premium: Premium) -> Floats:
-        variance = log_contract(replace(simulation, tilt=tilt_of(fit, premium)), days)
-        return np.array([math.sqrt(variance * year / days) - level])
+    def gap(growth: Floats) -> Floats:
+        return np.array([math.sqrt(max(log_contract(growth), 0.0) * year / days) - level])
 
-    return _closest(error, ["variance"], 0)
+    def miss_of(premium: Premium) -> _Miss:
+        tilted = replace(simulation, tilt=tilt_of(fit, premium))
+        growth = tilted.growth(np.array([days]), False).model
+        return _Miss(gap(growth), lambda: _by_batch(gap, growth))
+
+    return _closest(miss_of, ["variance"], 0)

@@ -11,6 +11,7 @@ from regimevol.estimation._inputs import check_choice, check_count, warn
 from regimevol.models import Fit
 from regimevol.models.switching._dynamics import SwitchingDynamics
 from regimevol.pricing._chain import Chain, make_chain, positive
+from regimevol.pricing._greeks import ERRORS
 from regimevol.pricing._mixture import mix
 from regimevol.pricing._monte_carlo import CONTROLS, compare_devices, simulate_prices
 from regimevol.pricing._paths import Simulation
@@ -107,6 +108,7 @@ def price_options(
     control_volatility: float | None = None,
     martingale: bool = False,
     premium: Premium | None = None,
+    errors: bool = False,
 ) -> pd.DataFrame:
     """Price European options from a fitted model, at the end of its sample.
 
@@ -154,6 +156,9 @@ def price_options(
         Simonato 1998). This takes the place of the underlying as a control.
     premium
         The prices of risk, as from `pricing.calibrate_premium`.
+    errors
+        Whether to add the Monte Carlo standard errors `delta_error`, `implied_volatility_error`,
+        `gamma_error` and `vega_error`. Like `stderr`, they take the premium as known.
 
     Returns
     -------
@@ -182,12 +187,12 @@ def price_options(
     simulation = simulation_of(fit, seed, pairs, percent, simple, control_volatility, days_a_year)
     simulation = replace(simulation, tilt=tilt_of(fit, premium))
     if method != "simulation" and (exact := exact_prices(simulation, chain)) is not None:
-        return exact
+        return exact.assign(**dict.fromkeys(ERRORS, 0.0)) if errors else exact
     if method == "exact":
         raise ValueError(
             'Only RegimeSwitching with dist="normal", on log returns, has exact prices.'
         )
-    return simulate_prices(simulation, chain, control, martingale)
+    return simulate_prices(simulation, chain, control, martingale, errors)
 
 
 def variance_reduction(

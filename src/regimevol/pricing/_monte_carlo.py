@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from regimevol._types import Flags, Floats
+from regimevol._types import Floats
 from regimevol.kernels._elementary import mean_and_squares, total_of
 from regimevol.kernels._monte_carlo import (
     CONTROL,
@@ -29,6 +29,7 @@ from regimevol.kernels._monte_carlo import (
 )
 from regimevol.pricing._black_scholes import price_and_delta, price_table
 from regimevol.pricing._chain import Chain
+from regimevol.pricing._greeks import by_expiry, gammas, with_errors
 from regimevol.pricing._paths import Growth, Simulation
 
 CONTROLS = ("underlying", "black-scholes", "none")
@@ -74,50 +75,29 @@ def _estimates(
 
 
 def simulate_prices(
-    simulation: Simulation, chain: Chain, control: str, martingale: bool
+    simulation: Simulation, chain: Chain, control: str, martingale: bool, errors: bool
 ) -> pd.DataFrame:
     growth = simulation.growth(np.unique(chain.days), control == "black-scholes")
     rows = list(_estimates(simulation, growth, chain, control, martingale))
     price, stderr, delta, _ = np.array(rows).T
-    gamma = _gammas(growth.model, chain)
-    return price_table(chain, np.maximum(price, chain.lowest), stderr, delta, gamma)
+    gamma = gammas(growth.model, chain)
+    table = price_table(chain, np.maximum(price, chain.lowest), stderr, delta, gamma)
+    return with_errors(table, growth.model, chain, martingale) if errors else table
 
 
-def _by_expiry(growth: Floats, chain: Chain) -> Iterator[tuple[Flags, Floats]]:
-    """Which options expire, and the paths' growth until then in rising order."""
-    for days, own in zip(np.unique(chain.days), growth, strict=True):
-        yield chain.days == days, np.sort(own, axis=None)
-
-
-def _gammas(growth: Floats, chain: Chain) -> Floats:
-    """From the density at the strike: the share of the paths that end close to it."""
-    gamma, strike = np.empty(chain.days.size), chain.cash / chain.asset
-    for at, ends in _by_expiry(growth, chain):
-        spread = ends[3 * ends.size // 4] - ends[ends.size // 4]
-        reach = max(spread, 1e-12) * ends.size**-0.2
-        # Richardson's step between two widths cancels the error from the density's curvature.
-        narrow, wide = (
-            (ends.searchsorted(strike[at] + own) - ends.searchsorted(strike[at] - own)) / (2 * own)
-            for own in (reach, 2 * reach)
-        )
-        gamma[at] = np.maximum(4 * narrow - wide, 0.0) / (3 * ends.size)
-    return gamma * chain.asset * (strike / chain.spot) ** 2
-
-
-def rescaled_prices(simulation: Simulation, chain: Chain) -> Floats:
+def rescaled_prices(growth: Floats, chain: Chain) -> Floats:
     """Just the prices, with the martingale correction, at next to no cost for each option."""
     prices, strike = np.empty(chain.days.size), chain.cash / chain.asset
-    for at, ends in _by_expiry(simulation.growth(np.unique(chain.days), False).model, chain):
+    for at, ends in by_expiry(growth, chain):
         sums = np.append(0.0, ends.cumsum())
         paying = ends.searchsorted(strike[at] * ends.mean())
         prices[at] = paying * strike[at] / ends.size - sums[paying] / max(sums[-1], 1e-300)
     return np.asarray(chain.asset * (prices + (chain.sign > 0) * (1 - strike)))
 
 
-def log_contract(simulation: Simulation, days: int) -> float:
+def log_contract(growth: Floats) -> float:
     """The variance in an index like the VIX, from strikes between half and twice the forward."""
-    ends = simulation.growth(np.array([days]), False).model
-    ends = ends / max(ends.mean(), 1e-300)
+    ends = growth / max(growth.mean(), 1e-300)
     inner = np.clip(ends, 0.5, 2.0)
     return 2 * float(np.mean(ends - ends / inner - np.log(inner)))
 
