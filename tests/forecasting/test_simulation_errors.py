@@ -1,10 +1,13 @@
 """Stated Monte Carlo errors, against the spread over seeds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import regimevol as rv
+from regimevol.models.switching.bayes._averaged import AveragedDynamics
 
 
 def test_those_of_value_at_risk_and_shortfall(sp500_returns):
@@ -31,3 +34,23 @@ def test_those_of_a_posterior(sp500_returns):
     spread = np.std([own.table.loc["sigma", own.errors.columns] for own in runs], axis=0, ddof=1)
     stated = np.mean([own.errors.loc["sigma"] for own in runs], axis=0)
     np.testing.assert_allclose(stated, spread, 0.45)  # four standard errors
+
+
+def test_those_of_a_forecast_from_the_posterior_of_regimes(sp500_returns):
+    """Each seed takes its own draws from one run, as sampling afresh would take a minute.
+
+    They are hundreds, since the errors of about a hundred draws run a quarter too high.
+    """
+    whole = rv.RegimeSwitching().sample(sp500_returns[:200], 1000, seed=1, threads=1)
+    rows = pd.MultiIndex.from_product([[1, 2], range(250)], names=["chain", "draw"])
+
+    def forecast(seed):
+        picks = np.random.default_rng(seed).integers(len(whole.draws), size=len(rows))
+        part = replace(whole, draws=whole.draws.take(picks).set_axis(rows))
+        vars(part)["_dynamics"] = AveragedDynamics([whole._dynamics.each[i] for i in picks])
+        return part.forecast(1, errors=True)
+
+    runs = pd.concat(map(forecast, range(40)))
+    for name in (plain := whole.forecast(1)):
+        assert runs[f"{name}_error"].mean() == pytest.approx(runs[name].std(), rel=0.45)
+    assert whole.forecast(1, errors=True)[plain.columns].equals(plain)

@@ -1,5 +1,6 @@
 """What every result of sampling has, whatever the model and the sampler."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -45,17 +46,19 @@ class Draws(Shown):
     @cached_property
     def errors(self) -> pd.DataFrame:
         """The Monte Carlo errors of the `sd` and of each quantile in `table`."""
-        return self._errors_of(self.draws).drop(columns="mean").rename_axis("parameter")
+        return self._errors_of(self.draws, "sd").rename_axis("parameter")
 
-    def _errors_of(self, columns: pd.DataFrame) -> pd.DataFrame:
-        """A row for each column, with the Monte Carlo errors of its mean, sd and quantiles."""
+    def _errors_of(
+        self, columns: pd.DataFrame, moment: str = "mean", quantiles: Sequence[float] = QUANTILES
+    ) -> pd.DataFrame:
+        """A row for each column, with the Monte Carlo errors of its mean or sd, and quantiles."""
         from arviz_stats.base import array_stats  # noqa: PLC0415 - slow to import
 
         values = self._by_chain(columns)
         with np.errstate(all="ignore"):
-            found = {name: array_stats.mcse(values, method=name) for name in ("mean", "sd")}
+            found = {moment: array_stats.mcse(values, method=moment)}
             found |= {
-                f"{p:.0%}": array_stats.mcse(values, method="quantile", prob=p) for p in QUANTILES
+                f"{p:.0%}": array_stats.mcse(values, method="quantile", prob=p) for p in quantiles
             }
         return pd.DataFrame(found, columns.columns)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from regimevol._types import Floats, Integers
 from regimevol.estimation._draws import QUANTILES
@@ -91,15 +90,11 @@ class AveragedDynamics:
     def of(cls, data: SwitchingLikelihood, draws: Floats) -> "AveragedDynamics":
         return cls(list(_passes(data, draws)))
 
-    def forecast(self, horizon: int, exog: Data | None, rng: np.random.Generator) -> pd.DataFrame:
+    def moments(self, horizon: int, exog: Data | None, rng: np.random.Generator) -> Floats:
+        """The means, the variances and each regime's probabilities, all by draw and period."""
         future = as_future_exog(exog, horizon, self.each[0].spec.regressors)
-        moments = np.array([own.simulated_moments(own.means(future), rng) for own in self.each])
-        means, variances, *chances = moments.transpose(2, 0, 1)
-        variance = variances.mean(axis=0) + means.var(axis=0)
-        columns = {"mean": means.mean(axis=0), "variance": variance, "volatility": variance**0.5}
-        columns |= dict(zip(BANDS, np.quantile(variances**0.5, QUANTILES, axis=0), strict=True))
-        columns |= {f"regime_{k}": own.mean(axis=0) for k, own in enumerate(chances, 1)}
-        return pd.DataFrame(columns, pd.RangeIndex(1, horizon + 1, name="horizon"))
+        found = np.array([own.simulated_moments(own.means(future), rng) for own in self.each])
+        return found.transpose(2, 0, 1)
 
     def next_law(self) -> Mixture:
         parts = [own.next_law() for own in self.each]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from regimevol._types import Floats
-from regimevol.estimation._draws import Draws, volatility_band
+from regimevol.estimation._draws import QUANTILES, Draws, volatility_band
 from regimevol.estimation._inputs import Data, check_count
 from regimevol.estimation._shown import Canvas, Views, cells
 from regimevol.kernels._markov import stationary
@@ -105,10 +105,13 @@ class RegimePosterior(Draws):
     def _labels(self) -> pd.Index:
         return pd.RangeIndex(1, self._spec.regimes + 1, name="regime")
 
-    def _to_filter(self) -> tuple[SwitchingLikelihood, Floats]:
+    @property
+    def _thinned(self) -> pd.DataFrame:
         count = min(len(self.draws), _FILTERED_DRAWS)
-        draws = self.draws.to_numpy()[np.arange(count) * len(self.draws) // count]
-        return SwitchingLikelihood(self._spec, *self._data), draws
+        return self.draws.take(np.arange(count) * len(self.draws) // count)
+
+    def _to_filter(self) -> tuple[SwitchingLikelihood, Floats]:
+        return SwitchingLikelihood(self._spec, *self._data), np.array(self._thinned, order="C")
 
     @cached_property
     def _history(self) -> History:
@@ -153,7 +156,12 @@ class RegimePosterior(Draws):
         return pd.DataFrame(self._history.quantiles[:, -1], self._index, BANDS)
 
     def forecast(
-        self, horizon: int = 10, seed: int | None = 0, *, exog: Data | None = None
+        self,
+        horizon: int = 10,
+        seed: int | None = 0,
+        *,
+        exog: Data | None = None,
+        errors: bool = False,
     ) -> pd.DataFrame:
         """Forecast each period after the sample, with the uncertainty of the parameters.
 
@@ -165,6 +173,9 @@ class RegimePosterior(Draws):
             Seeds the 500 paths from each draw, in the models whose forecast has no closed form.
         exog
             For a model with regressors, their future values, with a row for each period.
+        errors
+            Whether to add each column's Monte Carlo standard error, as `variance_error` and so on.
+            It covers both the sampler and any simulated paths.
 
         Returns
         -------
@@ -174,7 +185,27 @@ class RegimePosterior(Draws):
             probabilities `regime_1`, `regime_2` and so on. It is indexed by `horizon` from 1.
         """
         check_count("horizon", horizon)
-        return self._dynamics.forecast(horizon, exog, np.random.default_rng(seed))
+        means, variances, *chances = self._dynamics.moments(
+            horizon, exog, np.random.default_rng(seed)
+        )
+        # What each draw adds to a column that is an average over them.
+        terms = {"mean": means, "variance": variances + (means - means.mean(axis=0)) ** 2}
+        terms |= {f"regime_{k}": own for k, own in enumerate(chances, 1)}
+        index = pd.RangeIndex(1, horizon + 1, name="horizon")
+        table = pd.DataFrame({name: own.mean(axis=0) for name, own in terms.items()}, index)
+        bands = np.quantile(variances**0.5, QUANTILES, axis=0)
+        table = table.assign(
+            volatility=table["variance"] ** 0.5, **dict(zip(BANDS, bands, strict=True))
+        )
+        table = table[["mean", "variance", "volatility", *BANDS, *list(terms)[2:]]]
+        if not errors:
+            return table
+        rows = self._thinned.index
+        found = self._errors_of(pd.DataFrame(variances**0.5, rows, index))[BANDS]
+        for name, own in terms.items():
+            found[name] = self._errors_of(pd.DataFrame(own, rows, index), quantiles=())["mean"]
+        found["volatility"] = found["variance"] / (2 * table["volatility"])
+        return table.join(found[table.columns].add_suffix("_error"))
 
     def _parts(self) -> list[str | pd.DataFrame]:
         evidence = (
