@@ -1,4 +1,4 @@
-"""How far another seed could move a share of simulations, such as a bootstrap p-value."""
+"""How far another seed could move a simulated number, and the verdicts that it could reverse."""
 
 from collections.abc import Iterable
 from typing import Protocol
@@ -44,6 +44,23 @@ def is_close_call(test: Ranked) -> bool:
     return bool(min(at_most, at_least) > 0.025)
 
 
+def within_reach(gap: pd.Series, error: pd.Series) -> pd.Series:
+    """Whether another seed could close each gap. An unknown error rules nothing out."""
+    return ~(gap.abs() >= 2 * error)
+
+
+def could(change: str, names: Iterable[str]) -> str:
+    """A sentence with the names in place of the {} in `change`, or nothing if there are none."""
+    names = list(names)
+    return f" Another seed could {change.replace('{}', listed(names), 1)}." if names else ""
+
+
+def across_level(pvalues: pd.Series, errors: pd.Series, of: str = "them") -> str:
+    """A sentence to follow a count of significant tests, if it needs one."""
+    close = int(within_reach(pvalues - LEVEL, errors).sum())
+    return could(f"move {{}} of {of} across {LEVEL:.0%}", [str(close)] * bool(close))
+
+
 def caveat(test: Ranked) -> str:
     """A sentence to follow the verdict, if it needs one."""
     return is_close_call(test) * (
@@ -53,5 +70,4 @@ def caveat(test: Ranked) -> str:
 
 def caveats(tests: Iterable[tuple[str, Ranked]]) -> str:
     """The same for several tests, each with its name."""
-    close = [name for name, test in tests if is_close_call(test)]
-    return f" Another seed could reverse the verdict on {listed(close)}." if close else ""
+    return could("reverse the verdict on {}", (name for name, test in tests if is_close_call(test)))

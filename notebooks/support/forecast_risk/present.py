@@ -3,12 +3,12 @@
 import pandas as pd
 
 import regimevol as rv
+from regimevol.forecasting._risk import is_unstable
 from regimevol.report import fixed, listed
+from support.chance import could, within_reach
 from support.forecast_risk import figures
 from support.forecast_risk.contest import Contest
 from support.forecast_risk.page import KeyNumber, Page, percent
-
-_ROUGH = 0.25  # a Monte Carlo error, as a share of the estimate
 
 
 def chance(value: float) -> str:
@@ -53,15 +53,12 @@ def _say_regime(page: Page, contest: Contest, fit: rv.RegimeFit) -> KeyNumber:
 def _say_record(page: Page, contest: Contest, scores: pd.DataFrame) -> None:
     ranking = contest.ranking(scores, "qlike")
     rivals = ranking.index[1:][ranking["in_set"].iloc[1:]]
-    edge = (ranking["set_pvalue"] - (1 - page.confidence)).abs() < 2 * ranking["set_pvalue_error"]
-    close = (
-        f" Another seed could reverse that for {listed(ranking.index[edge])}." if edge.any() else ""
-    )
+    edge = within_reach(ranking["set_pvalue"] - (1 - page.confidence), ranking["set_pvalue_error"])
     page.chapter.say(
         f"{contest.label}: over the last {len(contest.dates):,} {page.period}s, {ranking.index[0]} "
         f"forecast the next {page.period}'s variance best. With {page.confidence:.0%} confidence, "
         + (f"{listed(rivals)} cannot be told from it." if len(rivals) else "it beat every other.")
-        + close,
+        + could("reverse that for {}", ranking.index[edge]),
         lead=True,
     )
 
@@ -91,7 +88,7 @@ def show_outlook(page: Page, outlook: pd.DataFrame) -> None:
     cells, hidden = {"Volatility": fixed(outlook["volatility"], 1)}, False
     for level in page.levels:
         cells[f"VaR {percent(level)}"] = fixed(outlook[f"var_{level:g}"], 2)
-        rough = outlook[f"es_{level:g}_error"] > _ROUGH * outlook[f"es_{level:g}"].abs()
+        rough = is_unstable(outlook[f"es_{level:g}"], outlook[f"es_{level:g}_error"])
         cells[f"ES {percent(level)}"] = fixed(outlook[f"es_{level:g}"], 2).mask(rough, "unstable")
         hidden |= bool(rough.any())
     page.chapter.table(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from regimevol.report import Chapter, fixed, listed, pvalue, stacked, tally, wide
-from support.chance import LEVEL, share_error
+from support.chance import LEVEL, across_level, share_error
 from support.monte_carlo.errors import TREATMENTS, in_order
 
 FEWEST_EXPIRIES = 6  # for a p-value below 5%
@@ -63,12 +63,6 @@ def with_errors(tests: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def close_calls(tests: pd.DataFrame) -> str:
-    """A sentence to follow a count of significant tests, if it needs one."""
-    close = int(((tests["holm"] - LEVEL).abs() < 2 * tests["holm_error"]).sum())
-    return f" Another seed could move {close} of them across 5%." * bool(close)
-
-
 def show(chapter: Chapter, tests: pd.DataFrame) -> None:
     for treatment, own in tests.groupby("treatment"):
         long = own.assign(
@@ -92,7 +86,7 @@ def show(chapter: Chapter, tests: pd.DataFrame) -> None:
         chapter.say(
             f"{claim} in {tally(answers['difference'] < 0, 'comparisons')}. At 5%, it is "
             f"significantly better in {(clear < 0).sum()}, and worse in {(clear > 0).sum()}."
-            + close_calls(answers)
+            + across_level(answers["holm"], answers["holm_error"])
         )
     if len(few := own.loc[own["groups"] < FEWEST_EXPIRIES, "series"]):
         chapter.say(f"{listed(few)}: there are too few expiries for a p-value below 5%.")

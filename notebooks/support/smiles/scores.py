@@ -7,9 +7,10 @@ import pandas as pd
 
 from regimevol import stats
 from regimevol.report import Chapter, fixed, listed, pvalue, stacked, wide
+from support.chance import LEVEL, across_level, could, within_reach
 from support.fit_page import legend_keys
 from support.monte_carlo.labels import signed
-from support.monte_carlo.significance import FEWEST_EXPIRIES, RESAMPLES, close_calls
+from support.monte_carlo.significance import FEWEST_EXPIRIES, RESAMPLES
 from support.monte_carlo.smiles import against_market
 from support.smiles.entrants import CARRIED, FLAT, PLAIN, SYMMETRIC, bare, group_of
 from support.smiles.latest import PREMIA, style
@@ -116,7 +117,8 @@ def show_tests(chapter: Chapter, table: pd.DataFrame) -> None:
     )
     for question in ("Regimes", "Premia", "Asymmetry"):
         if len(own := table[table["question"] == question]):
-            chapter.say(_added(question, own) + close_calls(own), headline=question == "Regimes")
+            close = across_level(own["holm"], own["holm_error"])
+            chapter.say(_added(question, own) + close, headline=question == "Regimes")
     if len(few := table.loc[table["groups"] < FEWEST_EXPIRIES, "series"]):
         chapter.say(f"{listed(few)}: there are too few months of quotes for a p-value below 5%.")
 
@@ -132,11 +134,23 @@ def _added(question: str, rows: pd.DataFrame) -> str:
         + f" for {series}"
         for series, own in rows.groupby("series", sort=False)["difference"]
     )
-    clear = rows.loc[rows["holm"] < 0.05, "difference"]
+    clear = rows.loc[rows["holm"] < LEVEL, "difference"]
     return (
         f"{subject} the IV RMSE by {spans}. Of these {len(rows)} comparisons, {(clear < 0).sum()} "
         f"are clearly better and {(clear > 0).sum()} clearly worse, at 5%."
     )
+
+
+def rivals(ranked: pd.DataFrame) -> str:
+    """Which models another seed could put first. `ranked` is by model, with the best first."""
+    best, scores, errors = ranked.index[0], ranked["iv_rmse"], ranked["iv_rmse_error"]
+    noise = ((errors**2 + errors[best] ** 2) ** 0.5).drop(best)
+    close = within_reach(scores.drop(best) - scores[best], noise) & noise.notna()
+    text = could(f"put {{}} ahead of {best}", noise.index[close])
+    if noise.isna().any():
+        unknown = errors.index[errors.isna()]
+        text += f" A few dates decide the place of {listed(unknown)}, which may move with the seed."
+    return text
 
 
 def say_winners(chapter: Chapter, table: pd.DataFrame, tested: pd.DataFrame) -> None:
@@ -152,13 +166,9 @@ def say_winners(chapter: Chapter, table: pd.DataFrame, tested: pd.DataFrame) -> 
         others |= dict.fromkeys(best.filter(["Chapter 5"]), "The best of chapter 5")
         text += " ".join(f"{k} has {errors[n]:.2f}." for n, k in others.items() if n != winner)
         gap = tested.query("series == @series and first == @model and second == @CARRIED")
-        if not (gap["holm"] < 0.05).any():
+        if not (gap["holm"] < LEVEL).any():
             text += f" The gap between {model} and yesterday's smile may be chance."
-        priced = ranked[ranked["group"] == "With premia"]
-        known = priced["iv_rmse_error"].fillna(0.0)
-        noise = np.hypot(known, known.iloc[0])
-        if len(tied := priced.index[priced["iv_rmse"] - errors[model] < 2 * noise][1:]):
-            text += f" Another seed could put {listed(tied)} ahead of {model}."
+        text += rivals(ranked[ranked["group"] == "With premia"])
         if np.isfinite(skews := ranked.loc[model, ["skew", "market_skew"]].astype(float)).all():
             text += f" {model} has a skew of {signed(skews.iloc[0])} points, and the market "
             text += f"{signed(skews.iloc[1])}."

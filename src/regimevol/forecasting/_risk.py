@@ -6,9 +6,10 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from regimevol._errors import DataError
-from regimevol._types import Floats
+from regimevol._types import Flags, Floats
 from regimevol.estimation._fit import Fit
 from regimevol.estimation._inputs import Data, check_count, check_level, warn
 from regimevol.estimation._joint_fit import JointFit
@@ -17,7 +18,6 @@ from regimevol.models.correlation._dynamics import DccDynamics, Portfolio
 from regimevol.models.switching.bayes import RegimePosterior
 
 _BLOCK = 200_000  # pairs times periods held at once
-_ROUGH = 0.25  # a Monte Carlo error, as a share of the estimate
 
 
 class Outlook(Protocol):
@@ -58,6 +58,11 @@ def losses(law: Mixture | Simulated, level: float) -> tuple[Floats, Floats]:
     quantile = law.quantile(level)
     # The second term is zero for an exact law, and makes a sample's tail weigh exactly `level`.
     return -quantile, -(law.lower_mean(quantile) + quantile * (level - law.cdf(quantile))) / level
+
+
+def is_unstable(shortfall: ArrayLike, error: ArrayLike) -> Flags:
+    """Whether a simulated shortfall's Monte Carlo error is over a quarter of it."""
+    return np.asarray(np.greater(error, np.abs(shortfall) / 4))
 
 
 def _portfolio(fit: JointFit, weights: Data | Mapping[Any, float] | None) -> Portfolio:
@@ -152,7 +157,7 @@ def value_at_risk(
     of_quantile, of_shortfall = np.reshape(own_errors, (-1, 2)).T
     if errors:
         return table.assign(value_at_risk_error=of_quantile, shortfall_error=of_shortfall)
-    if (of_shortfall > _ROUGH * np.abs(rows[:, 1])).any():
+    if is_unstable(rows[:, 1], of_shortfall).any():
         warn(
             "The expected shortfall rests on a few extreme paths, and another seed would give "
             "another number. If more pairs do not settle it, the model has no finite shortfall at "

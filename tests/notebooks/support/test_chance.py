@@ -11,7 +11,7 @@ from regimevol import stats
 from support import chance
 from support.hmm_sv.findings import StatesTest
 from support.monte_carlo import significance
-from support.smiles import rates
+from support.smiles import rates, scores
 
 
 def ranked(beyond, draws):
@@ -72,3 +72,21 @@ def test_a_scores_error_is_exact_when_a_dates_prices_move_as_one():
         assert found[f"{name}_error"].mean() == pytest.approx(found[name].std(), rel=0.3)
     excess[dates == 3] = 3.0  # one date now decides the score
     assert scored().filter(like="_error").isna().all(axis=None)
+
+
+def test_a_verdict_within_two_errors_of_its_level_or_without_an_error_is_counted():
+    pvalues = pd.Series([0.04, 0.04, 0.06, 0.5])
+    assert chance.across_level(pvalues, pd.Series([0.004, 0.0, 0.004, 0.1])) == ""
+    said = chance.across_level(pvalues, pd.Series([0.006, 0.004, 0.006, np.nan]))
+    assert said == " Another seed could move 3 of them across 5%."
+
+
+def test_a_score_without_an_error_is_not_taken_as_exact():
+    def said(*errors):
+        table = pd.DataFrame({"iv_rmse": [1.0, 1.1, 2.0], "iv_rmse_error": errors}, list("ABC"))
+        return scores.rivals(table)
+
+    assert said(0.01, 0.01, 0.01) == ""
+    assert said(0.04, 0.04, 0.04) == " Another seed could put B ahead of A."
+    assert "the place of C, which" in said(0.01, 0.01, np.nan)
+    assert "the place of A, which" in said(np.nan, 0.01, 0.01)
