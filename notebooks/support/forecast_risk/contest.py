@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 import regimevol as rv
 from regimevol import stats
@@ -16,6 +17,14 @@ RISK_LOSSES = {"quantile": "Quantile", "fz": "FZ"}
 def newey_west_lags(forecasts: int, ahead: int) -> int:
     """Newey and West's (1994) rule. Their weights fade, so an overlap needs thrice its length."""
     return int(4 * (forecasts / 100) ** (2 / 9)) + 3 * (ahead - 1)
+
+
+def risk_loss(
+    loss: str, returns: ArrayLike, var: ArrayLike, shortfall: ArrayLike, level: float
+) -> NDArray[np.float64]:
+    if loss == "quantile":
+        return stats.quantile_loss(returns, var, level)
+    return stats.fissler_ziegel_loss(returns, var, shortfall, level)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +79,9 @@ class Contest:
                 return -rows["log_score"]
             if loss in LOSSES:
                 values = stats.forecast_loss(scale * rows["measure"], rows["variance"], loss)
-            elif loss == "quantile":
-                values = stats.quantile_loss(rows["return"], rows[f"var_{level:g}"], level)
             else:
                 risk = rows[f"var_{level:g}"], rows[f"es_{level:g}"]
-                values = stats.fissler_ziegel_loss(rows["return"], *risk, level)
+                values = risk_loss(loss, rows["return"], *risk, level)
             return pd.Series(values, rows.index)
 
         return pd.DataFrame({name: of(self.forecasts_of(name, ahead)) for name in self.forecasts})

@@ -3,9 +3,12 @@
 import pandas as pd
 
 from regimevol.report import fixed, listed, pvalue, stacked, stars
+from support.chance import LEVEL, across_level
 from support.forecast_risk.contest import LOSSES, RISK_LOSSES, Contest
 from support.forecast_risk.page import Page, percent
 from support.influence import influence_cells, influence_note
+
+_TESTS = ["kupiec", "christoffersen", "shortfall"]  # those that the page shows
 
 
 def show_design(page: Page, window: int, refit: int) -> None:
@@ -60,7 +63,9 @@ def show_risk_scores(page: Page, scores: pd.DataFrame) -> None:
         scores,
         "Mean losses of the Value at Risk (quantile), and of that with the shortfall (FZ).",
         shown=page.laid_out(long, cells, "ahead", "name", "kind").droplevel(-1, axis=1),
-        note="Brackets, statistics and stars are as in the table of the other losses.",
+        note="Brackets, statistics and stars are as in the table of the other losses. Beyond one "
+        f"{page.period} the forecasts are simulated, and the CSV file has the Monte Carlo errors "
+        "that this gives the means and statistics. The confidence sets leave those out.",
         folded=page.several,
     )
 
@@ -105,20 +110,30 @@ def show_backtests(page: Page, tests: pd.DataFrame) -> None:
         cells |= {key.capitalize(): table[key].map(pvalue) for key in ("kupiec", "christoffersen")}
         cells |= {"Depth": fixed(table["depth"], 2), "Shortfall": table["shortfall"].map(pvalue)}
         weak = "Where under five are due, the tests have little power, and the first two are rough."
+        note = weak if table["expected"].min() < 5 else ""
+        if ahead == 1:
+            table = table.drop(columns=table.filter(like="_error").columns)
+        else:
+            pvalues, errors = (
+                pd.concat([table[name + end] for name in _TESTS], ignore_index=True)
+                for end in ("", "_error")
+            )
+            note += " The forecasts are simulated, and the CSV file has the Monte Carlo errors."
+            note += across_level(pvalues, errors, "these p-values")
         page.chapter.table(
             f"backtests_{ahead}",
             table,
             f"Losses beyond the Value at Risk over {page.periods(ahead)}, and the tests' p-values.",
             shown=page.laid_out(table.assign(name=table["level"].map(percent)), cells, "name"),
-            note=weak if table["expected"].min() < 5 else "",
+            note=note.strip(),
             folded=page.several,
         )
 
 
 def say_passed(page: Page, contest: Contest, tests: pd.DataFrame) -> None:
     models = contest.next_period(tests).groupby("model", sort=False)
-    least = models[["kupiec", "christoffersen", "shortfall"]].min().min(axis=1)
-    passed = listed(least.index[least >= 0.05]) if (least >= 0.05).any() else "no model"
+    least = models[_TESTS].min().min(axis=1)
+    passed = listed(least.index[least >= LEVEL]) if (least >= LEVEL).any() else "no model"
     page.chapter.say(
         f"{contest.label}: one {page.period} ahead, {passed} passed all {3 * len(page.levels)} "
         "tests of risk at the 5% level. With so many tests, one rejection may be chance.",

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from support.forecast_risk import present, record
+import regimevol as rv
+from regimevol import stats
+from support.forecast_risk import noise, present, record
 from support.forecast_risk.contest import Contest
 from support.forecast_risk.page import Page
 
@@ -67,3 +69,46 @@ def test_the_dated_forecasts_hold_no_returns(contest):
 
 def test_a_chance_is_never_rounded_to_certainty():
     assert [present.chance(p) for p in (0.004, 0.5, 0.996)] == ["under 1%", "50%", "over 99%"]
+
+
+def scored(returns, seed):
+    """Each loss and the scores of two models, whose forecasts of two periods have 400 paths."""
+    settings = {"refit": 999, "horizons": [1, 2], "levels": [0.1], "pairs": 200, "seed": seed}
+    each = {
+        name: rv.walk_forward(rv.EWMA(decay), returns, 300, measure=returns**2, **settings)
+        for name, decay in (("slow", 0.97), ("quick", 0.8))
+    }
+    contest = Contest(SimpleNamespace(label="A"), Mock(), each)
+    for loss in ("quantile", "fz"):
+        losses = contest.losses(loss, 2, 0.1)
+        test = stats.diebold_mariano(losses["quick"], losses["slow"], 0)
+        own = losses.mean().rename_axis("model").reset_index(name="mean")
+        own = own.assign(loss=loss, level=0.1, horizon=2, **test[["statistic", "pvalue"]])
+        yield losses, noise.with_errors(own, contest, 400)
+
+
+def test_the_errors_of_simulated_losses_are_their_spread_over_seeds(sp500_returns):
+    for runs in zip(*(scored(sp500_returns[:540], seed) for seed in range(10)), strict=True):
+        losses, scores = map(pd.concat, zip(*runs, strict=True))
+        # Each forecast has its own draws, so their variances add up, and few seeds are enough.
+        variances = losses.groupby(level=0).var()
+        stated = scores.groupby("model", sort=False)["mean_error"].mean()
+        np.testing.assert_allclose(stated, variances.sum() ** 0.5 / len(variances), 0.3)
+        for name in ("statistic", "pvalue"):  # a bound, as the two models share their draws
+            assert 0 < scores[name].std() < scores[f"{name}_error"].mean()
+
+
+def test_the_errors_of_a_backtest_are_its_spread_over_seeds():
+    rng, paths = np.random.default_rng(0), 400
+    truth = rng.uniform(size=200)  # each return's place in its forecast law
+
+    def tested():
+        pit = (rng.binomial(paths, truth) + 0.5) / (paths + 1)
+        return noise.backtest(
+            pd.DataFrame({"return": pit, "var_0.1": -0.1, "pit": pit}), 0.1, paths
+        )
+
+    tests = pd.DataFrame(tested() for _ in range(40))
+    for name in ("exceeded", "kupiec", "independence", "christoffersen", "depth", "shortfall"):
+        # The sd of 40 values is itself 11% off.
+        assert tests[f"{name}_error"].mean() == pytest.approx(tests[name].std(), rel=0.45)
