@@ -11,6 +11,7 @@ from scipy import special
 from regimevol.report import listed
 
 LEVEL = 0.05
+REACH = 2  # Monte Carlo errors, by which another seed may move a number
 
 
 class Ranked(Protocol):
@@ -46,7 +47,7 @@ def is_close_call(test: Ranked) -> bool:
 
 def within_reach(gap: pd.Series, error: pd.Series) -> pd.Series:
     """Whether another seed could close each gap. An unknown error rules nothing out."""
-    return ~(gap.abs() >= 2 * error)
+    return ~(gap.abs() >= REACH * error)
 
 
 def could(change: str, names: Iterable[str]) -> str:

@@ -15,6 +15,13 @@ Pricers = Mapping[str, Callable[..., pd.DataFrame]]
 DAYS_A_PERIOD = {"day": 1, "week": 5, "month": 21}
 
 
+def _joined(tables: Mapping[tuple[str, str], pd.DataFrame]) -> pd.DataFrame:
+    """Each series' and model's prices. Black-Scholes comes without errors, as it has none."""
+    table = pd.concat(tables, names=["series", "model"]).reset_index()
+    errors = table.filter(like="_error").mask(table["model"] == "Black-Scholes", 0.0, axis=0)
+    return table.assign(**errors)
+
+
 def price_quotes(
     label: str, quotes: pd.DataFrame, pricers: Pricers, rate: float, **carry: Any
 ) -> pd.DataFrame:
@@ -33,7 +40,7 @@ def price_quotes(
         (label, model): pricer(*terms, **carry).assign(spot=terms[0], **market)
         for model, pricer in pricers.items()
     }
-    return pd.concat(tables, names=["series", "model"]).reset_index()
+    return _joined(tables)
 
 
 def last_day(
@@ -118,4 +125,4 @@ def price_grid(
         ).assign(days=n * length, spot=spot, sds_from_forward=sds.round(1))
         for model, pricer in pricers.items()
     }
-    return pd.concat(tables, names=["series", "model"]).reset_index()
+    return _joined(tables)

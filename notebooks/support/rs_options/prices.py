@@ -106,7 +106,7 @@ def show_grid(chapter: Chapter, grid: pd.DataFrame, terms: Terms, period: str) -
     few = grid[grid["sds_from_forward"] % 1 == 0]
     labelled = few.assign(strike=few["strike"].map("{:,.10g}".format), kind=few["kind"].str.title())
     rows = {"series": "Series", "days": "Days", "strike": "Strike"}
-    note = f"{terms.note} The CSV file has every strike, with deltas and implied volatilities."
+    note = f"{terms.note} The CSV file has every strike, with the Greeks and their errors."
     if (length := DAYS_A_PERIOD[period]) > 1:
         note += f" Each expiry is a whole number of {period}s of {length} trading days."
     chapter.table(

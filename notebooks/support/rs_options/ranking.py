@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from regimevol.report import Chapter, listed, number, tally, wide
+from support.chance import REACH, could
 from support.rs_options.prices import Terms, at_rates
 from support.rs_options.thesis import NAMES
 
@@ -22,9 +23,14 @@ def rmse(prices: pd.DataFrame, keys: list[str], column: str = "price") -> pd.Dat
 def errors(prices: pd.DataFrame) -> pd.DataFrame:
     """The RMSE of each chain at each rate, over all quotes and over those without a flag."""
     parts = {"All quotes": prices, "Without flagged quotes": prices[prices["flag"] == ""]}
-    return pd.concat(
-        rmse(own, ["rate", *_CHAIN]).assign(sample=name) for name, own in parts.items()
-    )
+    keys, tables = ["rate", *_CHAIN], []
+    for name, own in parts.items():
+        table = rmse(own, keys).assign(sample=name)
+        # As if a chain's errors, which share their paths, all pushed the RMSE the same way.
+        pushes = own.assign(push=(own["price"] - own["market"]).abs() * own["stderr"])
+        push = pushes.groupby([*keys, "model"], sort=False)["push"].mean().to_numpy()
+        tables.append(table.assign(rmse_error=(push / table["rmse"]).fillna(0.0)))
+    return pd.concat(tables)
 
 
 def winners(table: pd.DataFrame) -> pd.DataFrame:
@@ -36,6 +42,18 @@ def winners(table: pd.DataFrame) -> pd.DataFrame:
 
     comparisons = table.groupby(["rate", "sample", *_CHAIN], sort=False)
     return comparisons.apply(best).reset_index(name="best")
+
+
+def close_calls(table: pd.DataFrame) -> str:
+    """A sentence on the `winners` that the simulation could change, if there are any."""
+    low, high = (
+        winners(table.assign(rmse=(table["rmse"] + side * table["rmse_error"]).clip(lower=0)))[
+            "best"
+        ]
+        for side in (-REACH, REACH)
+    )
+    close = int((low != high).sum())
+    return could(f"change {{}} of the {len(low)} rankings", [str(close)] * bool(close))
 
 
 def thesis_choices(published_errors: pd.DataFrame) -> pd.Series:
@@ -99,25 +117,26 @@ def judge_corrected(
     chapter.say(f"With the RS price corrected, {verdict}", headline=headline)
 
 
-def judge_refitted(chapter: Chapter, best: pd.DataFrame, choices: pd.Series) -> None:
+def judge_refitted(chapter: Chapter, table: pd.DataFrame, choices: pd.Series) -> None:
     """For the thesis's quotes, on the study's own series of its assets."""
+    best = winners(table)
     names = best["series"].map(chapter.published_as).map(NAMES)
     verdict = _verdict(chapter, "market_winners", best.assign(series=names), choices)
     opening = "With both models fitted again and priced from the day's state"
-    chapter.say(f"{opening}, {verdict}", headline=True)
+    chapter.say(f"{opening}, {verdict}{close_calls(table)}", headline=True)
 
 
 def judge_supplied(
-    chapter: Chapter, best: pd.DataFrame, terms: Terms, rates: Mapping[str, float]
+    chapter: Chapter, table: pd.DataFrame, terms: Terms, rates: Mapping[str, float]
 ) -> None:
     """For the user's quotes. The count is at each series' own one of the `rates`."""
     chapter.say(
         f"Config gives {terms.words}. Set rate and dividend_yield there to their values on the "
         "quote date."
     )
-    _show_winners(chapter, "market_winners", best)
-    for sample, own in at_rates(best, rates).groupby("sample", sort=False)["best"]:
-        count = f"{len(own)} expir{'y' if len(own) == 1 else 'ies'}"
-        chapter.say(
-            f"Against the market, {str(sample).lower()}: of {count}, {score(own)}.", main=True
-        )
+    _show_winners(chapter, "market_winners", winners(table))
+    for sample, own in at_rates(table, rates).groupby("sample", sort=False):
+        best = winners(own)["best"]
+        count = f"{len(best)} expir{'y' if len(best) == 1 else 'ies'}"
+        text = f"Against the market, {str(sample).lower()}: of {count}, {score(best)}."
+        chapter.say(text + close_calls(own), main=True)

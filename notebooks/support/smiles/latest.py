@@ -79,7 +79,7 @@ def grid(market: Market, date: pd.Timestamp, day: Day | None) -> pd.DataFrame:
 def precise(prices: pd.DataFrame) -> pd.DataFrame:
     """Without the volatility and vega of an option that too few paths reached."""
     noisy = prices["price"] < 5 * prices["stderr"]
-    return prices.assign(**prices[["implied_volatility", "vega"]].mask(noisy, axis=0))
+    return prices.assign(**prices.filter(regex="^(implied_volatility|vega)").mask(noisy, axis=0))
 
 
 def style(model: str) -> dict[str, Any]:
@@ -182,30 +182,42 @@ def say(chapter: Chapter, own: Latest, headline: bool) -> None:
             chapter.say(f"{own.market.label}, {name}: {premium.message.partition(' Set aside')[0]}")
 
 
+def _with_errors(table: pd.DataFrame, keys: list[str], names: list[str]) -> pd.DataFrame:
+    """A row for each value of the columns `names`, beside its error."""
+    errors = table.melt(keys, [f"{name}_error" for name in names])["value"]
+    return table.melt(keys, names).assign(value_error=errors)
+
+
+def _fitted(own: Latest, name: str) -> dict[str, object]:
+    """The premia that a model's calibration settled, and their errors."""
+    names = ["variance", *["return_risk", "iv_rmse"] * bool(own.day)]
+    names += ["regime"] * (bool(own.day) and name.startswith("MS-"))
+    return {"series": own.market.label, "model": name} | {
+        key + end: getattr(own.premia[name], key + end) * (100 if key == "iv_rmse" else 1)
+        for key in names
+        for end in ("", "_error")
+    }
+
+
 def show_premia(chapter: Chapter, markets: list[Latest]) -> None:
-    table = pd.DataFrame(
-        {"series": own.market.label, "model": name, "variance": premium.variance}
-        | (
-            {"return_risk": premium.return_risk, "iv_rmse": 100 * premium.iv_rmse}
-            if own.day
-            else {}
-        )
-        | ({"regime": premium.regime} if own.day and name.startswith("MS-") else {})
-        for own in markets
-        for name, premium in own.premia.items()
-    ).filter(["series", "model", *PREMIA, "iv_rmse"])
-    if len(table):
-        long = table.rename(columns=PREMIA | {"iv_rmse": "RMSE"})
-        long = long.melt(["series", "model"]).dropna()
-        chapter.table(
-            "latest_premia",
-            table,
-            "The premia of the last date.",
-            shown=wide(long, fixed(long["value"], 2), {"model": "Model"}, ["series", "variable"]),
-            note="RMSE is in points of implied volatility, on the very quotes that the premia were "
-            "fitted to, so it flatters every model." * ("iv_rmse" in table),
-            folded=len(markets) > 1,
-        )
+    table = pd.DataFrame(_fitted(own, name) for own in markets for name in own.premia)
+    if table.empty:
+        return
+    keys, names = ["series", "model"], [name for name in [*PREMIA, "iv_rmse"] if name in table]
+    long = _with_errors(table, keys, names).dropna(subset="value")
+    long["variable"] = long["variable"].map(PREMIA | {"iv_rmse": "RMSE"})
+    cells = stacked(fixed(long["value"], 2), fixed(long["value_error"], 2))
+    chapter.table(
+        "latest_premia",
+        table[[*keys, *names, *(f"{name}_error" for name in names)]],
+        "The premia of the last date (and their Monte Carlo errors).",
+        shown=wide(long, cells, {"model": "Model"}, ["series", "variable"]),
+        note="The errors show about how far another seed would move a number, and not how well the "
+        "market settles it."
+        + " RMSE is in points of implied volatility, on the very quotes that the premia were "
+        "fitted to, so it flatters every model." * ("iv_rmse" in table),
+        folded=len(markets) > 1,
+    )
 
 
 def show_grid(chapter: Chapter, markets: list[Latest]) -> None:
@@ -223,20 +235,22 @@ def show_grid(chapter: Chapter, markets: list[Latest]) -> None:
         table.drop(columns=["part", "premia", "lead"]),
         "Prices (and implied volatilities, in percent) on the last date.",
         shown=wide(long, cells, down, ["model"]),
-        note="The forward is 100, and prices are not discounted. No standard error exceeds "
-        f"{table['stderr'].max():.3f}. A price within five of them of zero gets no volatility.",
+        note="The forward is 100, and prices are not discounted. At these premia, no standard "
+        f"error exceeds {table['stderr'].max():.3f}. A price within five of them of zero gets no "
+        "volatility.",
         folded=len(markets) > 1,
     )
-    greeks = long[long["lead"]].assign(vega=lambda own: own["vega"] / 100)
-    greeks = greeks.melt([*down, "model"], ["price", "delta", "gamma", "vega"])
+    greeks = long[long["lead"]].rename(columns={"stderr": "price_error"})
+    greeks[["vega", "vega_error"]] /= 100
+    greeks = _with_errors(greeks, [*down, "model"], ["price", "delta", "gamma", "vega"])
     names = greeks.assign(variable=greeks["variable"].str.title())
     chapter.table(
         "greeks",
         greeks,
-        "How those prices move.",
+        "How those prices move (and the Monte Carlo errors, at these premia).",
         shown=wide(
             names,
-            fixed(greeks["value"], 3),
+            stacked(fixed(greeks["value"], 3), fixed(greeks["value_error"], 4)),
             {"series": "Series", "model": "Model"} | down,
             ["variable"],
         ),

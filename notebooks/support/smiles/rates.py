@@ -1,9 +1,11 @@
-"""The error rates of prices out of sample, and their Monte Carlo errors."""
+"""The error rates and premia out of sample, and their Monte Carlo errors."""
 
 import numpy as np
 import pandas as pd
 
 from support.smiles.entrants import group_of
+
+_DRAWS = 400
 
 
 def with_errors(prices: pd.DataFrame, fewer: float = 1.0) -> pd.DataFrame:
@@ -82,3 +84,11 @@ def totals(scored: pd.DataFrame, smiles: pd.DataFrame) -> pd.DataFrame:
     table.insert(2, "skew", [skew.get(case, np.nan) for case in cases])
     table.insert(3, "market_skew", [skew.get((own, "Market"), np.nan) for own, _ in cases])
     return table.assign(group=table["model"].map(group_of))
+
+
+def quartiles(values: pd.Series, errors: pd.Series, seed: int) -> dict[str, float]:
+    """Their errors come from moving each date's premium by its own. One at its limit stays."""
+    names, levels = ["low", "median", "high"], [0.25, 0.5, 0.75]
+    draws = np.random.default_rng(seed).normal(values, errors.fillna(0.0), (_DRAWS, len(values)))
+    found = [*values.quantile(levels), *np.quantile(draws, levels, axis=1).std(axis=1)]
+    return dict(zip([*names, *(f"{name}_error" for name in names)], found, strict=True))

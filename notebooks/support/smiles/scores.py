@@ -14,7 +14,7 @@ from support.monte_carlo.significance import FEWEST_EXPIRIES, RESAMPLES
 from support.monte_carlo.smiles import against_market
 from support.smiles.entrants import CARRIED, FLAT, PLAIN, SYMMETRIC, bare, group_of
 from support.smiles.latest import PREMIA, style
-from support.smiles.rates import error_rates, few_dates_decide
+from support.smiles.rates import error_rates, few_dates_decide, quartiles
 
 
 def _by_model(long: pd.DataFrame, cells: pd.Series, across: list[str]) -> pd.DataFrame:
@@ -189,12 +189,14 @@ def draw_smiles(chapter: Chapter, smiles: pd.DataFrame, order: pd.Series, term: 
     )
 
 
-def show_premia(chapter: Chapter, premia: pd.DataFrame) -> None:
-    long = premia.melt(["series", "model"], list(PREMIA), "premium")
-    long = long[(long["premium"] != "regime") | long["model"].str.startswith("MS-")]
-    groups = long.groupby(["series", "model", "premium"], sort=False)["value"]
-    table = groups.describe()[["25%", "50%", "75%"]].set_axis(["low", "median", "high"], axis=1)
-    table = table.reset_index()
+def show_premia(chapter: Chapter, premia: pd.DataFrame, seed: int) -> None:
+    table = pd.DataFrame(
+        {"series": series, "model": model, "premium": name}
+        | quartiles(own[name], own[f"{name}_error"], seed)
+        for name in PREMIA
+        for (series, model), own in premia.groupby(["series", "model"], sort=False)
+        if name != "regime" or str(model).startswith("MS-")
+    )
     cells = stacked(
         fixed(table["median"], 2), fixed(table["low"], 2) + " to " + fixed(table["high"], 2)
     )
@@ -205,6 +207,7 @@ def show_premia(chapter: Chapter, premia: pd.DataFrame) -> None:
         "The median premia (and their quartiles) over the dates of calibration.",
         shown=wide(named, cells, {"series": "Series", "model": "Model"}, ["premium"]),
         note=f"Of {len(premia):,} calibrations, {(~premia['converged']).sum():,} did not converge "
-        f"and {premia['message'].str.contains('limit').sum():,} ended at a limit. All were scored.",
+        f"and {premia['message'].str.contains('limit').sum():,} ended at a limit. All were scored. "
+        "The CSV file has Monte Carlo errors.",
         folded=premia["series"].nunique() > 1,
     )

@@ -90,3 +90,13 @@ def test_a_score_without_an_error_is_not_taken_as_exact():
     assert said(0.04, 0.04, 0.04) == " Another seed could put B ahead of A."
     assert "the place of C, which" in said(0.01, 0.01, np.nan)
     assert "the place of A, which" in said(np.nan, 0.01, 0.01)
+
+
+def test_the_errors_of_the_premias_quartiles_are_their_spread_over_seeds():
+    rng = np.random.default_rng(0)
+    premia, errors = pd.Series(rng.normal(size=60)), pd.Series(rng.uniform(0.1, 0.3, 60))
+    found = pd.DataFrame(
+        rates.quartiles(premia + rng.normal(0, errors), errors, seed) for seed in range(100)
+    )
+    for name in ("low", "median", "high"):
+        assert found[f"{name}_error"].mean() == pytest.approx(found[name].std(), rel=0.3)

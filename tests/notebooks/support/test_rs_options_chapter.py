@@ -29,13 +29,17 @@ def test_errors_leave_out_flagged_quotes_and_close_ones_tie():
             "price": [11.0, 17.0, 8.996, 11.0],
             "flag": ["", "below bound"] * 2,
         }
-    ).assign(market=10.0, rate=0.0, series="A", days=25)
+    ).assign(stderr=0.0, market=10.0, rate=0.0, series="A", days=25)
     errors = ranking.errors(prices)
     assert errors["quotes"].tolist() == [2, 2, 1, 1]
     assert errors["rmse"].tolist() == pytest.approx([5, 1.002, 1, 1.004], abs=1e-5)
     best = ranking.winners(errors)["best"]
     assert best.tolist() == ["RS-GARCH", "tie"]
     assert ranking.score(best) == "RS-GARCH is best in 1 and 1 is a tie"
+    assert ranking.close_calls(errors) == ""
+    errors = ranking.errors(prices.assign(stderr=[0, 0, 0.01, 0.01]))
+    assert errors["rmse_error"].tolist() == pytest.approx([0, 0.01, 0, 0.01], abs=1e-6)
+    assert ranking.close_calls(errors) == " Another seed could change 1 of the 2 rankings."
 
 
 def test_the_last_day_with_a_close_is_priced_at_one_spot():
