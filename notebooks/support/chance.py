@@ -45,6 +45,18 @@ def is_close_call(test: Ranked) -> bool:
     return bool(min(at_most, at_least) > 0.025)
 
 
+def error_of_sum(
+    table: pd.DataFrame, pushes: dict[str, pd.Series], case: list[str]
+) -> pd.DataFrame:
+    """The error of each case's sum of some terms, from the errors that `pushes` has for them.
+
+    Dates are independent. One date's prices share their paths, and are taken to err the same way.
+    """
+    own = table[[*case, "date"]].assign(**pushes)
+    daily = own.groupby([*case, "date"], observed=True).sum()
+    return pd.DataFrame((daily**2).groupby(case, observed=True).sum() ** 0.5)
+
+
 def within_reach(gap: pd.Series, error: pd.Series) -> pd.Series:
     """Whether another seed could close each gap. An unknown error rules nothing out."""
     return ~(gap.abs() >= REACH * error)
@@ -56,10 +68,16 @@ def could(change: str, names: Iterable[str]) -> str:
     return f" Another seed could {change.replace('{}', listed(names), 1)}." if names else ""
 
 
+def could_some(change: str, close: pd.Series) -> str:
+    """The same with a count of the cases that are `close`."""
+    return could(change, [str(close.sum())] * bool(close.any()))
+
+
 def across_level(pvalues: pd.Series, errors: pd.Series, of: str = "them") -> str:
     """A sentence to follow a count of significant tests, if it needs one."""
-    close = int(within_reach(pvalues - LEVEL, errors).sum())
-    return could(f"move {{}} of {of} across {LEVEL:.0%}", [str(close)] * bool(close))
+    return could_some(
+        f"move {{}} of {of} across {LEVEL:.0%}", within_reach(pvalues - LEVEL, errors)
+    )
 
 
 def caveat(test: Ranked) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from regimevol.report import Chapter, fixed, listed, tally, wide
+from support.chance import could_some, error_of_sum, within_reach
 from support.monte_carlo.data import Market
 from support.monte_carlo.labels import PAPER, SIX, by_model, printed_as
 
@@ -32,11 +33,16 @@ def in_order(prices: pd.DataFrame, *keys: str) -> pd.DataFrame:
 
 
 def error_rates(prices: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """MER and RMSER for each group and model, in the order in which they come."""
+    """MER and RMSER for each group and model, in the order in which they come, with errors."""
     groups = prices.assign(square=prices["error"] ** 2).groupby([*keys, "model"], sort=False)
     table = groups.agg(m=("error", "size"), MER=("error", "mean"), RMSER=("square", "mean"))
-    table = table.assign(RMSER=np.sqrt(table["RMSER"])).reset_index()
-    return table.melt([*keys, "model", "m"], var_name="measure")
+    table["RMSER"] **= 0.5
+    noise = prices["stderr"] / prices["market"]
+    pushes = {"MER": noise, "RMSER": noise * prices["error"].abs()}
+    sums = error_of_sum(prices, pushes, [*keys, "model"]).reindex(table.index)
+    errors = pd.concat([sums["MER"] / table["m"], sums["RMSER"] / table["m"] / table["RMSER"]])
+    long = table.reset_index().melt([*keys, "model", "m"], var_name="measure")
+    return long.assign(value_error=errors.fillna(0.0).to_numpy())
 
 
 def _by_moneyness(prices: pd.DataFrame) -> pd.DataFrame:
@@ -89,7 +95,10 @@ def _show_rates(
     best = size == size.groupby([long[key] for key in rows]).transform("min")
     cells = fixed(table["value"], 3).mask(best, "*" + fixed(table["value"], 3))
     shown = by_model(long, cells, rows, "m")
-    note = "m is the number of quotes. * marks the value nearest to zero in its row."
+    note = (
+        "m is the number of quotes. * marks the value nearest to zero in its row. The CSV file has "
+        "Monte Carlo errors."
+    )
     chapter.table(name, table, caption, shown=shown, note=note, folded=folded)
 
 
@@ -107,6 +116,13 @@ def papers_best(chapter: Chapter) -> pd.Series:
     return best.map({printed_as(name): name for name in (*SIX, "B-S")})
 
 
+def _is_close(rmser: pd.DataFrame) -> bool:
+    """Whether another seed could put another of these models first."""
+    (best, error), *others = rmser.sort_values("value")[["value", "value_error"]].to_numpy()
+    rest = pd.DataFrame(others, columns=["value", "error"], dtype=float)
+    return bool(within_reach(rest["value"] - best, (rest["error"] ** 2 + error**2) ** 0.5).any())
+
+
 def name_the_best(chapter: Chapter, totals: pd.DataFrame) -> None:
     theirs = papers_best(chapter)
     chapter.say(
@@ -121,9 +137,12 @@ def name_the_best(chapter: Chapter, totals: pd.DataFrame) -> None:
             f"{label}: {listed(best['model'] + ' for ' + best['kind'] + 's')}."
             for label, best in winners.groupby("series")
         )
+        seven = own[own["model"].isin([*SIX, "B-S"])].groupby(["series", "kind"])
+        close = pd.Series([_is_close(rows) for _, rows in seven])
         chapter.say(
             f"{TREATMENTS[str(treatment)].capitalize()}, the paper's choice has the lowest RMSER "
-            f"of its seven models in {tally(agrees, 'comparisons')}. These are the best. {wins}",
+            f"of its seven models in {tally(agrees, 'comparisons')}. These are the best. {wins}"
+            + could_some("change {} of them", close),
             headline=treatment == "corrected",
         )
 

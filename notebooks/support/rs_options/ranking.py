@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from regimevol.report import Chapter, listed, number, tally, wide
-from support.chance import REACH, could
+from support.chance import REACH, could_some
 from support.rs_options.prices import Terms, at_rates
 from support.rs_options.thesis import NAMES
 
@@ -52,8 +52,7 @@ def close_calls(table: pd.DataFrame) -> str:
         ]
         for side in (-REACH, REACH)
     )
-    close = int((low != high).sum())
-    return could(f"change {{}} of the {len(low)} rankings", [str(close)] * bool(close))
+    return could_some(f"change {{}} of the {len(low)} rankings", low != high)
 
 
 def thesis_choices(published_errors: pd.DataFrame) -> pd.Series:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from support.chance import error_of_sum
 from support.smiles.entrants import group_of
 
 _DRAWS = 400
@@ -47,15 +48,12 @@ def few_dates_decide(table: pd.DataFrame) -> pd.Series:
 
 
 def _simulation_errors(scored: pd.DataFrame, rates: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    """As if a date's errors, which share their paths, all pushed a rate the same way."""
     pushes = {
         "iv_rmse": scored["gap"].abs() * scored["gap_noise"],
         "mer": scored["error_noise"],
         "rmser": scored["error"].abs() * scored["error_noise"],
     }
-    case = ["series", *keys, "model"]
-    daily = scored.assign(**pushes).groupby([*case, "date"], observed=True)[list(pushes)].sum()
-    sums = (daily**2).groupby(case, observed=True).sum().reindex(rates.index) ** 0.5
+    sums = error_of_sum(scored, pushes, ["series", *keys, "model"]).reindex(rates.index)
     sums[["iv_rmse", "rmser"]] /= rates[["iv_rmse", "rmser"]]
     return sums.div(rates["quotes"], axis=0).add_suffix("_error")
 

@@ -137,8 +137,21 @@ def test_the_main_term_is_a_month_if_any_quote_has_it():
 
 def test_error_rates():
     prices = pd.DataFrame({"kind": "put", "model": "A", "error": [0.1, -0.7]})
+    prices = prices.assign(date=[1, 2], market=2.0, stderr=0.0)
     rates = errors.error_rates(prices, ["kind"]).set_index("measure")["value"]
     assert rates.to_dict() == pytest.approx({"MER": -0.3, "RMSER": 0.5})
+
+
+def test_the_errors_of_the_rates_are_their_spread_when_a_dates_prices_move_as_one():
+    rng, dates = np.random.default_rng(0), np.repeat(np.arange(12), 5)
+    quotes = pd.DataFrame({"date": dates, "stderr": rng.uniform(0.01, 0.04, 60), "market": 2.0})
+    excess = rng.uniform(0.1, 0.4, 60)
+    runs = pd.concat(
+        quotes.assign(seed=seed, error=excess + quotes["stderr"] / 2 * rng.normal(size=12)[dates])
+        for seed in range(400)
+    )
+    found = errors.error_rates(runs.assign(model="A"), ["seed"]).groupby("measure")
+    np.testing.assert_allclose(found["value_error"].mean(), found["value"].std(), 0.15)
 
 
 def test_holms_adjustment_stays_within_a_question():
