@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,16 @@ class Market:
     def historical(self, date: pd.Timestamp) -> float:
         """The last month's annual volatility; never quite zero, which has no price."""
         return float(max(self.returns.loc[:date].tail(self.month).std() * np.sqrt(self.year), 1e-6))
+
+    def spot(self, quotes: pd.DataFrame) -> float:
+        """Of one day's quotes: their own price of the underlying, or else the close."""
+        given, date = quotes["underlying"], quotes["quote_date"].iloc[0]
+        return float(given.median() if given.notna().any() else self.close[date])
+
+    def simulation(self, date: pd.Timestamp, pairs: int, seed: int) -> dict[str, Any]:
+        """For the pricer. The draws depend on the date, and not on which others are priced."""
+        own = {"seed": seed * 10**6 + date.toordinal(), "pairs": pairs, "days_a_year": self.year}
+        return own | {"percent": True, "simple": True}
 
     def rate_text(self, dates: pd.Index) -> str:
         low, high = 100 * self.rates[dates].min(), 100 * self.rates[dates].max()
@@ -145,10 +156,10 @@ def strike_grid(market: Market, date: pd.Timestamp, dividend_yield: float) -> pd
 
 
 def price_rows(
-    options: pd.DataFrame, date: pd.Timestamp, tables: dict[str, pd.DataFrame]
+    options: pd.DataFrame, date: pd.Timestamp, tables: dict[str, pd.DataFrame], *more: str
 ) -> pd.DataFrame:
-    """A row for each option and model, from each model's table of prices."""
-    columns = ["price", "stderr", "implied_volatility"]
+    """A row for each option and model, from each model's table of prices and `more` of it."""
+    columns = ["price", "stderr", "implied_volatility", *more]
     return pd.concat(
         options.assign(date=date, model=name, **{c: table[c].to_numpy() for c in columns})
         for name, table in tables.items()

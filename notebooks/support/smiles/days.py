@@ -10,7 +10,7 @@ import pandas as pd
 import regimevol as rv
 from regimevol import pricing
 from regimevol.report import Chapter, listed
-from support.monte_carlo.data import Market
+from support.monte_carlo.data import Market, price_rows
 
 FEWEST_QUOTES = 6  # one more than the carried smile has coefficients
 _FAR = "far from the money"
@@ -27,8 +27,7 @@ class Day:
 
     @classmethod
     def of(cls, market: Market, quotes: pd.DataFrame, default_yield: float) -> "Day":
-        date, given = quotes["quote_date"].iloc[0], quotes["underlying"]
-        spot = float(given.median() if given.notna().any() else market.close[date])
+        date, spot = quotes["quote_date"].iloc[0], market.spot(quotes)
         terms = spot, market.rates[date]
         table = pricing.screen_quotes(
             quotes, *terms, days_a_year=market.year, fallback_yield=default_yield
@@ -56,14 +55,8 @@ class Day:
             self.spot,
             self.market.rates[self.date],
             dividend_yield=self.quotes["dividend_yield"],
-            **simulation(self.market, self.date, pairs, seed),
+            **self.market.simulation(self.date, pairs, seed),
         )
-
-
-def simulation(market: Market, date: pd.Timestamp, pairs: int, seed: int) -> dict[str, Any]:
-    """The draws depend on the date, and not on which other dates are priced."""
-    own = {"seed": seed * 10**6 + date.toordinal(), "pairs": pairs, "days_a_year": market.year}
-    return own | {"percent": True, "simple": True}
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,12 +121,8 @@ def rows(day: Day, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     quotes = day.priced.rename(
         columns={"price": "market", "implied_volatility": "market_volatility"}
     )
-    quotes = quotes.assign(date=day.date, quote=quotes.index, scored=quotes["set_aside"] == "")
-    columns = ["price", "stderr", "implied_volatility", "vega"]
-    return pd.concat(
-        quotes.assign(model=name, **{c: table[c].to_numpy() for c in columns})
-        for name, table in tables.items()
-    )
+    quotes = quotes.assign(quote=quotes.index, scored=quotes["set_aside"] == "")
+    return price_rows(quotes, day.date, tables, "vega")
 
 
 def show_checks(chapter: Chapter, days: list[Day]) -> None:
