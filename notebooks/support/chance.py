@@ -24,6 +24,13 @@ class Ranked(Protocol):
     def simulated(self) -> NDArray[np.float64] | pd.DataFrame: ...
 
 
+def in_words(probability: float) -> str:
+    """Never rounded to a certainty."""
+    if probability > 0.995:
+        return "over 99%"
+    return "under 1%" if probability < 0.005 else f"{probability:.0%}"
+
+
 def share_error(share: ArrayLike, draws: int) -> NDArray[np.float64]:
     """The binomial standard error. A share of 0 or 1 counts as one draw away from that."""
     inner = np.clip(share, 1 / (draws + 1), draws / (draws + 1))

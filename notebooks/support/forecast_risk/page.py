@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from regimevol.report import Chapter, wide
+from support.chance import within_reach
 from support.forecast_risk.contest import Contest
 
 KeyNumber = tuple[str, str, str]  # its name, its value and a few words of detail
@@ -30,6 +31,12 @@ class Page:
 
     def periods(self, count: int) -> str:
         return f"{count} {self.period}{'s' * (count != 1)}"
+
+    def on_the_edge(self, scores: pd.DataFrame) -> pd.Series:
+        """Which models another seed could move into their confidence set, or out of it."""
+        return within_reach(
+            scores["set_pvalue"] - (1 - self.confidence), scores["set_pvalue_error"]
+        )
 
     def numbered(self, name: str, contest: Contest) -> str:
         place = self.contests.index(contest)

@@ -5,14 +5,10 @@ import pandas as pd
 import regimevol as rv
 from regimevol.forecasting._risk import is_unstable
 from regimevol.report import fixed, listed
-from support.chance import could, within_reach
+from support.chance import could, in_words
 from support.forecast_risk import figures
 from support.forecast_risk.contest import Contest
 from support.forecast_risk.page import KeyNumber, Page, percent
-
-
-def chance(value: float) -> str:
-    return "over 99%" if value > 0.995 else "under 1%" if value < 0.005 else f"{value:.0%}"
 
 
 def _say_risk(page: Page, contest: Contest, leader: str, outlook: pd.DataFrame) -> list[KeyNumber]:
@@ -39,26 +35,26 @@ def _say_risk(page: Page, contest: Contest, leader: str, outlook: pd.DataFrame) 
     ]
 
 
-def _say_regime(page: Page, contest: Contest, fit: rv.RegimeFit) -> KeyNumber:
+def _say_regime(page: Page, contest: Contest, model: str, fit: rv.RegimeFit) -> KeyNumber:
     names, today = figures.regime_names(fit), fit.filtered.iloc[-1].to_numpy()
     chances = listed(
-        f"{chance(p)} for {name} ({contest.sample.root_year * sd:.0f}% a year)"
+        f"{in_words(p)} for {name} ({contest.sample.root_year * sd:.0f}% a year)"
         for name, p, sd in zip(names, today, fit.regimes["volatility"], strict=True)
     )
-    page.chapter.say(f"{contest.label}: the present regime's probability is {chances}.", lead=True)
+    text = f"{contest.label}: by the {model} model, the present regime's probability is {chances}."
+    page.chapter.say(text, lead=True)
     likeliest = names[today.argmax()].capitalize()
-    return "Likeliest regime", likeliest, f"its probability is {chance(today.max())}"
+    return "Likeliest regime", likeliest, f"its probability is {in_words(today.max())}"
 
 
 def _say_record(page: Page, contest: Contest, scores: pd.DataFrame) -> None:
     ranking = contest.ranking(scores, "qlike")
     rivals = ranking.index[1:][ranking["in_set"].iloc[1:]]
-    edge = within_reach(ranking["set_pvalue"] - (1 - page.confidence), ranking["set_pvalue_error"])
     page.chapter.say(
         f"{contest.label}: over the last {len(contest.dates):,} {page.period}s, {ranking.index[0]} "
         f"forecast the next {page.period}'s variance best. With {page.confidence:.0%} confidence, "
         + (f"{listed(rivals)} cannot be told from it." if len(rivals) else "it beat every other.")
-        + could("reverse that for {}", ranking.index[edge]),
+        + could("reverse that for {}", ranking.index[page.on_the_edge(ranking)]),
         lead=True,
     )
 
@@ -69,10 +65,11 @@ def show_state(
     """The sentences, the figure and the key numbers that open the study's index."""
     leader = contest.leaders(scores)[0]
     numbers = _say_risk(page, contest, leader, outlook)
-    fit = contest.fits.get("Regime switching") or contest.fits.get("MS-GARCH")
+    model = "Regime switching" if "Regime switching" in contest.fits else "MS-GARCH"
+    fit = contest.fits.get(model)
     switching = fit if isinstance(fit, rv.RegimeFit) else None
     if switching:
-        numbers.append(_say_regime(page, contest, switching))
+        numbers.append(_say_regime(page, contest, model, switching))
     _say_record(page, contest, scores)
     caption = (
         "closes"

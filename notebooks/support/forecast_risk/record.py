@@ -3,7 +3,7 @@
 import pandas as pd
 
 from regimevol.report import fixed, listed, pvalue, stacked, stars
-from support.chance import LEVEL, across_level
+from support.chance import LEVEL, across_level, could
 from support.forecast_risk.contest import LOSSES, RISK_LOSSES, Contest
 from support.forecast_risk.page import Page, percent
 from support.influence import influence_cells, influence_note
@@ -88,11 +88,17 @@ def say_winners(page: Page, contest: Contest, scores: pd.DataFrame) -> None:
         for loss, name in LOSSES.items()
     )
     first = contest is page.contests[0]
-    inside = contest.next_period(scores).groupby("model", sort=False)["in_set"].all()
+    own = contest.next_period(scores)
+    inside, surely, maybe = (
+        flags.groupby(own["model"], sort=False).all()
+        for edge in [page.on_the_edge(own)]
+        for flags in (own["in_set"], own["in_set"] & ~edge, own["in_set"] | edge)
+    )
     sets = "No model is in all three confidence sets."
     if inside.any():
         sets = f"In all three confidence sets: {listed(inside.index[inside])}."
     text = f"{contest.label}: one {page.period} ahead, the best model is {winners}. {sets}"
+    text += could("reverse that for {}", maybe.index[maybe & ~surely])
     page.chapter.say(text, headline=first, main=first)
     ranking = contest.ranking(scores, "qlike")
     if (count := ranking["to_reverse"].iloc[1]) > 0 and first:
@@ -130,13 +136,16 @@ def show_backtests(page: Page, tests: pd.DataFrame) -> None:
         )
 
 
-def say_passed(page: Page, contest: Contest, tests: pd.DataFrame) -> None:
+def say_passed(page: Page, contest: Contest, tests: pd.DataFrame, leader: str) -> None:
+    """The `leader` is the model that speaks for the present."""
     models = contest.next_period(tests).groupby("model", sort=False)
     least = models[_TESTS].min().min(axis=1)
     passed = listed(least.index[least >= LEVEL]) if (least >= LEVEL).any() else "no model"
+    failed = f" {leader}, whose Value at Risk stands for the present, did not."
+    failed *= bool(least[leader] < LEVEL)
     page.chapter.say(
         f"{contest.label}: one {page.period} ahead, {passed} passed all {3 * len(page.levels)} "
-        "tests of risk at the 5% level. With so many tests, one rejection may be chance.",
+        f"tests of risk at the 5% level.{failed} With so many tests, one rejection may be chance.",
         headline=contest is page.contests[0],
     )
 

@@ -6,9 +6,9 @@ import pandas as pd
 
 import regimevol as rv
 from regimevol.report import fit_notes, fixed, number
+from support.chance import in_words
 from support.forecast_risk.contest import Contest
 from support.forecast_risk.page import Page
-from support.forecast_risk.present import chance
 
 Fits = Mapping[str, rv.RegimeFit]
 
@@ -38,7 +38,7 @@ def show_beside_free(page: Page, contest: Contest, lasting: Fits, free: Fits) ->
             f"Shortest stay ({page.period}s)": table["shortest_duration"].map(
                 lambda x: number(x, 3)
             ),
-            "Turbulent today": table["turbulent_today"].map(chance),
+            "Turbulent today": table["turbulent_today"].map(in_words),
             "Volatility (% a year)": fixed(table["volatility"], 1),
         }
     ).where(table["converged"], "no fit")

@@ -105,6 +105,6 @@ def show_errors(chapter: Chapter, table: pd.DataFrame, published: pd.DataFrame) 
         "The printed error is within 1% of the error of the printed prices in "
         f"{tally(follows, 'cells')}. Google's printed 258-day RS and Black-Scholes prices differ "
         f"by at most {(prices['RS'] - prices['Black-Scholes']).max():.2f}, and their printed "
-        f"errors by {theirs['RS'] - theirs['Black-Scholes']:.1f}. So Table 4.29 must cover other "
-        "strikes too."
+        f"errors by {theirs['RS'] - theirs['Black-Scholes']:.1f}. So Table 4.29 cannot come "
+        "from the printed prices alone."
     )

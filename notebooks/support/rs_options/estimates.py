@@ -6,6 +6,7 @@ import pandas as pd
 
 import regimevol as rv
 from regimevol.report import Chapter, Fits, Panel, fit_rows, listed, number, stacked, wide
+from support.chance import in_words
 from support.evidence import Evidence, climb
 from support.fit_page import estimates_table
 from support.kalovwe import PAPER
@@ -81,10 +82,13 @@ def check_peaks(
 
 def say_turbulence(chapter: Chapter, fits: BySeries) -> None:
     today = [
-        f"{fit.filtered.iloc[-1].iloc[-1]:.0%} for {label} on {fit.filtered.index[-1]:%Y-%m-%d}"
+        f"{in_words(fit.filtered.iloc[-1].iloc[-1])} for {label} "
+        f"on {fit.filtered.index[-1]:%Y-%m-%d}"
         for label, fit in fits.items()
         if fit.converged
     ]
     if today:
-        text = f"The filtered probability of the most turbulent regime is {listed(today)}."
+        text = (
+            f"Under RS, the filtered probability of the most turbulent regime is {listed(today)}."
+        )
         chapter.say(text, headline=True)

@@ -9,7 +9,8 @@ import pytest
 
 import regimevol as rv
 from regimevol import stats
-from support.forecast_risk import noise, present, record
+from support.chance import in_words
+from support.forecast_risk import noise, record
 from support.forecast_risk.contest import Contest
 from support.forecast_risk.page import Page
 
@@ -58,8 +59,21 @@ def test_a_model_must_pass_every_test_of_risk(contest, least, passed):
     tests = pd.DataFrame({"series": "A", "horizon": 1, "model": list("xxyy"), "kupiec": 0.5})
     tests = tests.assign(christoffersen=[0.9, 0.01, 0.9, 0.9], shortfall=[0.9, 0.9, least, 0.9])
     page = Page(Mock(), [contest], "day", 2, [0.01, 0.05], 0.9)
-    record.say_passed(page, contest, tests)
-    assert f"ahead, {passed} passed all 6 tests" in page.chapter.say.call_args.args[0]
+    record.say_passed(page, contest, tests, "y")
+    said = page.chapter.say.call_args.args[0]
+    assert f"ahead, {passed} passed all 6 tests" in said
+    assert ("y, whose Value at Risk stands for the present, did not" in said) == (passed != "y")
+
+
+def test_only_a_model_that_could_be_in_all_the_sets_is_a_close_call(contest):
+    rows = {"x": [1.0, 1.0, 1.0], "y": [0.5, 0.105, 0.5], "z": [0.01, 0.095, 0.5]}
+    scores = pd.DataFrame(rows, pd.Index(["qlike", "mse", "log"], name="loss")).reset_index()
+    scores = scores.melt("loss", var_name="model", value_name="set_pvalue")
+    scores = scores.assign(mean=-scores["set_pvalue"], in_set=scores["set_pvalue"] > 0.1)
+    scores = scores.assign(series="A", horizon=1, set_pvalue_error=0.007, to_reverse=0)
+    record.say_winners(page := Page(Mock(), [contest], "day", 2, [0.01], 0.9), contest, scores)
+    said = page.chapter.say.call_args.args[0]
+    assert said.endswith("sets: x and y. Another seed could reverse that for y.")
 
 
 def test_the_dated_forecasts_hold_no_returns(contest):
@@ -68,7 +82,7 @@ def test_the_dated_forecasts_hold_no_returns(contest):
 
 
 def test_a_chance_is_never_rounded_to_certainty():
-    assert [present.chance(p) for p in (0.004, 0.5, 0.996)] == ["under 1%", "50%", "over 99%"]
+    assert [in_words(p) for p in (0.004, 0.5, 0.996)] == ["under 1%", "50%", "over 99%"]
 
 
 def scored(returns, seed):
