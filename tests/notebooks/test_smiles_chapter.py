@@ -75,6 +75,7 @@ def test_later_data_changes_no_earlier_price(project):
 def test_each_page_says_what_its_premia_rest_on(project):
     pages = {n: project.text(f"results/{n}/{CHAPTER}.html") for n in ("mine", "single", "bare")}
     assert "prices the next date best" in pages["mine"] and "<b>" not in pages["mine"]
+    assert "too few months of quotes to tell that from chance" in pages["mine"]
     assert "no band" not in pages["mine"]
     assert "premia fitted to that day" in pages["single"] and "with no premium" in pages["bare"]
     assert all("Left out: the scores out of sample" in pages[n] for n in ("single", "bare"))

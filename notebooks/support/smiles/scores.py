@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from regimevol import stats
-from regimevol.report import Chapter, fixed, listed, pvalue, stacked, wide
+from regimevol.report import Chapter, fixed, listed, pvalue, stacked, tally, wide
 from support.chance import LEVEL, across_level, could, within_reach
 from support.fit_page import legend_keys
 from support.monte_carlo.labels import signed
@@ -134,10 +134,16 @@ def _added(question: str, rows: pd.DataFrame) -> str:
         + f" for {series}"
         for series, own in rows.groupby("series", sort=False)["difference"]
     )
-    clear = rows.loc[rows["holm"] < LEVEL, "difference"]
+    text = f"{subject} the IV RMSE by {spans}."
+    tested = rows[rows["groups"] >= FEWEST_EXPIRIES]
+    if tested.empty:
+        return f"{text} There are too few months of quotes to tell that from chance."
+    better, worse = (
+        (tested["holm"] < LEVEL) & (sign * tested["difference"] > 0) for sign in (-1, 1)
+    )
     return (
-        f"{subject} the IV RMSE by {spans}. Of these {len(rows)} comparisons, {(clear < 0).sum()} "
-        f"are clearly better and {(clear > 0).sum()} clearly worse, at 5%."
+        f"{text} At 5%, the change is clearly for the better in {tally(better, 'comparisons')} "
+        f"with enough months to test, and for the worse in {worse.sum() or 'none'}."
     )
 
 
