@@ -89,9 +89,9 @@ def say_winners(page: Page, contest: Contest, scores: pd.DataFrame) -> None:
     )
     first = contest is page.contests[0]
     own = contest.next_period(scores)
+    edge = page.on_the_edge(own)
     inside, surely, maybe = (
         flags.groupby(own["model"], sort=False).all()
-        for edge in [page.on_the_edge(own)]
         for flags in (own["in_set"], own["in_set"] & ~edge, own["in_set"] | edge)
     )
     sets = "No model is in all three confidence sets."

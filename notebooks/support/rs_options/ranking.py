@@ -46,6 +46,8 @@ def winners(table: pd.DataFrame) -> pd.DataFrame:
 
 def close_calls(table: pd.DataFrame) -> str:
     """A sentence on the `winners` that the simulation could change, if there are any."""
+    if table.empty:
+        return ""
     low, high = (
         winners(table.assign(rmse=(table["rmse"] + side * table["rmse_error"]).clip(lower=0)))[
             "best"
@@ -118,11 +120,11 @@ def judge_corrected(
 
 def judge_refitted(chapter: Chapter, table: pd.DataFrame, choices: pd.Series) -> None:
     """For the thesis's quotes, on the study's own series of its assets."""
-    best = winners(table)
-    names = best["series"].map(chapter.published_as).map(NAMES)
-    verdict = _verdict(chapter, "market_winners", best.assign(series=names), choices)
+    table = table.assign(series=table["series"].map(chapter.published_as).map(NAMES))
+    verdict = _verdict(chapter, "market_winners", winners(table), choices)
+    counted = table[table.set_index(_CHAIN).index.isin(choices.index)]
     opening = "With both models fitted again and priced from the day's state"
-    chapter.say(f"{opening}, {verdict}{close_calls(table)}", headline=True)
+    chapter.say(f"{opening}, {verdict}{close_calls(counted)}", headline=True)
 
 
 def judge_supplied(

@@ -140,7 +140,7 @@ def _closest(miss_of: Callable[[Premium], _Miss], names: list[str], used: int) -
             f" At its limit, and so not to be read as a price of risk: {', '.join(at_limit)}."
         )
     premium = _premium(names, on_grid(found.x, _BITS))
-    errors = _simulation_errors(nearest[0], found.jac, names, free)
+    errors = _simulation_errors(nearest[0], np.asarray(found.jac), names, free)
     if "variance" in names:
         errors["variance_error"] *= 1 + premium.variance
     return CalibratedPremium(
