@@ -133,18 +133,33 @@ def climb(
 ) -> tuple[float, str, str]:
     """The log-likelihood at `start`, the check that a climb from it passes, and that in words.
 
-    The climb has found the paper's peak if it ends near its start or the `printed` log-likelihood.
+    The climb has found the paper's peak if it converges near its start or the `printed`
+    log-likelihood. One that fails finds no peak: it shows only that the start is none, if it rises
+    away, or else that the start is a lower point than ours.
     """
     at_start, end = model.filter(returns, start).loglik, model.fit(returns, starts=start)
-    scores = [f"{own:,.1f}".replace("-", "−") for own in (at_start, end.loglik, ours)]
-    detail = "The printed estimates score {}, a climb from them {}, and our fit {}.".format(*scores)
-    if not end.converged:  # where it stopped is a matter of rounding
-        detail = "The printed estimates score {0}, and our fit {2}.".format(*scores)
-        detail += f" A climb from them {end.message[0].lower()}{end.message[1:]}"
     stays = end.loglik < at_start + SAME_LOGLIK or abs(end.loglik - printed) <= SAME_LOGLIK
-    checks = {
-        "higher peak": end.loglik > ours + SAME_PEAK and (stays or end.converged),
-        "lower peak": end.loglik < ours - SAME_PEAK and stays,
-        "no peak": end.loglik > at_start + SAME_PEAK,
-    }
-    return at_start, next((name for name, holds in checks.items() if holds), "same peak"), detail
+    scores = [f"{own:,.1f}".replace("-", "−") for own in (at_start, end.loglik, ours)]
+    above = end.loglik > ours + SAME_PEAK
+    if end.converged:
+        detail = "The printed estimates score {0}, a climb from them {1}, and our fit {2}."
+        detail = detail.format(*scores)
+        checks = {
+            "higher peak": above,
+            "lower peak": end.loglik < ours - SAME_PEAK and stays,
+            "no peak": end.loglik > at_start + SAME_PEAK,
+            "same peak": True,
+        }
+    else:  # where it stopped is a matter of rounding
+        rise = "more" if end.loglik >= at_start + SAME_LOGLIK else "less"
+        detail = (
+            f"The printed estimates score {scores[0]}, and our fit {scores[2]}. A climb from them "
+            f"gained {rise} than {SAME_LOGLIK:g}, and {end.message[0].lower()}{end.message[1:]}"
+        )
+        checks = {
+            "higher peak": above and (stays or at_start > ours),
+            "no peak": at_start < ours and not stays,
+            "lower point": at_start < ours - SAME_PEAK,
+            "failed climb": True,
+        }
+    return at_start, next(name for name, holds in checks.items() if holds), detail

@@ -114,6 +114,20 @@ def test_a_climb_tells_no_peak_from_a_higher_one(sp500_returns):
     assert evidence.climb(model, returns, fit.params, fit.loglik + 5)[1] == "lower peak"
 
 
+@pytest.mark.parametrize(
+    ("dist", "expected", "gain"), [("t", "lower point", "less"), ("ged", "no peak", "more")]
+)
+def test_a_climb_that_fails_shows_no_lower_peak(read, dist, expected, gain):
+    chapter, _, panel = read(SP500 | {"as_published": WEEKS}, frequency="weekly")
+    model = rv.MSGARCH(2, "egarch", dist, "haas", "zero", initial="unconditional")
+    column = kalovwe.Column.of(chapter, panel.samples[0], "weekly", f"ms-egarch-{dist}")
+    found, fit = evidence.Evidence(), model.fit(column.sample.returns, starts=24, seed=1)
+    kalovwe_checks.check_peak(found, column, fit, model, exact=True)
+    (row,) = found.rows
+    assert row["check"] == expected
+    assert f"gained {gain} than 2, and did not converge" in row["detail"]
+
+
 def test_arithmetic_uses_the_thesis_count_and_finds_only_real_contradictions(read):
     chapter, sample, _ = read(SP500 | {"published_as": "nse20", "end": "2012-12-31"})
     found = evidence.Evidence()

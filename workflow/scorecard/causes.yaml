@@ -65,7 +65,7 @@ kalovwe-2022:
   - cause: local optimum in the paper
     reason: >-
       On the thesis's sample the printed estimates score lower than ours, and a climb from them
-      stays on that lower peak.
+      converges on a lower peak, within 2 of their log-likelihood or of the printed one.
     when: lower peak
     shown_by: lower peak
   - cause: local optimum in ours
@@ -97,6 +97,11 @@ kalovwe-2022:
       A climb from the printed estimates stays on a lower peak than ours, but on a sample that is
       not quite the thesis's.
     when: lower peak on our sample
+  - cause: local optimum in the paper
+    reason: >-
+      The printed estimates score lower than ours. A climb from them gains little, but ends on no
+      sound maximum, so it does not show that they are one.
+    when: lower point*
   - cause: another method
     reason: >-
       The estimate agrees, and its standard error does not. Numerical Hessians differ between

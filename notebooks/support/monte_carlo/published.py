@@ -80,7 +80,7 @@ def compare(chapter: Chapter, records: pd.DataFrame, climbs: pd.DataFrame) -> No
     sound = records[records["converged"]]
     fits = climbs.merge(sound, on=["series", "model", "date"], suffixes=("_climbed", ""))
     higher = (fits["loglik"] - fits["loglik_climbed"]).groupby(fits["model"]).mean()
-    _check_peaks(chapter, fits)
+    _check_peaks(chapter, fits[fits["converged_climbed"]])  # a failed climb shows no peak
     if set(_GRAY) <= set(gains.index) & set(higher.index):
         normal = sound[(sound["model"] == "MS-GARCH-n") & sound["series"].isin(fits["series"])]
         shorter = 1 / (1 - normal[["p", "q"]].min(axis=1))

@@ -114,11 +114,14 @@ def show_comparison(chapter: Chapter, rows: Rows) -> None:
 def say_peaks(chapter: Chapter, evidence: Evidence) -> None:
     """Where the climbs from the printed estimates ended, on the thesis's own samples."""
     checks = pd.Series([row["check"] for row in evidence.rows], dtype=str)
-    if len(peaks := checks[checks.str.endswith("peak")]):
+    failed = checks.isin(["lower point", "failed climb"])
+    if len(peaks := checks[checks.str.endswith("peak") | failed]):
         chapter.say(
             "On the thesis's own samples, the printed estimates are a lower local maximum than "
             f"ours in {tally(peaks == 'lower peak', 'columns')} of MS-GARCH and MS-EGARCH. In "
             f"{(peaks == 'no peak').sum() or 'none'} they are no maximum, and in "
-            f"{(peaks == 'higher peak').sum() or 'none'} a climb from them ends above our fit.",
+            f"{(peaks == 'higher peak').sum() or 'none'} a climb from them ends above our fit."
+            + f" In {failed.sum()} the climb fails, and leaves open whether they are a maximum."
+            * bool(failed.any()),
             headline=True,
         )
