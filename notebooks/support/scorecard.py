@@ -52,6 +52,19 @@ def bars(totals: pd.DataFrame) -> Figure:
     return figure
 
 
+def how_explained(different: pd.DataFrame) -> str:
+    """A fit of ours that failed leaves no number to compare, and so explains no printed one."""
+    failed = different["cause"] == "failed fit"
+    return (
+        f"A computation shows the cause of {(different['shown'] & ~failed).mean():.0%} of the "
+        "differences. "
+        + f"For {failed.sum():,} more our own fit failed, so we have no number to compare. "
+        * bool(failed.any())
+        + f"{(different['cause'] == 'unexplained').sum():,} are unexplained, and the causes of the "
+        "rest are inferred."
+    )
+
+
 def show_causes(summary: Summary, different: pd.DataFrame) -> None:
     causes = pd.crosstab(different["paper"], different["cause"])
     causes = causes.reindex(different["paper"].unique())
@@ -61,12 +74,7 @@ def show_causes(summary: Summary, different: pd.DataFrame) -> None:
     shown = causes.T.assign(**{"Of those, shown": proven}).rename(index=str.capitalize)
     shown = shown.rename(columns=lambda name: name.partition(" ")[0] if "(" in name else name)
     summary.table("causes", causes, "Why numbers differ.", shown=shown.rename_axis("Cause"))
-    summary.say(
-        f"A computation shows the cause of {different['shown'].mean():.0%} of the differences. "
-        f"{(different['cause'] == 'unexplained').sum():,} are unexplained, and the causes of the "
-        "rest are inferred.",
-        headline=True,
-    )
+    summary.say(how_explained(different), headline=True)
     parts = (f"{cause} ({count:,})" for cause, count in causes.iloc[-1].head(3).items())
     summary.say(f"The commonest causes are {listed(parts)}.", headline=True)
 

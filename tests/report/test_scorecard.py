@@ -226,7 +226,11 @@ def test_the_readme_has_the_totals(card):
     cells = " | ".join(
         f"{counts[name]:,}" for name in [*STATUSES[:2], "uninformative", *STATUSES[2:]]
     )
-    text, shown = (ROOT / "README.md").read_text("utf-8"), card["evidence"].dropna() == "shown"
+    text = " ".join((ROOT / "README.md").read_text("utf-8").split())
+    different = card[card["status"] == "different"]
+    failed = different["cause"] == "failed fit"
+    shown = (different["evidence"] == "shown") & ~failed
+    assert f"{failed.sum()} more our own fit failed" in text
     assert f"| {cells} |" in text
     assert f"{shown.mean():.0%} of the differences" in text
     assert f"{(card['cause'] == 'unexplained').sum()} are unexplained" in text

@@ -20,3 +20,10 @@ def test_a_gap_is_in_the_errors_of_both_estimates():
     both = {"persistence_x": [0.99], "persistence_y": [0.89]}
     both |= {"robust_stderr_x": [0.03], "robust_stderr_y": [0.04]}
     assert claims.gap(pd.DataFrame(both)).item() == pytest.approx(2)
+
+
+def test_our_failed_fits_are_counted_apart_from_the_causes_shown():
+    causes = ["misprint", "failed fit", "failed fit", "unexplained"]
+    rows = pd.DataFrame({"cause": causes, "shown": [True, True, True, False]})
+    assert "25% of the differences. For 2 more our own fit failed" in scorecard.how_explained(rows)
+    assert "50% of the differences. 1 are" in scorecard.how_explained(rows.iloc[[0, 3]])
