@@ -11,7 +11,9 @@
 
 kalovwe-2022:
   - cause: no data
-    reason: These errors cover option quotes that the thesis does not print.
+    reason: >-
+      The printed prices alone cannot give this table, and we do not know what else it was computed
+      from.
     rows:
       - {table: "4.29"}
   - cause: no data
