@@ -57,7 +57,7 @@ class StoredSeries:
         for role, values in self.companions.items():
             values.to_csv(folder / f"{role}.companion.csv")
         (folder / "about.json").write_text(json.dumps(asdict(self.about)))
-        (folder / "about.html").write_text(self.to_html(), "utf-8")
+        (folder / "about.html").write_text(self.to_html(recipe=True), "utf-8")
 
     @classmethod
     def load(cls, folder: Path) -> "StoredSeries":
@@ -69,7 +69,13 @@ class StoredSeries:
         bars = _dated(path) if (path := folder / "bars.csv").is_file() else None
         return cls(about, _dated(folder / "prices.csv"), companions, weekly, theirs, bars)
 
-    def to_html(self) -> str:
+    @property
+    def recipe(self) -> str:
+        """How the paper's own sample departs from the prices; "" if there is none."""
+        steps = self.about.recipe
+        return f"The paper’s own sample, for the results as published: {steps}" * bool(steps)
+
+    def to_html(self, *, recipe: bool = False) -> str:
         """What the series is and what looks wrong in it, with the details of reading folded."""
 
         def items(lines: list[str]) -> str:
@@ -78,12 +84,10 @@ class StoredSeries:
 
         about = self.about
         problems = f'<ul class="problems">{items(about.problems)}</ul>' if about.problems else ""
-        recipe = (
-            f"<p>The paper’s own sample, for the results as published: {escape(about.recipe)}</p>"
-        )
+        steps = f"<p>{escape(self.recipe)}</p>" if recipe and self.recipe else ""
         return (
             f'<div class="series"><p><strong>{escape(about.label)}</strong>: {extent(self.prices)} '
-            f"{self.calendar} {escape(about.note)}</p>{recipe * bool(about.recipe)}"
+            f"{self.calendar} {escape(about.note)}</p>{steps}"
             f"{problems}<details><summary>How it was read</summary>"
             f"<ul>{items(about.reading)}</ul></details></div>"
         )

@@ -12,7 +12,7 @@ from regimevol import stats
 from regimevol._layout import series_folder
 from regimevol._workflow.read import read_series
 from regimevol._workflow.sources import find_sources
-from regimevol.report import Chapter
+from regimevol.report import Chapter, _chapter
 from support import abhijit, bosire, evidence, kalovwe, kalovwe_checks, ngassima
 
 WEEKS = {"inferred": True, "weekly_end": "2018-07-31", "repeat_last_week": {"volume": 2.4497e9}}
@@ -46,6 +46,16 @@ def test_the_weekly_sample_as_published_gives_the_printed_statistics(read, varia
     assert {name: ours[name] for name in printed} == pytest.approx(printed, rel=2e-3, abs=2e-5)
     assert kalovwe_checks.resamples(chapter, panel, theirs, 0) == ([], "", True)
     assert "inferred from the statistics" in (series_folder("s", "a") / "about.html").read_text()
+
+
+def test_a_page_describes_the_papers_sample_once_and_only_if_it_uses_it(read, monkeypatch):
+    shown = []
+    monkeypatch.setattr(_chapter, "publish", lambda html, _: shown.append(html))
+    chapter, _, _ = read(SP500 | {"as_published": WEEKS})  # daily, which those steps leave alone
+    chapter.describe(["a"])
+    assert ["own sample" in html for html in shown] == [False]
+    chapter.as_published(2 * chapter.panels(["a"], "returns", ["weekly"], minimum=10))
+    assert ["The weeks run to 2018-07-31" in html for html in shown] == [False, True]
 
 
 def test_table_4_20_has_the_daily_volumes(read):

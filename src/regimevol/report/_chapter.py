@@ -5,6 +5,7 @@ import gc
 import io
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from html import escape
 from pathlib import Path
 from typing import NoReturn
@@ -20,7 +21,7 @@ from regimevol._layout import STAGE_VARIABLE, quotes_folder
 from regimevol._series_store import StoredQuotes
 from regimevol.io.quotes._read import SPREAD, chain_extent
 from regimevol.report import _tables, plots
-from regimevol.report._samples import Panel
+from regimevol.report._samples import Panel, Sample, make_sample
 from regimevol.report._study_data import StudyData
 from regimevol.report._text import listed
 
@@ -116,6 +117,33 @@ class Chapter(StudyData):
         """
         for series in map(self._load, dict.fromkeys(names)):
             publish(series.to_html(), series.about.label)
+
+    def as_published(self, panels: Sequence[Panel]) -> list[Panel]:
+        """Swap in the paper's own sample of each series for which config has one.
+
+        The first time that a series is swapped, the page says how that sample was made.
+
+        Parameters
+        ----------
+        panels
+            The panels, which are not changed.
+
+        Returns
+        -------
+        list of Panel
+            The same panels, with those samples.
+        """
+
+        def theirs(panel: Panel, sample: Sample) -> Sample:
+            series = self._labelled(sample.label)
+            if panel.frequency not in series.as_published:
+                return sample
+            if (recipe := f"{sample.label}. {series.recipe}") not in self._explained:
+                self._explained.add(recipe)
+                publish(f"<p>{escape(recipe)}</p>", recipe)
+            return make_sample(series, panel.variable, panel.frequency, 0, as_published=True)
+
+        return [replace(p, samples=[theirs(p, sample) for sample in p.samples]) for p in panels]
 
     def supported(self, panels: Sequence[Panel]) -> Iterator[Panel]:
         """Say what the panels leave out and why, and skip those that are empty.

@@ -1,7 +1,6 @@
 """A study's series as the workflow stored them, and the values that the papers print."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -212,28 +211,6 @@ class StudyData:
             Its closes and log returns.
         """
         return make_sample(self._labelled(label), "returns", frequency, 0)
-
-    def as_published(self, panels: Sequence[Panel]) -> list[Panel]:
-        """Swap in the paper's own sample of each series for which config has one.
-
-        Parameters
-        ----------
-        panels
-            The panels, which are not changed.
-
-        Returns
-        -------
-        list of Panel
-            The same panels, with those samples.
-        """
-
-        def theirs(panel: Panel, sample: Sample) -> Sample:
-            series = self._labelled(sample.label)
-            if panel.frequency not in series.as_published:
-                return sample
-            return make_sample(series, panel.variable, panel.frequency, 0, as_published=True)
-
-        return [replace(p, samples=[theirs(p, sample) for sample in p.samples]) for p in panels]
 
     def published_as(self, label: str) -> str:
         """Look up what the tables of printed values call a series.
