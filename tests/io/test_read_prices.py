@@ -321,3 +321,19 @@ def test_every_reader_knows_the_home_folder(file, tmp_path, monkeypatch):
     assert rv.read_prices("~/prices.csv")["close"].item() == 2
     assert rv.read_rates("~/prices.csv", unit="percent").item() == 0.02
     assert rv.read_quotes("~/q.csv")["price"].item() == 3
+
+
+def test_files_without_an_open_are_named_in_one_sentence(file):
+    paths = [file(f"Date,High,Low,Close\n2021-03-1{k},3,1,2", f"{k}.csv") for k in (5, 6, 7)]
+    with pytest.warns(rv.DataWarning, match=r"5\.csv and 2 more file") as caught:
+        rv.read_prices(paths, ohlc=True)
+    assert str(caught[0].message).count("no column for the open") == 1
+
+
+def test_an_excluded_day_that_no_file_has_is_named(file):
+    one = file("Date,Close\n2021-03-11,1\n2021-03-12,2", "a.csv")
+    two = file("Date,Close\n2021-03-15 10:00,3\n2021-03-16 10:00,4", "b.csv")
+    days = ["2021-03-11", "2021-03-13", "2021-03-15"]  # before `start`, in no file, and in one
+    with pytest.warns(rv.DataWarning, match="leaves out nothing on 2021-03-13, as"):
+        prices = rv.read_prices([one, two], exclude=days, start="2021-03-12")
+    assert prices["close"].tolist() == [2, 4]

@@ -16,6 +16,9 @@ class Account:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     of_returns: bool = False  # the prices are an index made from returns, and their level is ours
+    # What the files of one series add to, and is then said once for them all.
+    without_open: list[str] = field(default_factory=list)  # the files' names
+    excluded: dict[str, bool] = field(default_factory=dict)  # whether any row has that day
 
 
 @contextmanager

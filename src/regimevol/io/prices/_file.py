@@ -127,6 +127,12 @@ def _in_window(stamps: pd.Index, options: Options) -> tuple[Flags, Flags]:
     return inside, days.isin([as_day("exclude", day) for day in options.exclude])
 
 
+def _note_excluded(found: pd.Index, options: Options, account: Account) -> None:
+    for day in (as_day("exclude", day) for day in options.exclude):
+        known = account.excluded.get(name := f"{day:%Y-%m-%d}", False)
+        account.excluded[name] = known or day in pd.DatetimeIndex(found).normalize()
+
+
 def _describe(layout: Layout, dates: str, options: Options, noun: str) -> str:
     names = {role: layout.names[j] for role, j in layout.values.items()}
     parts = [dates, f"{noun}s from {names['close']!r}"]
@@ -169,6 +175,7 @@ def read_dated_rows(
     with stage(name, "reading the dates"):
         stamps, dates = _stamps(table, layout, options, account)
         inside, excluded = _in_window(stamps, options)
+        _note_excluded(stamps[excluded & wanted], options, account)
     if (excluded := excluded & wanted & inside).any():
         first = table.lines[int(excluded.argmax())]
         account.warnings.append(

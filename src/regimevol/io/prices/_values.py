@@ -120,7 +120,7 @@ def _range(numbers: _Numbers, layout: Layout, close: Floats) -> dict[str, Floats
     lacking = np.isnan(list(found.values())).any(axis=0) & (close > 0)
     numbers.count(lacking, "have no positive open, high or low, which is left as NaN")
     if "open" not in found:
-        numbers.count(close > 0, "have no column for the open, which is left as NaN")
+        numbers.account.without_open.append(numbers.table.sheet.name)
     return {role: found.get(role, np.nan) * np.full(close.size, factor) for role in RANGE}
 
 
