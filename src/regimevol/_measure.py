@@ -12,6 +12,11 @@ _MOST_GAPS = 0.1  # the share of periods in which a squared return may stand in
 _MOST_RATIO = 2.5  # between the means of a measure and of the squared returns
 _FEWEST_PRICES = 4  # in a usual day
 SQUARES = "squared returns"
+# Of the series and not its file, whose highs and lows may be another column's, or unreadable.
+_NOTHING_BETTER = (
+    f"The series has neither {_FEWEST_PRICES} or more prices a day nor usable highs and lows of "
+    "its own."
+)
 
 
 class Measure(NamedTuple):
@@ -56,7 +61,7 @@ def best_measure(returns: pd.Series, prices: pd.DataFrame) -> Measure:
     elif "high" in prices and days.is_unique and prices[["high", "low"]].notna().any().all():
         values, name = _from_range(prices)
     else:
-        return Measure(squares, SQUARES, "The file has neither intraday prices nor highs and lows.")
+        return Measure(squares, SQUARES, _NOTHING_BETTER)
     values = values.reindex(returns.index)
     gaps, filled = values.isna(), values.fillna(squares)
     if gaps.mean() > _MOST_GAPS:

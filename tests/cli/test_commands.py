@@ -92,7 +92,7 @@ def test_fit_prints_each_model(path, capsys, model):
     ("arguments", "message"),
     [
         (["fit", "--dist", "cauchy"], "dist must be one of"),
-        (["fit", "--model", "har"], "neither intraday prices nor highs and lows"),
+        (["fit", "--model", "har"], "nor usable highs and lows of its own"),
         (["fit", "--regimes", "3"], "--regimes does not apply"),
         (["fit", "--start", "2022-04-01"], "too few"),
         (["run", "--chapters", "12"], "no chapter '12'"),

@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 import regimevol as rv
 from regimevol import stats
 from regimevol._measure import best_measure
+from regimevol.io.prices._read import with_range
 
 TRUTH = {"omega": 0.1, "beta_1": 0.4, "beta_5": 0.3, "beta_22": 0.2, "sigma": 0.5}
 TRUTH |= {"mu": 0.05, "scale": 1.4}
@@ -117,3 +118,14 @@ def test_the_true_model_has_its_nominal_coverage():
     for _, own in rows.groupby("horizon"):
         assert stats.coverage_tests(-own["return"] > own["var_0.05"], 0.05)["christoffersen"] > 0.01
         assert own["variance"].mean() == pytest.approx(1.4 * own["measure"].mean(), rel=0.1)
+
+
+def test_the_range_of_another_column_is_not_said_to_be_absent_from_the_file(tmp_path):
+    close, other = np.exp(np.random.default_rng(0).normal(0, 0.01, (2, 60)).cumsum(axis=1))
+    table = {"High": 1.01 * close, "Low": 0.99 * close, "Close": close, "Gold": 9 * other}
+    days = pd.bdate_range("2021-01-04", periods=60, name="Date")
+    pd.DataFrame(table, days).to_csv(path := tmp_path / "prices.csv")
+    prices = rv.read_prices(path, price_column="Gold")
+    bars = with_range(prices, [path], {"price_column": "Gold"})
+    found = best_measure(rv.log_returns(prices), bars)
+    assert found.is_squares and found.note.endswith("highs and lows of its own.")
