@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import regimevol as rv
+from regimevol.io._rates import read_rate_file
 
 
 @pytest.fixture
@@ -47,3 +48,9 @@ def test_a_months_average_applies_only_once_the_month_is_over(read):
 def test_a_fault_is_named_with_its_row(read, text, unit, message):
     with pytest.raises(rv.DataError, match=rf"r\.csv, {message}"):
         read(text, unit)
+
+
+def test_an_excluded_day_that_no_row_has_is_named(tmp_path):
+    (path := tmp_path / "r.csv").write_text("Date,Rate\n2021-03-11,1.5\n2021-03-12,1.6")
+    _, account = read_rate_file(path, "r.csv", {"unit": "percent", "exclude": ["2021-03-13"]})
+    assert ["nothing on 2021-03-13" in text for text in account.warnings] == [True]

@@ -12,7 +12,7 @@ from regimevol._errors import DataError, DataWarning
 from regimevol.io._options import Options
 from regimevol.io._stages import Account
 from regimevol.io.prices._file import read_dated_rows
-from regimevol.io.prices._read import without_duplicates
+from regimevol.io.prices._read import warn_once, without_duplicates
 
 UNITS = {"percent": 0.01, "decimal": 1.0}
 
@@ -24,6 +24,7 @@ def read_rate_file(path: Path, name: str, settings: Mapping[str, Any]) -> tuple[
         raise DataError(f"unit must be 'percent' or 'decimal'; got {unit!r}.")
     options = Options(price_column=column, volume=False, **own)
     rows = read_dated_rows(path, name, options, account, "rate")
+    warn_once(name, account)
     if rows.empty:
         raise DataError(f"{name}: there are no rates.")
     if not isinstance(rows.index, pd.DatetimeIndex):

@@ -84,7 +84,7 @@ def _series(
     return prices
 
 
-def _warn_once(files: str, account: Account) -> None:
+def warn_once(files: str, account: Account) -> None:
     """Of what concerns all the files of a series, and not each by itself."""
     if lacking := account.without_open:
         others = f" and {len(lacking) - 1:,} more file(s)" * (len(lacking) > 1)
@@ -112,7 +112,7 @@ def read_with_account(
         path = folder / os.path.expanduser(names[-1])
         parts.append(read_dated_rows(path, names[-1], Options.of({**settings, **own}), account))
     files = ", ".join(names) or "No file was given"
-    _warn_once(files, account)
+    warn_once(files, account)
     with stage(files, "making the series"):
         return _series([part for part in parts if len(part)], files, options, account), account
 
