@@ -103,6 +103,9 @@ def test_only_climbs_on_the_thesis_s_own_samples_are_counted():
     (sentence,) = said(chapter)
     assert "in 1 of the 3 columns" in sentence
     assert "In 1 they are no maximum, and in none a climb" in sentence
+    evidence.holds({}, "lower point", "")
+    published.say_peaks(chapter, evidence)
+    assert all(part in said(chapter)[-1] for part in ("in 1 of the 4", "In 1 the climb fails"))
 
 
 def test_the_cost_of_the_limit_is_that_of_the_same_model_and_series():
