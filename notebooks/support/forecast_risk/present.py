@@ -3,7 +3,6 @@
 import pandas as pd
 
 import regimevol as rv
-from regimevol.forecasting._risk import is_unstable
 from regimevol.report import fixed, listed
 from support.chance import could, in_words
 from support.forecast_risk import figures
@@ -85,12 +84,12 @@ def show_outlook(page: Page, outlook: pd.DataFrame) -> None:
     cells, hidden = {"Volatility": fixed(outlook["volatility"], 1)}, False
     for level in page.levels:
         cells[f"VaR {percent(level)}"] = fixed(outlook[f"var_{level:g}"], 2)
-        rough = is_unstable(outlook[f"es_{level:g}"], outlook[f"es_{level:g}_error"])
+        rough = outlook[f"unstable_{level:g}"]
         cells[f"ES {percent(level)}"] = fixed(outlook[f"es_{level:g}"], 2).mask(rough, "unstable")
         hidden |= bool(rough.any())
     page.chapter.table(
         "outlook",
-        outlook,
+        outlook.drop(columns=outlook.filter(like="unstable").columns),  # the errors say as much
         "Each model's forecast from the end of the sample.",
         shown=page.laid_out(outlook, cells, "ahead"),
         note="Volatility is in percent a year. The Value at Risk (VaR) is the loss that is "

@@ -6,10 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from regimevol._errors import DataError
-from regimevol._types import Flags, Floats
+from regimevol._types import Floats
 from regimevol.estimation._fit import Fit
 from regimevol.estimation._inputs import Data, check_count, check_level, warn
 from regimevol.estimation._joint_fit import JointFit
@@ -58,11 +57,6 @@ def losses(law: Mixture | Simulated, level: float) -> tuple[Floats, Floats]:
     quantile = law.quantile(level)
     # The second term is zero for an exact law, and makes a sample's tail weigh exactly `level`.
     return -quantile, -(law.lower_mean(quantile) + quantile * (level - law.cdf(quantile))) / level
-
-
-def is_unstable(shortfall: ArrayLike, error: ArrayLike) -> Flags:
-    """Whether a simulated shortfall's Monte Carlo error is over a quarter of it."""
-    return np.asarray(np.greater(error, np.abs(shortfall) / 4))
 
 
 def _portfolio(fit: JointFit, weights: Data | Mapping[Any, float] | None) -> Portfolio:
@@ -120,8 +114,9 @@ def value_at_risk(
         Its return is their weighted sum in every period, which for log returns is an approximation.
         The weights need not sum to 1, and a short position is negative.
     errors
-        Whether to add the Monte Carlo standard errors, `value_at_risk_error` and `shortfall_error`.
-        Without them, a shortfall whose error is over a quarter of it brings a warning.
+        Whether to add the Monte Carlo standard errors, `value_at_risk_error` and `shortfall_error`,
+        and `unstable`, which is true of a shortfall whose error is over a quarter of it. Without
+        them, such a shortfall brings a warning.
 
     Returns
     -------
@@ -155,9 +150,12 @@ def value_at_risk(
     table = pd.DataFrame(rows, pd.Index(levels, name="level"), ["value_at_risk", "shortfall"])
     own_errors = [law.errors(p) if isinstance(law, Simulated) else (0.0, 0.0) for p in levels]
     of_quantile, of_shortfall = np.reshape(own_errors, (-1, 2)).T
+    unstable = of_shortfall > np.abs(rows[:, 1]) / 4
     if errors:
-        return table.assign(value_at_risk_error=of_quantile, shortfall_error=of_shortfall)
-    if is_unstable(rows[:, 1], of_shortfall).any():
+        return table.assign(
+            value_at_risk_error=of_quantile, shortfall_error=of_shortfall, unstable=unstable
+        )
+    if unstable.any():
         warn(
             "The expected shortfall rests on a few extreme paths, and another seed would give "
             "another number. If more pairs do not settle it, the model has no finite shortfall at "
