@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import regimevol as rv
+from regimevol.models.switching import _dynamics
 from regimevol.models.switching.bayes._averaged import AveragedDynamics
 
 
@@ -15,7 +16,7 @@ def test_those_of_value_at_risk_and_shortfall(sp500_returns):
     runs = pd.concat(
         rv.value_at_risk(fit, horizon=5, pairs=3000, seed=seed, errors=True) for seed in range(200)
     ).groupby("level")
-    spread, stated = runs.std().iloc[:, :2], runs.mean().iloc[:, 2:]
+    spread, stated = runs.std().iloc[:, :2], runs.mean().iloc[:, 2:4]
     # The sd of 200 values has a standard error of 5%.
     np.testing.assert_allclose(stated, spread, 0.2)
     assert (rv.value_at_risk(fit, errors=True).iloc[:, 2:] == 0).all(axis=None)
@@ -26,6 +27,7 @@ def test_a_shortfall_that_does_not_exist_brings_a_warning(sp500_returns):
     fit = rv.GARCH("egarch", "t").filter(sp500_returns, params)
     with pytest.warns(rv.DataWarning, match="rests on a few extreme paths"):
         rv.value_at_risk(fit, horizon=10)
+    assert rv.value_at_risk(fit, horizon=10, errors=True)["unstable"].any()
 
 
 def test_those_of_a_posterior(sp500_returns):
@@ -54,3 +56,28 @@ def test_those_of_a_forecast_from_the_posterior_of_regimes(sp500_returns):
     for name in (plain := whole.forecast(1)):
         assert runs[f"{name}_error"].mean() == pytest.approx(runs[name].std(), rel=0.45)
     assert whole.forecast(1, errors=True)[plain.columns].equals(plain)
+
+
+@pytest.mark.parametrize(
+    "form", [{"form": "gray"}, {"variance": "egarch"}, {"variance": "nagarch"}]
+)
+def test_those_of_a_simulated_forecast(sp500_returns, monkeypatch, form):
+    fit = rv.MSGARCH(**form).fit(sp500_returns[:600], starts=2, seed=1)
+    plain = fit.forecast(4)
+    assert fit.forecast(4, errors=True)[plain.columns].equals(plain)
+    monkeypatch.setattr(_dynamics, "_FORECAST_PAIRS", 100)
+
+    def forecast(seed):
+        monkeypatch.setattr(_dynamics, "_FORECAST_SEED", seed)
+        return fit.forecast(4, errors=True)
+
+    runs = pd.concat(map(forecast, range(400))).groupby("horizon")
+    for name in plain:  # four standard errors of the sd of 400 values
+        np.testing.assert_allclose(runs[f"{name}_error"].mean(), runs[name].std(), 0.14, 1e-15)
+
+
+@pytest.mark.parametrize("model", [rv.GARCH("egarch"), rv.MSGARCH(), rv.DiscreteSV(3), rv.EWMA()])
+def test_an_exact_forecast_has_none(sp500_returns, model):
+    fit = model.fit(sp500_returns[:400])
+    plain = fit.forecast(3)
+    assert fit.forecast(3, errors=True).equals(plain.join(0 * plain.abs().add_suffix("_error")))

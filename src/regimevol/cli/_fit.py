@@ -69,6 +69,12 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _forecast(fit: "rv.Fit", horizon: int) -> pd.DataFrame:
+    """With the Monte Carlo errors of those columns that are simulated."""
+    table = fit.forecast(horizon, errors=True)
+    return table.loc[:, ~table.columns.str.endswith("_error") | (table != 0).any()]
+
+
 def _as_json(fit: "rv.Fit", horizon: int, about: dict[str, Any]) -> str:
     names = ("converged", "message", "nobs", "params", "stderr", "robust_stderr", "loglik", "aic")
     found = {"model": repr(fit.model)} | {
@@ -81,7 +87,7 @@ def _as_json(fit: "rv.Fit", horizon: int, about: dict[str, Any]) -> str:
     if isinstance(fit, rv.RegimeFit | rv.DiscreteFit):
         found |= {"transition": fit.transition.tolist(), "filtered": fit.filtered.iloc[-1].tolist()}
     if fit.converged:
-        found["forecast"] = fit.forecast(horizon).reset_index().to_dict("records")
+        found["forecast"] = _forecast(fit, horizon).reset_index().to_dict("records")
     return json.dumps(plain(found | about), indent=2)
 
 
@@ -89,7 +95,7 @@ def _as_text(fit: "rv.Fit", horizon: int, periods: float | None) -> str:
     text = f"{fit.summary()}\n\nReturns are decimal log returns."
     if not fit.converged:
         return text
-    forecast = fit.forecast(horizon)
+    forecast = _forecast(fit, horizon)
     if periods is not None:
         annual = forecast["volatility"].iloc[0] * math.sqrt(periods)
         text += f" The next period's volatility is {annual:.1%} a year."

@@ -138,10 +138,16 @@ class Estimates(Shown, Updatable):
         return f"<Fit of {self.model!r}: loglik={self.loglik:.3f}, converged={self.converged}>"
 
 
-def forecast_table(moments: Floats) -> pd.DataFrame:
+def forecast_table(
+    moments: Floats, errors: bool, of_variance: Floats | float = 0.0
+) -> pd.DataFrame:
+    """Only a variance is ever simulated, and `of_variance` is its Monte Carlo error."""
     mean, variance, *chances = moments
     columns = {"mean": mean, "variance": variance, "volatility": np.sqrt(variance)}
     columns |= {f"regime_{k}": chance for k, chance in enumerate(chances, 1)}
+    if errors:
+        known = {"variance": of_variance, "volatility": of_variance / (2 * columns["volatility"])}
+        columns |= {f"{name}_error": known.get(name, 0.0) for name in columns}
     return pd.DataFrame(columns, pd.RangeIndex(1, mean.size + 1, name="horizon"))
 
 
@@ -262,7 +268,9 @@ class Fit(Estimates):
         index = pd.Index(values, name="shock")
         return pd.Series(self._dynamics.news_impact(values), index, name="variance")
 
-    def forecast(self, horizon: int = 10, *, exog: Data | None = None) -> pd.DataFrame:
+    def forecast(
+        self, horizon: int = 10, *, exog: Data | None = None, errors: bool = False
+    ) -> pd.DataFrame:
         """Forecast the mean and variance of each period after the sample.
 
         Parameters
@@ -271,6 +279,9 @@ class Fit(Estimates):
             The number of periods.
         exog
             For a model with regressors, their future values, with a row for each period.
+        errors
+            Whether to add each column's Monte Carlo standard error, as `variance_error` and so on.
+            It is zero where nothing is simulated, and leaves out the parameters' uncertainty.
 
         Returns
         -------
@@ -279,7 +290,7 @@ class Fit(Estimates):
             from 1. A `RegimeFit` adds the probabilities `regime_1`, `regime_2` and so on.
         """
         check_count("horizon", horizon)
-        return forecast_table(self._dynamics.moments(horizon, exog))
+        return forecast_table(self._dynamics.moments(horizon, exog), errors)
 
     def simulate(
         self, steps: int, seed: int | None = None, *, exog: Data | None = None

@@ -31,7 +31,12 @@ class GarchFit(Fit):
     _dynamics: GarchDynamics
 
     def forecast(
-        self, horizon: int = 10, *, exog: Data | None = None, mean_exog: Data | None = None
+        self,
+        horizon: int = 10,
+        *,
+        exog: Data | None = None,
+        mean_exog: Data | None = None,
+        errors: bool = False,
     ) -> pd.DataFrame:
         """Forecast the mean and variance of each period after the sample.
 
@@ -41,6 +46,9 @@ class GarchFit(Fit):
             The number of periods.
         exog, mean_exog
             For a model with regressors, their future values, with a row for each period.
+        errors
+            Whether to add each column's Monte Carlo standard error, as `variance_error` and so on.
+            It is zero, as these forecasts use no simulation.
 
         Returns
         -------
@@ -49,7 +57,9 @@ class GarchFit(Fit):
             indexed by `horizon` from 1.
         """
         check_count("horizon", horizon)
-        return forecast_table(self._dynamics.given(mean_exog, horizon).moments(horizon, exog))
+        return forecast_table(
+            self._dynamics.given(mean_exog, horizon).moments(horizon, exog), errors
+        )
 
     def simulate(
         self,

@@ -40,7 +40,7 @@ from regimevol.models.garch._coefficients import NOT_POSITIVE
 from regimevol.models.switching._likelihood import make_work
 from regimevol.models.switching._spec import SwitchingSpec
 
-_FORECAST_BLOCKS, _FORECAST_PAIRS = 20, 1000
+_FORECAST_BLOCKS, _FORECAST_PAIRS, _FORECAST_SEED = 20, 1000, 0
 CONSTANT_MOVES = "This fit has constant transitions, so it takes no transition_exog."
 IMPOSSIBLE = (
     "With these parameters a variance is not positive and finite, or a return is impossible in "
@@ -212,24 +212,32 @@ class SwitchingDynamics:
             joint = self._move_out(step).T @ following
         return expected
 
-    def _simulated_variances(self, horizon: int) -> Floats:
-        rng = np.random.default_rng(0)
+    def _simulated_variances(self, horizon: int) -> tuple[Floats, Floats]:
+        """And their standard errors, from the spread of independent blocks of paths."""
+        rng = np.random.default_rng(_FORECAST_SEED)
         blocks = (self.paths(_FORECAST_PAIRS, horizon, rng).sd for _ in range(_FORECAST_BLOCKS))
-        expected: Floats = np.mean([np.mean(sd**2, axis=0) for sd in blocks], axis=0)
-        expected[0] = self.probabilities @ self.variances
-        return expected
+        means = np.array([np.mean(sd**2, axis=0) for sd in blocks])
+        expected = means.mean(axis=0)
+        with np.errstate(over="ignore", invalid="ignore"):  # a variance may explode
+            error = means.std(axis=0, ddof=1) / np.sqrt(_FORECAST_BLOCKS)
+        expected[0], error[0] = self.probabilities @ self.variances, 0.0
+        return expected, error
 
     def moments(self, horizon: int, exog: Data | None = None) -> Floats:
+        return self.moments_and_error(horizon, exog)[0]
+
+    def moments_and_error(self, horizon: int, exog: Data | None) -> tuple[Floats, Floats]:
+        """The `moments`, and the Monte Carlo error of their variances."""
         means = self.means(as_future_exog(exog, horizon, self.spec.regressors))
         chances = np.tile(self.probabilities, (horizon, 1))
         for step in range(1, horizon):
             chances[step] = chances[step - 1] @ self._move_out(step - 1)
         mean, variance = mixture(chances, means, np.zeros(1))
         if self._has_exact_forecast or horizon == 1:
-            variance += self._expected_variances(chances)
+            within, error = self._expected_variances(chances), np.zeros(horizon)
         else:
-            variance += self._simulated_variances(horizon)
-        return np.array([mean, variance, *chances.T])
+            within, error = self._simulated_variances(horizon)
+        return np.array([mean, variance + within, *chances.T]), error
 
     def cdf(self, weights: Floats, shocks: Floats) -> Floats:
         """Of a mixture, at the point that has these shocks. Regimes lie along the last axis."""

@@ -198,7 +198,12 @@ class RegimeFit(Fit):
         return self._dynamics.given(transition_exog, steps)
 
     def forecast(
-        self, horizon: int = 10, *, exog: Data | None = None, transition_exog: Data | None = None
+        self,
+        horizon: int = 10,
+        *,
+        exog: Data | None = None,
+        transition_exog: Data | None = None,
+        errors: bool = False,
     ) -> pd.DataFrame:
         """Forecast the mean, the variance and the regime of each period after the sample.
 
@@ -212,6 +217,9 @@ class RegimeFit(Fit):
             The same for the regressors of the transitions, which are taken as certain. The first
             row drives the move into the first period, so after a fit to ``x.shift(1)`` it is the
             last row of `x`.
+        errors
+            Whether to add each column's Monte Carlo standard error, as `variance_error` and so on.
+            It is zero where nothing is simulated, and leaves out the parameters' uncertainty.
 
         Returns
         -------
@@ -220,7 +228,8 @@ class RegimeFit(Fit):
             `regime_1`, `regime_2` and so on, indexed by `horizon` from 1.
         """
         check_count("horizon", horizon)
-        return forecast_table(self._ahead(horizon, transition_exog).moments(horizon, exog))
+        moments, error = self._ahead(horizon, transition_exog).moments_and_error(horizon, exog)
+        return forecast_table(moments, errors, error)
 
     def simulate(
         self,

@@ -104,7 +104,7 @@ class VaryingDynamics(SwitchingDynamics):
     def variances(self) -> Floats:
         raise DataError(_UNKNOWN)
 
-    def moments(self, horizon: int, exog: Data | None = None) -> Floats:
+    def moments_and_error(self, horizon: int, exog: Data | None) -> tuple[Floats, Floats]:
         raise DataError(_UNKNOWN)
 
     def _regime_pairs(
