@@ -287,3 +287,17 @@ def infer_calendar(
     check_periods(periods_a_year)
     calendar = _infer(index, None if trading_week is None else parse_week(trading_week))
     return calendar if periods_a_year is None else _with_periods(calendar, periods_a_year)
+
+
+def are_dates(index: pd.Index) -> bool:
+    """In any form that has one order, so also as periods or ISO text."""
+    if index.inferred_type == "string":
+        return bool(index.str.match(r"\d{4}-\d\d-\d\d").all())
+    return index.inferred_type in ("datetime64", "datetime", "date", "period")
+
+
+def out_of_order(index: pd.Index) -> bool:
+    """Whether these are dates that do not run from the oldest on."""
+    if index.is_monotonic_increasing or not are_dates(index):
+        return False
+    return index.inferred_type != "string" or not index.str[:10].is_monotonic_increasing

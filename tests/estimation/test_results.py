@@ -196,3 +196,16 @@ def test_regressors_lose_that_row_too(sp500_prices):
     with pytest.warns(rv.DataWarning):
         fit = rv.GARCH("egarch").fit(changes["close"], changes["volume"].to_numpy())
     pd.testing.assert_series_equal(fit.params, expected.params)
+
+
+@pytest.mark.parametrize(
+    "form", [lambda d: d.to_period("D"), lambda d: d.date, lambda d: d.strftime("%Y-%m-%d")]
+)
+def test_dates_in_any_form_must_start_with_the_oldest(returns, form):
+    own = returns.set_axis(form(returns.index))
+    assert rv.GARCH().fit(own).loglik == rv.GARCH().fit(returns).loglik
+    bars = pd.DataFrame({"high": 2.0, "low": 1.0}, own.index)
+    with pytest.raises(rv.DataError, match="oldest first"):
+        rv.GARCH().fit(own[::-1])
+    with pytest.raises(rv.DataError, match="oldest first"):
+        rv.range_variance(bars[::-1], "parkinson")

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from regimevol._calendar import out_of_order
 from regimevol._errors import DataError, DataWarning
 from regimevol._types import Floats
 
@@ -124,7 +125,7 @@ def as_returns(returns: Data, *, levels: str = "refuse") -> tuple[Floats, pd.Ind
         if isinstance(returns, pd.Series | pd.DataFrame)
         else pd.RangeIndex(values.size)
     )
-    if isinstance(index, pd.DatetimeIndex) and not index.is_monotonic_increasing:
+    if out_of_order(index):
         raise DataError("returns must be in date order, oldest first. Use .sort_index().")
     series: Floats = values[0]
     if series.size < MIN_RETURNS or levels == "allow":

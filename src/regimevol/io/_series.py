@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from regimevol._calendar import DAY_NAMES, infer_calendar
+from regimevol._calendar import DAY_NAMES, are_dates, infer_calendar, out_of_order
 from regimevol._errors import DataError
 
 _PERIODS = {"daily": "D", "weekly": "W-", "monthly": "M"}
@@ -18,15 +18,14 @@ def format_stamp(stamp: object) -> str:
 
 
 def _check_order(prices: pd.DataFrame | pd.Series) -> None:
-    """Dates count in any form that has one order: also as periods, ISO text or a column `date`."""
+    """The dates are the index or, failing that, a column `date`."""
     columns = prices.items() if isinstance(prices, pd.DataFrame) else ()
     named = (pd.Index(own) for name, own in columns if str(name).lower() == "date")
     for dates in (prices.index, *named):
-        iso = dates.inferred_type == "string" and dates.str.match(r"\d{4}-\d\d-\d\d").all()
-        if iso or dates.inferred_type in ("datetime64", "datetime", "date", "period"):
-            if not (dates.str[:10] if iso else dates).is_monotonic_increasing:
-                remedy = "Use .sort_index()." if dates is prices.index else "Sort them by date."
-                raise DataError(f"prices must be in date order, oldest first. {remedy}")
+        if out_of_order(dates):
+            remedy = "Use .sort_index()." if dates is prices.index else "Sort them by date."
+            raise DataError(f"prices must be in date order, oldest first. {remedy}")
+        if are_dates(dates):
             return
 
 

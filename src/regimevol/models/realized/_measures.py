@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from regimevol._calendar import out_of_order
 from regimevol._errors import DataError
 from regimevol.estimation._inputs import check_choice, warn
 
@@ -17,7 +18,7 @@ _ROUNDING = 1e-6  # adjusted prices may lie this far outside their range, in log
 
 
 def _logs(prices: pd.DataFrame) -> pd.DataFrame:
-    if isinstance(prices.index, pd.DatetimeIndex) and not prices.index.is_monotonic_increasing:
+    if out_of_order(prices.index):
         raise DataError("The prices must be in date order, oldest first. Use .sort_index().")
     values = prices.astype(float)
     if (bad := ((values <= 0) | np.isinf(values)).any(axis=1)).any():
