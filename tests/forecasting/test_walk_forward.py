@@ -140,3 +140,9 @@ def test_the_confidence_set_keeps_equals_and_drops_the_worse():
     losses = pd.DataFrame(noise - noise.mean(axis=0) + [0.5, 0.01, 0.0], columns=["bad", "a", "b"])
     found = stats.model_confidence_set(losses.assign(copy=losses["b"]), 500)
     assert found["bad"] < 0.01 < 0.5 < found["a"] < found["b"] == found["copy"] == 1
+
+
+@pytest.mark.parametrize(("name", "value"), [("window", 0), ("horizons", ())])
+def test_an_empty_window_or_list_of_horizons_is_refused(sp500_returns, name, value):
+    with pytest.raises(ValueError, match=f"{name} must"):
+        rv.walk_forward(rv.GARCH(), sp500_returns[:300], 280, **{name: value})

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from regimevol._errors import DataError
 from regimevol._types import Floats
-from regimevol.estimation._inputs import Data, as_assets, check_count
+from regimevol.estimation._inputs import Data, as_assets
 from regimevol.forecasting._followers import follower
-from regimevol.forecasting._refits import refits
+from regimevol.forecasting._refits import check_schedule, refits
 from regimevol.models.correlation._model import CCC, DCC
 from regimevol.models.discrete._model import DiscreteSV
 
@@ -79,14 +78,9 @@ def out_of_sample(
     """
     if not isinstance(model, DiscreteSV | CCC | DCC):
         raise TypeError("model must be a DiscreteSV, CCC or DCC. CCC of one asset is GARCH(1,1).")
-    for name, value in (("first", first), ("refit", refit), *(("horizons", h) for h in horizons)):
-        check_count(name, value)
     values, index, names = as_assets(returns)
+    check_schedule(len(index), first, refit, horizons)
     longest, table = max(horizons), pd.DataFrame(values.T, index, names)
-    if first + longest > len(index):
-        raise DataError(
-            f"Of {len(index):,} returns, first={first:,} leaves too few for a horizon of {longest}."
-        )
     blocks, fits = [], []
     stops = range(first, len(index), refit)
     search = follower(model, None)

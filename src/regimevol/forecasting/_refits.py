@@ -8,6 +8,7 @@ import pandas as pd
 
 from regimevol._errors import DataError
 from regimevol._progress import track
+from regimevol.estimation._inputs import check_count
 
 Result = TypeVar("Result")
 
@@ -20,6 +21,17 @@ def up_to(label: object) -> Iterator[None]:
     except DataError as error:
         date = str(label).removesuffix(" 00:00:00")
         raise DataError(f"With the returns up to {date}: {error}") from None
+
+
+def check_schedule(returns: int, first: int, refit: int, horizons: Sequence[int]) -> None:
+    if not len(horizons):
+        raise ValueError("horizons must have at least one number of periods.")
+    for name, value in (("first", first), ("refit", refit), *(("horizons", h) for h in horizons)):
+        check_count(name, value)
+    if first + (longest := max(horizons)) > returns:
+        raise DataError(
+            f"Of {returns:,} returns, first={first:,} leaves too few for a horizon of {longest}."
+        )
 
 
 def refits(

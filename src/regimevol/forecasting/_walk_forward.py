@@ -5,11 +5,11 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from regimevol._errors import DataError
 from regimevol._types import Floats
 from regimevol.estimation._inputs import Data, as_returns, check_count
 from regimevol.estimation._predictive import Mixture
 from regimevol.estimation._zeros import reaches
+from regimevol.forecasting._refits import check_schedule
 from regimevol.forecasting._risk import Simulated, check_levels, losses
 from regimevol.forecasting._stretches import Model, Schedule, Stretch, stretches
 from regimevol.models.realized._result import as_measure
@@ -132,16 +132,10 @@ def walk_forward(
     True
     """
     values, index = as_returns(returns)
-    counts = {"first": [first], "refit": [refit], "window": [window or 1], "horizons": horizons}
-    for name, given in counts.items():
-        for value in given:
-            check_count(name, value)
+    if window is not None:
+        check_count("window", window)
     check_levels(levels, pairs)
-    if first + max(horizons) > len(values):
-        raise DataError(
-            f"Of {len(values):,} returns, first={first:,} leaves too few for a horizon of "
-            f"{max(horizons)}."
-        )
+    check_schedule(len(values), first, refit, horizons)
     reach, entropy = reaches(values[None], index, "censor", None)[0], np.random.SeedSequence(seed)
     sums = {"return": values, "squares": values**2}
     sums |= {} if measure is None else {"measure": as_measure(measure, values.size, index)}
