@@ -101,8 +101,8 @@ kalovwe-2022:
     when: lower peak on our sample
   - cause: local optimum in the paper
     reason: >-
-      The printed estimates score lower than ours. A climb from them gains little, but ends on no
-      sound maximum, so it does not show that they are one.
+      The printed estimates score lower than ours. A climb from them ends on no sound maximum, so
+      it does not show that they are one.
     when: lower point*
   - cause: another method
     reason: >-
