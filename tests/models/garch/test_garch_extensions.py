@@ -272,3 +272,10 @@ def test_a_persistence_that_would_pass_one_is_held_at_its_limit(variance):
     assert fit.loglik == pytest.approx(-peer.fun * z.size, abs=0.01)
     forced = model.fit(returns, fixed={"alpha": 0.3, "beta": 0.9})
     assert forced.persistence > 1 and "grow without limit" in forced.message
+
+
+@pytest.mark.parametrize(("xi", "endless"), [(0.8, True), (1.2, False)])
+def test_a_skewed_gjr_says_when_its_forecasts_grow_without_limit(sp500_returns, xi, endless):
+    held = {"alpha": 0.0, "gamma": 0.2, "beta": 0.895, "xi": xi}
+    fit = rv.GARCH("gjr", "skew-t").fit(sp500_returns, fixed=held)
+    assert (fit.persistence > 1) is ("grow without limit" in fit.message) is endless

@@ -123,7 +123,8 @@ def result_of(model: object, filtered: Filtered, outcome: Outcome) -> GarchFit:
     likelihood, index, loglik, scale = filtered
     spec, nobs = likelihood.spec, len(index) - likelihood.first_scored
     fields = _filtered_fields(filtered, outcome.params)
-    curved = spec.recursion.curved_persistence
+    # GJR's limit takes falls to bring half of the variance, and under a skewed law they do not.
+    curved = spec.recursion.curved_persistence or (spec.variance == "gjr" and spec.form.skewed)
     if curved and outcome.converged and fields["_dynamics"].persistence >= 1.0:
         endless = " The persistence is 1 or more, so forecasts grow without limit."
         outcome = outcome._replace(message=outcome.message + endless)
