@@ -21,7 +21,7 @@ dependencies:
   - mistune>=3.1
   - nbclient>=0.10
   - nbformat>=5.10
-  - numba>=0.62
+  - numba>=0.62,<0.69
   - numpy>=2.2
   - openpyxl>=3.1
   - pandas>=3.1

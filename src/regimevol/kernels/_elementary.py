@@ -12,6 +12,8 @@ from regimevol._types import Floats
 from regimevol.kernels._jit import kernel
 
 _LOG_2 = math.log(2.0)
+# Before AVX-512, no vector instruction turns a double into a 64-bit integer or back.
+_BIASED = 1.5 * 2**52 + 1023  # adding this leaves a power of two's exponent in the lowest bits
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
@@ -32,7 +34,7 @@ def exp(x: float) -> float:
     low = (1 + r) + r2 * (1 / 2 + r * (1 / 6))
     middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
     high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800))
-    power = np.int64((np.int64(doublings) + 1023) << 52).view(np.float64)
+    power = np.int64(np.float64(doublings + _BIASED).view(np.int64) << 52).view(np.float64)
     series = low + r4 * (middle + r4 * (high + r4 * (1 / 479001600)))
     return float(series * (power if x > -708.0 else 0.0))
 
@@ -41,8 +43,9 @@ def exp(x: float) -> float:
 def log(x: float) -> float:
     """For positive, finite x."""
     bits = np.float64(x).view(np.int64)
-    doublings = (bits - _ROOT_HALF_BITS) >> 52
-    near_one = np.int64(bits - (doublings << 52)).view(np.float64)
+    whole = (bits - _ROOT_HALF_BITS) & -(2**52)
+    doublings = np.float64(np.int32(whole >> 32)) * 2.0**-20
+    near_one = np.int64(bits - whole).view(np.float64)
     s = (near_one - 1.0) / (near_one + 1.0)
     s2 = s * s
     s4 = s2 * s2

@@ -7,8 +7,9 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import UserProvidedCacheLocator
 
-from regimevol._cache import kernel_folder as cache_folder
+from regimevol._cache import kernel_folder
 from regimevol._memory import keep_freed_memory
+from regimevol.kernels._compiler import Kernel
 
 keep_freed_memory()
 
@@ -52,24 +53,25 @@ def exact_kernel(function: Function) -> Function:
     return _compiled(function, False)
 
 
-def _compiled(function: Function, fastmath: set[str] | bool) -> Function:
-    folder = cache_folder()
-    # No kernel is passed to another as a value, which alone needs the wrapper for C.
-    options: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    jit = numba.njit(cache=folder is not None, fastmath=fastmath, **options)
-    # numba reads these while it decorates, so the caller's own numba code is unaffected.
+def _compiled(function: Function, fastmath: set[str] | bool, **options: Any) -> Function:
     config: Any = numba.config
-    theirs = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
-    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), f"{__name__}.Locator"
-    try:
-        compiled = jit(function)
-    finally:
-        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = theirs
-    if folder is not None and hasattr(compiled, "_cache"):
+    if config.DISABLE_JIT:
+        return function
+    # No kernel is passed to another as a value, which alone needs the wrapper for C.
+    options |= {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    compiled: Any = Kernel(function, options | {"fastmath": fastmath})
+    if (folder := kernel_folder()) is not None:
+        # numba reads these here alone, so the caller's own numba code is unaffected.
+        theirs = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), f"{__name__}.Locator"
+        try:
+            compiled.enable_caching()
+        finally:
+            config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = theirs
         _lock_saving(compiled._cache, folder)
     return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
     """A piece of a kernel, pasted into each caller."""
-    return cast(Function, numba.njit(inline="always")(function))
+    return _compiled(function, _FASTMATH, forceinline=True)

@@ -110,10 +110,10 @@ def draw_regimes(transition: Floats, first: Floats, uniforms: Floats) -> Integer
         for k in range(size):
             below[i, k] = total = total + (transition[i, k] if i < size else first[k])
     for path in range(uniforms.shape[0]):
-        previous = np.uint64(size)
+        previous = size
         for t in range(uniforms.shape[1]):
-            regime = np.uint64(uniforms[path, t] >= below[previous, 0] and size > 1)
+            regime = int(uniforms[path, t] >= below[previous, 0] and size > 1)
             for k in range(1, size - 1):
-                regime += np.uint64(uniforms[path, t] >= below[previous, k])
+                regime += uniforms[path, t] >= below[previous, k]
             regimes[path, t] = previous = regime
     return regimes

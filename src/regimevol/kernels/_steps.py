@@ -54,7 +54,7 @@ def sandwich(information: Floats, outer: Floats, both: Floats) -> bool:
     size = len(outer)
     unit = np.zeros(size)
     for j in range(size):
-        unit[j - 1], unit[j] = 0.0, 1.0
+        unit[max(j - 1, 0)], unit[j] = 0.0, 1.0
         _, column, _, least = newton_step(information, unit, unit, outer[:0], unit[:0])
         if math.isnan(least):
             return False

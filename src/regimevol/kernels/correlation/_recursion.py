@@ -28,11 +28,14 @@ def recurse(z: Floats, target: Floats, a: float, b: float, first: Floats) -> Flo
     """Q for each period, from `first`, and for the one after the last."""
     periods, size = z.shape
     q = np.empty((periods + 1, size, size))
-    for t in range(periods + 1):
+    for i in range(size):
+        for j in range(size):
+            q[0, i, j] = first[i, j]
+    for t in range(periods):
         for i in range(size):
             for j in range(size):
-                news = (1 - a - b) * target[i, j] + a * z[t - 1, i] * z[t - 1, j]
-                q[t, i, j] = news + b * q[t - 1, i, j] if t else first[i, j]
+                news = (1 - a - b) * target[i, j] + a * z[t, i] * z[t, j]
+                q[t + 1, i, j] = news + b * q[t, i, j]
     return q
 
 

@@ -32,8 +32,8 @@ def _sixteen(states: tuple[int, ...], values: Any, chains: Any, tape: Any, found
         for j in range(size):
             moves[i, j] = given[ROOTS + i, j] * given[ROOTS + i, j]
     loglik = lost = 0.0
-    for ago in range(values.size):
-        t, peak, total = max(values.size - 1 - ago, 0), -math.inf, 0.0
+    for t in range(values.size - 1, -1, -1):
+        peak, total = -math.inf, 0.0
         for i in range(size):
             gap = values[t] - given[MEAN, i]
             work[2, i] = work[1, i] * gap * gap - given[LOG_SD, i]

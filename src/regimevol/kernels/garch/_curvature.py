@@ -118,18 +118,12 @@ def _adjoints(logs: bool, at: Floats, pivot: float, tape: Floats, n: int, marks:
             z, side = (own[_R + i] - mu) * p, math.copysign(1.0, own[_R + i] - pivot)
             own[_CARRY + i] = beta - 0.5 * (alpha * side + gamma) * z if logs else beta
             own[_BY_S + i] = -0.5 * (1.0 + z * own[_G1 + i]) * (1.0 if logs else p * p)
-        for ago in range(m):
-            i = max(m - 1 - ago, 0)  # the bound spares every index a test for negatives
+        for i in range(m - 1, -1, -1):
             own[_LATER + i], p = later, own[_P + i]
             later = own[_BY_S + i] + own[_CARRY + i] * later
             least, most, largest = min(least, p), max(most, p), max(largest, abs(later))
     marks[LEAST_SD], marks[MOST_SD], marks[MOST_LATER] = 1.0 / most, 1.0 / least, largest
     return later
-
-
-@inline
-def _row(parameter: int) -> int:
-    return BLOCK * (parameter & 7)  # the mask shows the compiler that no index is negative
 
 
 @inline
@@ -186,7 +180,7 @@ def _block(
         mu_nu, total = mu_nu - p * g1_nu, total + weight
     _slopes(own, m, first, rows)
     for j in range(free.size):
-        row = _row(free[j])
+        row = BLOCK * free[j]
         for i in range(BLOCK):  # past the end of the sample, all is zero
             rows[_D + row + i] = slope = rows[_D + row + i] if i < m else 0.0
             rows[_B + row + i] += rows[_HALF + i] * slope
@@ -252,12 +246,12 @@ def curved_pass(
         m = min(BLOCK, n - b * BLOCK)
         _block(logs, law, at, pivot, free, tape[b], m, first, rows, half)
         for j in range(size):
-            one, total = _row(free[j]), 0.0
+            one, total = BLOCK * free[j], 0.0
             for i in range(one, one + BLOCK):
                 total += rows[_Q + i]
             out[0, j] += total
             for k in range(j + 1):
-                other, bend, outer = _row(free[k]), 0.0, 0.0
+                other, bend, outer = BLOCK * free[k], 0.0, 0.0
                 for i in range(BLOCK):
                     bend += rows[_D + one + i] * rows[_B + other + i]
                     bend += rows[_B + one + i] * rows[_D + other + i]

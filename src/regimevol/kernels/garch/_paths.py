@@ -57,7 +57,7 @@ def simulate_paths(
             for i in range(_BLOCK):
                 values[i] = known[t]
             for lag in range(min(lags, t)):
-                then = max((t - 1 - lag) % kept, 0)
+                then = (t - 1 - lag) % kept
                 for row in range(3):
                     weight = table[row, lag]
                     for i in range(_BLOCK if weight else 0):

@@ -55,6 +55,20 @@ def _bucket(level: int) -> int:
 
 
 @kernel
+def _ranked(values: Integers, rank: int) -> int:
+    """The `rank`-th smallest, by bisection: numba's sort takes seconds to compile."""
+    low = high = values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    while low < high:
+        middle, count = (low + high) >> 1, 0
+        for i in range(values.size):
+            count += values[i] <= middle
+        low, high = (low, middle) if count >= rank else (middle + 1, high)
+    return int(low)
+
+
+@kernel
 def _limits(levels: Integers, rank: int, marks: Any, spare: Integers) -> tuple[int, int]:
     """The `rank`-th smallest and largest. A histogram narrows each to a few candidates."""
     counts = np.zeros(_BUCKETS, np.int32)
@@ -68,8 +82,10 @@ def _limits(levels: Integers, rank: int, marks: Any, spare: Integers) -> tuple[i
     above = levels.size - above - counts[high]
     for t in range(levels.size):
         marks[t] = (_bucket(levels[t]) == low) | (_bucket(levels[t]) == high)
-    candidates = np.sort(levels[spare[: _marked(marks, spare)]])
-    return candidates[rank - 1 - below], candidates[candidates.size - rank + above]
+    count = _marked(marks, spare)
+    for i in range(count):
+        spare[i] = levels[spare[i]]
+    return _ranked(spare[:count], rank - below), _ranked(spare[:count], count + 1 - rank + above)
 
 
 @kernel
@@ -99,8 +115,10 @@ def find_durations(levels: Integers, rank: int, lengths: Integers) -> tuple[int,
 @kernel
 def describe(lengths: Integers, moments: Floats) -> None:
     """Fill the MOMENTS. The sd has the divisor n - 1, and what is undefined is zero."""
-    count, second, third, fourth = lengths.size, 0.0, 0.0, 0.0
-    moments[:], mean = 0.0, lengths.sum() / max(count, 1)
+    count, total, second, third, fourth = lengths.size, 0, 0.0, 0.0, 0.0
+    for length in lengths:
+        total += length
+    moments[:], mean = 0.0, total / max(count, 1)
     for length in lengths:
         gap = length - mean
         second, third, fourth = second + gap**2, third + gap**3, fourth + gap**4

@@ -10,10 +10,11 @@ and the log of a jump's factor is normal with sd `jump_sd`, centred so that the 
 import math
 from typing import NamedTuple
 
+import numpy as np
 from numpy.random import Generator
 
 from regimevol._types import Floats, Integers
-from regimevol.kernels._elementary import exp, log, sine
+from regimevol.kernels._elementary import exp, log, sine, total_of
 from regimevol.kernels._jit import kernel
 
 
@@ -47,10 +48,10 @@ def fill_normal(rng: Generator, out: Floats) -> None:
 def draw_diffusion(model: Steps, rng: Generator, regimes: Integers, logs: Floats) -> None:
     """The chain is drawn a visit at a time, which takes far fewer draws than a step at a time."""
     size, regime, start = len(model.moves), model.first, 0
-    leaving = model.moves.sum(axis=1)
-    hazards = leaving.copy()
+    leaving, hazards = np.empty(size), np.empty(size)
     fill_normal(rng, logs)
     for k in range(size):
+        leaving[k] = total_of(model.moves[k])
         hazards[k] = -math.log1p(-min(leaving[k], 1.0))
     while start < logs.size:
         stay = rng.standard_exponential() / hazards[regime] if leaving[regime] else math.inf

@@ -134,7 +134,7 @@ def grid_filter(grid: Grid, predicted: Floats, filtered: Floats, terms: Floats) 
         firsts, chances = _moves(grid, t, low, high - low, work)
         for k in range(len(chances)):
             for i in range(high - low):
-                following[np.uint64(firsts[i] + k)] += joint[i] * chances[k, i]
+                following[firsts[i] + k] += joint[i] * chances[k, i]
     return surprise
 
 
@@ -152,7 +152,7 @@ def grid_smoother(grid: Grid, predicted: Floats, filtered: Floats, smoothed: Flo
         sums[:, : high - low] = 0.0
         for k in range(len(chances)):
             for i in range(high - low):
-                flow = chances[k, i] * ratios[np.uint64(firsts[i] + k)]
+                flow = chances[k, i] * ratios[firsts[i] + k]
                 sums[0, i] += flow
                 sums[1, i] += flow * k
                 sums[2, i] += flow * (k * k)

@@ -91,7 +91,7 @@ def advance(
     mean of exp(h / 2) after it, and the effective number of particles."""
     count, root = weights.size, np.zeros((H, H))
     first, logs, noise = np.empty(count), np.empty(count), np.empty(count)
-    parents, h = np.empty(count, np.uint64), cloud[H]
+    parents, h = np.empty(count, np.int64), cloud[H]
     for t in range(values.size):
         if a < 1.0:
             _shrink(cloud, weights, a, root)
@@ -99,11 +99,11 @@ def advance(
         _log_densities(values[t], reach[t], noise, first)
         out[t, 0] = _normalise(first, weights) - math.log(count)
         # Systematic resampling: count the marks below each cumulative weight.
-        parents[:], below, parent = 0, 1.0 - rng.random(), np.uint64(0)
+        parents[:], below, parent = 0, 1.0 - rng.random(), 0
         for i in range(count - 1):
             below += weights[i] * count
             if math.ceil(below) - 1 < count:
-                parents[math.ceil(below) - 1] += np.uint64(1)
+                parents[math.ceil(below) - 1] += 1
         for i in range(count):
             parent += parents[i]
             parents[i] = parent

@@ -80,10 +80,9 @@ def load(
     for lane in range(LANES):
         i = min(lane, count - 1)  # spare lanes repeat the last table
         table = tables[i]
-        if lane == i:
-            shares[i] = stationary(table[MOVES : MOVES + size])
+        long_run = stationary(table[MOVES : MOVES + size])
         for k in range(size):
-            nu, xi = table[NU, k], table[XI, k]
+            nu, xi, shares[i, k] = table[NU, k], table[XI, k], long_run[k]
             law = make_density(form.family, nu, xi)
             _put_law(law, pack.laws[:, k, lane])
             table[MEAN_ABS, k], shapes[i, 0, k] = law.mean_abs, law.mean_abs_nu

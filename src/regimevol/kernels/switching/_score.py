@@ -1,6 +1,6 @@
 """The gradient of a regime-switching log-likelihood, by one backward sweep over the tape.
 
-The sweep undoes each step of `_switching.step_through` in turn. A name that starts with `by_` is
+The sweep undoes each step of `step_through` in turn. A name that starts with `by_` is
 the derivative of the log-likelihood in that quantity.
 """
 
@@ -62,14 +62,13 @@ def sweep_back(
     now, weights = local_zeros(BY_Z, 0, laws), local_zeros(1, 0, laws)
     by_now, by_next = local_zeros(SIDE, 0, laws), local_zeros(PRECISION, 0, laws)
     copy_rows(given, table, MOVES + size, size)
-    for ago in range(returns.size):
-        t = max(returns.size - 1 - ago, 0)  # the bound spares every index a test for negatives
-        copy_rows(by_now, by_next, PRECISION, size)
+    for t in range(returns.size - 1, -1, -1):
         if moves is not None:
             load_move_out(moves, t, table, size)
         for k in range(size):
             now[PREDICTED, k], now[STATE, k] = tape[k, PREDICTED, t], tape[k, STATE, t]
             now[DENSITY, k] = tape[k, DENSITY, t] / work.total[t]
+            by_next[PREDICTED, k], by_next[STATE, k] = by_now[PREDICTED, k], by_now[STATE, k]
             for row in range(SIDE):
                 by_now[row, k] = 0.0
 
