@@ -1,4 +1,4 @@
-"""The filter of `_recursion.py` and the sweep of `_score.py`, for 16 parameter sets at once.
+"""The filter of `_recursion.py`, for 16 parameter sets at once.
 
 Every number here is of the type in `_lanes.py`. The tape is as short as can be, since writing it
 takes as long as the arithmetic.
@@ -13,22 +13,16 @@ from regimevol.kernels._jit import inline, kernel
 from regimevol.kernels._lanes import as_lanes
 from regimevol.kernels._registers import local_lanes
 from regimevol.kernels.switching._recursion import (
-    ALPHA,
-    BETA,
     BY_Z,
     DENSITY,
-    GAMMA,
     GRAY,
     HAAS,
-    MEAN_ABS,
     MOVES,
     MU,
     NU,
-    OMEGA,
     PRECISION,
     PREDICTED,
     SHOCK,
-    SIDE,
     STATE,
     XI,
     Form,
@@ -37,7 +31,6 @@ from regimevol.kernels.switching._recursion import (
     inherit,
     next_log,
     next_variance,
-    undo_news,
 )
 
 # Rows of `laws`. A row's derivatives in nu and xi follow it. WIDTH is 1 / (nu - 2) for the t, and
@@ -45,7 +38,7 @@ from regimevol.kernels.switching._recursion import (
 CONSTANT, SHIFT, STRETCH, WIDTH, SHRINK, LAW_ROWS = 0, 3, 6, 9, 11, 12
 TAPED = 4  # PREDICTED, STATE, PRECISION, and the density over that of the mixture
 VALUE, LEAST_STATE, MOST_STATE = range(3)
-_FILTERED = PRECISION
+_SPAN = 16  # periods
 
 
 class Pack(NamedTuple):
@@ -62,7 +55,7 @@ class Pack(NamedTuple):
 
 
 @inline
-def _log_density(
+def lane_density(
     form: Form, skewed: bool, laws: Floats, table: Floats, k: int, z: float
 ) -> tuple[float, float, float, float]:
     """As `log_density_at`, without branches on the values."""
@@ -95,158 +88,108 @@ def _log_density(
     return laws[CONSTANT, k] + value, slope, by_nu, by_xi
 
 
-@kernel
-def lane_filter(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> None:
-    """Fill `ends`, and the tape if there is one. Only the length of `regimes` matters."""
-    size, returns, exog, taped = len(regimes), pack.returns, pack.exog, len(pack.tape) > 0
+@inline
+def _next_state(
+    form: Form, table: Floats, k: int, inherited: float, residual: float, precision: float
+) -> float:
+    if form.in_logs:
+        shock = residual * precision
+        return next_log(table, k, inherited, shock, math.copysign(1.0, shock))
+    return next_variance(form, table, k, inherited, residual)
+
+
+@inline
+def _filter(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> None:
+    """Fill `ends`, and the tape if there is one. Only the length of `regimes` matters.
+
+    Each stage runs over a span of periods, since a processor overlaps the turns of a short loop
+    only. Unless the form is Haas's, a variance waits for the probabilities, and the span is one.
+    """
+    size, exog, taped = len(regimes), pack.exog, len(pack.tape) > 0
     given, tape, ends = as_lanes(pack.table), as_lanes(pack.tape), as_lanes(pack.ends)
     table, weights = local_lanes(MOVES, 1, regimes), local_lanes(1, 0, regimes)
     now, following = local_lanes(BY_Z, 0, regimes), local_lanes(PRECISION, 0, regimes)
-    laws = local_lanes(LAW_ROWS, 0, regimes)
+    states, precisions = local_lanes(_SPAN, 0, regimes), local_lanes(_SPAN, 0, regimes)
+    densities, tops = local_lanes(_SPAN, 0, regimes), local_lanes(_SPAN, 0, regimes)
+    laws, span = local_lanes(LAW_ROWS, 0, regimes), _SPAN if form.mixing == HAAS else 1
     copy_rows(given, table, MOVES + size, size)
     copy_rows(as_lanes(pack.laws), laws, LAW_ROWS, size)
     copy_rows(as_lanes(pack.first), following, PRECISION, size)
     value, lost, peaks, product = 0.0, 0.0, 0.0, 1.0
     least = most = following[STATE, 0]
-    for t in range(returns.size):
-        copy_rows(following, now, PRECISION, size)
-        peak = -math.inf
-        for k in range(size):
-            now[SHOCK, k] = returns[t] - table[MU, k]
-        for i in range(len(exog)):
+    for start in range(0, pack.returns.size, span):
+        returns = pack.returns[start : start + span]
+        for t in range(returns.size):
             for k in range(size):
-                now[SHOCK, k] -= given[MOVES + size + i, k] * exog[i, t]
-        for k in range(size):
-            state = now[STATE, k]
-            least, most = min(least, state), max(most, state)
-            now[PRECISION, k] = math.exp(-0.5 * state) if form.in_logs else 1.0 / math.sqrt(state)
-            now[SHOCK, k] *= now[PRECISION, k]
-        for k in range(size):
-            now[DENSITY, k] = _log_density(form, skewed, laws, table, k, now[SHOCK, k])[0]
-            peak = max(peak, now[DENSITY, k])
-        for k in range(size):
-            now[DENSITY, k] = math.exp(now[DENSITY, k] - peak) * now[PRECISION, k]
-            if t < form.first_scored:
-                now[DENSITY, k], peak = 1.0, 0.0
-        total = hamilton_step(size, table, now, following)
-        peaks, product = peaks + peak, product * total
-        if t % 4 == 3 or t == returns.size - 1:
-            # Kahan's summation, as single precision would lose the second decimal.
-            term = peaks + math.log(product) - lost
-            lost, value, peaks, product = (value + term) - value - term, value + term, 0.0, 1.0
-        for k in range(size if taped else 0):
-            for row in range(SHOCK):
-                tape[t, row, k] = now[row, k]
-            tape[t, SHOCK, k] = now[DENSITY, k] * (1.0 / total)
-        if not form.recursive:
-            continue
-        for k in range(size):
+                states[t, k] = state = following[STATE, k]
+                least, most = min(least, state), max(most, state)
+                densities[t, k] = residual = returns[t] - table[MU, k]
+                if form.in_logs:
+                    precisions[t, k] = math.exp(-0.5 * state)
+                elif form.recursive or start == 0:
+                    precisions[t, k] = 1.0 / math.sqrt(state)
+                if form.recursive and form.mixing == HAAS:
+                    state = _next_state(form, table, k, state, residual, precisions[t, k])
+                    following[STATE, k] = state
+        for i in range(len(exog)):
+            for t in range(returns.size):
+                for k in range(size):
+                    densities[t, k] -= given[MOVES + size + i, k] * exog[i, start + t]
+        for t in range(returns.size):
+            for k in range(size):
+                shock = densities[t, k] * precisions[t, k]
+                densities[t, k] = lane_density(form, skewed, laws, table, k, shock)[0]
+        for t in range(returns.size):
+            peak = -math.inf
+            for k in range(size):
+                peak = max(peak, densities[t, k])
+            tops[t, 0], gap = peak, densities[t, 0] - densities[t, size - 1]
+            for k in range(size):
+                if size <= 2:  # the larger is 1, so one exponential serves both
+                    larger = math.copysign(1.0, -gap if k else gap)
+                    own = max(math.exp(-abs(gap)), larger) if size == 2 else larger
+                else:
+                    own = math.exp(densities[t, k] - peak)
+                densities[t, k] = own * precisions[t, k]
+        for k in range(size if start < form.first_scored else 0):
+            densities[0, k], tops[0, k] = 1.0, 0.0
+        for t in range(returns.size):
+            period = start + t
+            for k in range(size):
+                now[PREDICTED, k], now[DENSITY, k] = following[PREDICTED, k], densities[t, k]
+                now[STATE, k], now[PRECISION, k] = states[t, k], precisions[t, k]
+            total = hamilton_step(size, table, now, following)
+            peaks, product = peaks + tops[t, 0], product * total
+            if period % 4 == 3 or period == pack.returns.size - 1:
+                # Kahan's summation, as single precision would lose the second decimal.
+                term = peaks + math.log(product) - lost
+                lost, value, peaks, product = (value + term) - value - term, value + term, 0.0, 1.0
+            for k in range(size if taped else 0):
+                for row in range(SHOCK):
+                    tape[period, row, k] = now[row, k]
+                tape[period, SHOCK, k] = now[DENSITY, k] * (1.0 / total)
+        for k in range(size if form.recursive and form.mixing != HAAS else 0):
             mean, inherited = inherit(form.mixing, size, table, now, k, weights)
-            if form.in_logs:
-                side = math.copysign(1.0, now[SHOCK, k])
-                following[STATE, k] = next_log(table, k, inherited, now[SHOCK, k], side)
-            else:
-                following[STATE, k] = next_variance(form, table, k, inherited, returns[t] - mean)
+            following[STATE, k] = next_variance(form, table, k, inherited, returns[0] - mean)
     ends[VALUE], ends[LEAST_STATE], ends[MOST_STATE] = value, least, most
 
 
 @inline
-def _undo_recursion(
-    form: Form, size: int, table: Floats, by_table: Floats, own: tuple[Floats, ...], r: float
-) -> None:
-    now, by_now, by_next, weights = own
-    for k in range(size):
-        mean, inherited = inherit(form.mixing, size, table, now, k, weights)
-        by_state = by_next[STATE, k]
-        by_table[OMEGA, k] += by_state
-        by_table[BETA, k] += by_state * inherited
-        by_inherited, by_mean = by_state * table[BETA, k], 0.0
-        if form.in_logs:
-            shock = now[SHOCK, k]
-            by_table[ALPHA, k] += by_state * (abs(shock) - table[MEAN_ABS, k])
-            by_table[GAMMA, k] += by_state * shock
-            slope = table[ALPHA, k] * math.copysign(1.0, shock) + table[GAMMA, k]
-            by_now[SHOCK, k] = by_state * slope
-        else:
-            step = inherited, r - mean, by_state
-            by_variance, by_mean = undo_news(form, table, by_table, k, step)
-            by_inherited += by_variance
-        if form.mixing == HAAS:
-            by_now[STATE, k] = by_inherited
-            by_table[MU, k] += by_mean
-            continue
-        by_mean -= 2.0 * mean * by_inherited
-        reaching = 0.0
-        for j in range(size):
-            reaching += now[PREDICTED, j] * now[DENSITY, j] * table[MOVES + j, k]
-        for j in range(size):
-            share, mu = weights[0, j], table[MU, j]
-            by_share = by_inherited * (now[STATE, j] + mu * mu) + by_mean * mu
-            by_now[STATE, j] += by_inherited * share
-            by_table[MU, j] += share * (2.0 * by_inherited * mu + by_mean)
-            if form.mixing == GRAY:
-                by_now[PREDICTED, j] += by_share
-            else:
-                by_joint = by_share * (1.0 / reaching)
-                by_table[MOVES + j, k] += by_joint * now[PREDICTED, j] * now[DENSITY, j]
-                by_now[_FILTERED, j] += by_joint * table[MOVES + j, k]
-                by_next[PREDICTED, k] -= by_joint * share
+def is_plain(form: Form, skewed: bool, mixing: int) -> bool:
+    return form.mixing == mixing and form.recursive and not (form.in_logs or form.shifted or skewed)
+
+
+@inline
+def as_constants(form: Form, mixing: int, family: int) -> Form:
+    """A common form as constants, for which the compiler makes a version without branches."""
+    return Form(True, mixing, False, False, family, form.initial, form.first_scored)
 
 
 @kernel
-def lane_sweep(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> None:
-    """From the tape, fill `first` and `parts`, which must come in as zeros."""
-    size, returns, exog = len(regimes), pack.returns, pack.exog
-    given, tape, parts = as_lanes(pack.table), as_lanes(pack.tape), as_lanes(pack.parts)
-    table, by_table = local_lanes(MOVES, 1, regimes), local_lanes(MOVES, 1, regimes)
-    now, weights = local_lanes(BY_Z, 0, regimes), local_lanes(1, 0, regimes)
-    by_now, by_next = local_lanes(SIDE, 0, regimes), local_lanes(PRECISION, 0, regimes)
-    laws, stretches = local_lanes(LAW_ROWS, 0, regimes), len(pack.parts)
-    copy_rows(given, table, MOVES + size, size)
-    copy_rows(as_lanes(pack.laws), laws, LAW_ROWS, size)
-    for part in range(stretches - 1, -1, -1):
-        start, stop = part * returns.size // stretches, (part + 1) * returns.size // stretches
-        for ago in range(stop - start):
-            t = max(stop - 1 - ago, 0)  # the bound spares every index a test for negatives
-            copy_rows(by_now, by_next, PRECISION, size)
-            for k in range(size):
-                for row in range(SHOCK):
-                    now[row, k] = tape[t, row, k]
-                now[DENSITY, k] = tape[t, SHOCK, k]
-                now[SHOCK, k] = (returns[t] - table[MU, k]) * now[PRECISION, k]
-                for row in range(SIDE):
-                    by_now[row, k] = 0.0
-            for i in range(len(exog)):
-                for k in range(size):
-                    now[SHOCK, k] -= given[MOVES + size + i, k] * exog[i, t] * now[PRECISION, k]
-            own = (now, by_now, by_next, weights)
-            _undo_recursion(form, size, table, by_table, own, returns[t])
-
-            common = 1.0
-            for j in range(size):
-                filtered = now[PREDICTED, j] * now[DENSITY, j]
-                for k in range(size):
-                    by_now[_FILTERED, j] += by_next[PREDICTED, k] * table[MOVES + j, k]
-                    by_table[MOVES + j, k] += by_next[PREDICTED, k] * filtered
-                common -= by_now[_FILTERED, j] * filtered
-
-            for k in range(size):
-                by_prior = now[DENSITY, k] * (common + by_now[_FILTERED, k])
-                by_now[PREDICTED, k] += by_prior
-                by_log_density = by_prior * now[PREDICTED, k] * int(t >= form.first_scored)
-                shock, precision = now[SHOCK, k], now[PRECISION, k]
-                _, slope, by_nu, by_xi = _log_density(form, skewed, laws, table, k, shock)
-                by_table[NU, k] += by_log_density * by_nu
-                by_table[XI, k] += by_log_density * by_xi
-                by_z = by_now[SHOCK, k] + by_log_density * slope
-                by_log = -0.5 * (by_log_density + by_z * shock)
-                by_now[STATE, k] += by_log if form.in_logs else by_log * precision * precision
-                by_now[SHOCK, k] = by_z * precision
-                by_table[MU, k] -= by_now[SHOCK, k]
-            for i in range(len(exog)):
-                for k in range(size):
-                    parts[part, MOVES + size + i, k] -= by_now[SHOCK, k] * exog[i, t]
-        for row in range(MOVES + size):
-            for k in range(size):
-                parts[part, row, k], by_table[row, k] = by_table[row, k], 0.0
-    copy_rows(by_now, as_lanes(pack.first), PRECISION, size)
+def lane_filter(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> None:
+    if is_plain(form, skewed, HAAS) and form.family == STUDENT:
+        _filter(as_constants(form, HAAS, STUDENT), False, regimes, pack)
+    elif is_plain(form, skewed, GRAY) and len(regimes) == 2:
+        _filter(as_constants(form, GRAY, form.family), False, regimes, pack)
+    else:
+        _filter(form, skewed, regimes, pack)

@@ -6,8 +6,9 @@ import numpy as np
 
 from regimevol._types import Floats
 from regimevol.kernels._lanes import WIDTH, aligned
-from regimevol.kernels.switching._lane_filter import LAW_ROWS, TAPED, Pack, lane_filter, lane_sweep
+from regimevol.kernels.switching._lane_filter import LAW_ROWS, TAPED, Pack, lane_filter
 from regimevol.kernels.switching._lane_pass import gather, load, read_values, unload
+from regimevol.kernels.switching._lane_sweep import lane_sweep
 from regimevol.kernels.switching._pass import moments
 from regimevol.models.switching._spec import SwitchingSpec
 
