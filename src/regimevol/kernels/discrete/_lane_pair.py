@@ -16,11 +16,12 @@ from regimevol.kernels._lanes import as_lanes, prefetch
 # Columns of `table`, with a row for each asset. The log volatilities follow. RHO is the first's.
 STAY, ETA, PSI, DECAY, RHO, LEVELS = range(6)
 # Rows of `work`, each by asset and state. With the ratios of smoothed to predicted probabilities,
-# _KEPT and _ONWARD are their sums over the other asset's state, if that stays or is redrawn.
-_TARGET, _SHOCK, _LOG_UNIT, _SIGNAL, _BY_SIGNAL, _ARRIVING = range(6)
-_SMOOTHED, _KEPT, _ONWARD, _BY_UNIT, _BY_CORRELATION, WORK_ROWS = range(6, 12)
-_LEAST = 1e-18  # of a prediction; it keeps products out of the range in which arithmetic is slow
-_AHEAD = 2  # periods. The tape outgrows the cache, and waiting for it would double the time
+# KEPT and ONWARD are their sums over the other asset's state, if that stays or is redrawn.
+# AFRESH is the derivative in a filtered probability, through the redrawing of the other asset.
+TARGET, SHOCK, LOG_UNIT, SIGNAL, BY_SIGNAL, ARRIVING = range(6)
+SMOOTHED, KEPT, ONWARD, BY_UNIT, BY_CORRELATION, AFRESH, WORK_ROWS = range(6, 13)
+LEAST = 1e-18  # of a prediction; it keeps products out of the range in which arithmetic is slow
+AHEAD = 2  # periods. The tape outgrows the cache, and waiting for it would double the time
 _NODES, _WEIGHTS = (own[6:].copy() for own in np.polynomial.legendre.leggauss(12))
 
 
@@ -40,46 +41,47 @@ class Pack(NamedTuple):
 
 
 @kernel
-def _set_targets(log_counts: Any, table: Floats, margins: Floats, t: int, work: Floats) -> None:
+def set_targets(log_counts: Any, table: Floats, margins: Floats, t: int, work: Floats) -> None:
     size = log_counts.size
     for k in range(2):
         odds, total = table[k, ETA] + table[k, PSI] * margins[t, k, size], 0.0
         for i in range(size):
             own = math.exp(log_counts[i] + i * odds - (size - 1) * max(odds, 0.0))
-            work[_TARGET, k, i], total = own, total + own
+            work[TARGET, k, i], total = own, total + own
         for i in range(size):
-            work[_TARGET, k, i] = work[_TARGET, k, i] * (1.0 / total) + _LEAST
+            work[TARGET, k, i] = work[TARGET, k, i] * (1.0 / total) + LEAST
 
 
 @inline
-def _set_shocks(pack: Pack, table: Floats, units: Floats, t: int, work: Floats) -> bool:
-    """Whether a return is censored. `_SIGNAL` is the volatility over that with the noise."""
+def set_shocks(pack: Pack, table: Floats, units: Floats, t: int, work: Floats) -> bool:
+    """Whether a return is censored. `SIGNAL` is the volatility over that with the noise."""
     for k in range(2):
+        value, censored = pack.values[k, t], pack.reach[k, t] > 0.0
         for i in range(pack.log_counts.size):
-            work[_SHOCK, k, i] = pack.values[k, t] * units[k, i]
-            work[_LOG_UNIT, k, i] = -table[k, LEVELS + i]
-            work[_SIGNAL, k, i], work[_BY_SIGNAL, k, i] = 1.0, 0.0
-            if pack.reach[k, t] > 0.0:
+            work[SHOCK, k, i] = value * units[k, i]
+            work[LOG_UNIT, k, i] = -table[k, LEVELS + i]
+            work[SIGNAL, k, i], work[BY_SIGNAL, k, i] = 1.0, 0.0
+            if censored:
                 reach, mean = pack.reach[k, t] * units[k, i], 0.0
                 near = min(reach, 5.0)
                 for n in range(6):
                     mean += _WEIGHTS[n] * math.exp(-0.5 * _NODES[n] ** 2 * near * near)
-                work[_SIGNAL, k, i] = signal = mean * near / reach
-                work[_BY_SIGNAL, k, i] = 1.0 - math.exp(-0.5 * reach * reach) / signal
-                work[_LOG_UNIT, k, i] += math.log(signal)
+                work[SIGNAL, k, i] = signal = mean * near / reach
+                work[BY_SIGNAL, k, i] = 1.0 - math.exp(-0.5 * reach * reach) / signal
+                work[LOG_UNIT, k, i] += math.log(signal)
     return bool(pack.reach[0, t] + pack.reach[1, t] > 0.0)
 
 
 @inline
-def _set_arrivals(
+def set_arrivals(
     size: int, stays: tuple[float, float], margins: Floats, t: int, work: Floats
 ) -> None:
     """The probability of each level of one asset, together with a new draw for the other."""
     first, second = stays
     for i in range(size):
-        own = first * margins[t, 0, i] + (1.0 - first) * work[_TARGET, 0, i]
-        work[_ARRIVING, 0, i] = own * (1.0 - second)
-        work[_ARRIVING, 1, i] = margins[t, 1, i] * second * (1.0 - first)
+        own = first * margins[t, 0, i] + (1.0 - first) * work[TARGET, 0, i]
+        work[ARRIVING, 0, i] = own * (1.0 - second)
+        work[ARRIVING, 1, i] = margins[t, 1, i] * second * (1.0 - first)
 
 
 @kernel
@@ -96,33 +98,33 @@ def pair_filter(pack: Pack, asymmetric: bool, taping: bool) -> None:
     for t in range(pack.values.shape[1]):
         now, later = (t, t + 1) if taping else ((2 - (t & 1)) * (t > 0), 1 + (t & 1))
         if asymmetric or t == 0:
-            _set_targets(pack.log_counts, table, margins, now, work)
-        vague, peak, total = _set_shocks(pack, table, units, t, work), -math.inf, 0.0
+            set_targets(pack.log_counts, table, margins, now, work)
+        vague, peak, total = set_shocks(pack, table, units, t, work), -math.inf, 0.0
         stays = table[0, STAY] * min(t, 1), table[1, STAY] * min(t, 1)
-        _set_arrivals(size, stays, margins, now, work)
+        set_arrivals(size, stays, margins, now, work)
         for i in range(2 * size + 4):
-            prefetch(margins, (later + _AHEAD) * (2 * size + 4) + i)
+            prefetch(margins, (later + AHEAD) * (2 * size + 4) + i)
         for i in range(size):
-            a = work[_SHOCK, 0, i]
-            log_unit = work[_LOG_UNIT, 0, i] - 0.5 * a * a
+            a = work[SHOCK, 0, i]
+            log_unit = work[LOG_UNIT, 0, i] - 0.5 * a * a
             for j in range(size):
-                own, r, inverse = log_unit + work[_LOG_UNIT, 1, j], rho, usual
+                own, r, inverse = log_unit + work[LOG_UNIT, 1, j], rho, usual
                 if vague:
-                    r = rho * work[_SIGNAL, 0, i] * work[_SIGNAL, 1, j]
+                    r = rho * work[SIGNAL, 0, i] * work[SIGNAL, 1, j]
                     inverse = 1.0 / (1.0 - r * r)
                     own += 0.5 * math.log(inverse)
-                gap = work[_SHOCK, 1, j] - r * a
+                gap = work[SHOCK, 1, j] - r * a
                 cells[0, i, j] = own = own - 0.5 * inverse * gap * gap
                 peak = max(peak, own)
         both = stays[0] * stays[1]
         for i in range(size):
-            arriving, target = work[_ARRIVING, 0, i], work[_TARGET, 0, i]
+            arriving, target = work[ARRIVING, 0, i], work[TARGET, 0, i]
             for j in range(size):
-                prior = both * tape[now, i, j] + arriving * work[_TARGET, 1, j]
-                prior += target * work[_ARRIVING, 1, j] + _LEAST
+                prior = both * tape[now, i, j] + arriving * work[TARGET, 1, j]
+                prior += target * work[ARRIVING, 1, j] + LEAST
                 cells[0, i, j] = joint = prior * math.exp(cells[0, i, j] - peak)
                 total += joint
-                prefetch(tape, ((later + _AHEAD) * size + i) * size + j)
+                prefetch(tape, ((later + AHEAD) * size + i) * size + j)
             margins[later, 1, i] = 0.0
         inverse = 1.0 / total
         for i in range(size):
@@ -141,83 +143,3 @@ def pair_filter(pack: Pack, asymmetric: bool, taping: bool) -> None:
         term = terms[t] - lost
         lost, value = (value + term) - value - term, value + term
     terms[-1] = value
-
-
-@kernel
-def pair_sweep(pack: Pack, asymmetric: bool) -> None:
-    """After `pair_filter`, add the derivatives to `slopes`, by Kim's (1994) smoother."""
-    size, table, work = pack.log_counts.size, as_lanes(pack.table), as_lanes(pack.work)
-    cells, tape, margins = as_lanes(pack.cells), as_lanes(pack.tape), as_lanes(pack.margins)
-    units, rho, slopes = work[WORK_ROWS], table[0, RHO], as_lanes(pack.slopes)
-    periods, usual = pack.values.shape[1], 1.0 / (1.0 - rho * rho)
-    for i in range(size):
-        for j in range(size):
-            cells[0, i, j] = tape[periods, i, j]
-    for ago in range(periods):
-        t = max(periods - 1 - ago, 0)  # the bound spares every index a test for negatives
-        if asymmetric:
-            _set_targets(pack.log_counts, table, margins, t, work)
-        vague = _set_shocks(pack, table, units, t, work)
-        stays = table[0, STAY] * min(t, 1), table[1, STAY] * min(t, 1)
-        _set_arrivals(size, stays, margins, t, work)
-        for i in range(2 * size + 4):
-            prefetch(margins, (t - _AHEAD) * (2 * size + 4) + i)
-        both = stays[0] * stays[1]
-        for j in range(size):
-            work[_SMOOTHED, 1, j] = work[_KEPT, 1, j] = work[_ONWARD, 1, j] = 0.0
-            work[_BY_UNIT, 1, j] = work[_BY_CORRELATION, 1, j] = 0.0
-        for i in range(size):
-            a, arriving, target = work[_SHOCK, 0, i], work[_ARRIVING, 0, i], work[_TARGET, 0, i]
-            smoothed = kept = onward = by_unit = by_correlation = 0.0
-            for j in range(size):
-                weight, b, r, inverse = cells[0, i, j], work[_SHOCK, 1, j], rho, usual
-                prior = both * tape[t, i, j] + arriving * work[_TARGET, 1, j]
-                cells[1, i, j] = ratio = weight / (prior + target * work[_ARRIVING, 1, j] + _LEAST)
-                prefetch(tape, ((t - _AHEAD) * size + i) * size + j)
-                shrink = 1.0
-                if vague:
-                    shrink = work[_SIGNAL, 0, i] * work[_SIGNAL, 1, j]
-                    r = rho * shrink
-                    inverse = 1.0 / (1.0 - r * r)
-                own, other = (a - r * b) * inverse, (b - r * a) * inverse
-                by_r = weight * (r * inverse + own * other)
-                if vague:
-                    by_r *= shrink
-                    work[_BY_CORRELATION, 1, j] += by_r
-                smoothed, kept = smoothed + weight, kept + ratio * tape[t, i, j]
-                onward += ratio * work[_TARGET, 1, j]
-                by_unit, by_correlation = by_unit + weight * own, by_correlation + by_r
-                work[_SMOOTHED, 1, j] += weight
-                work[_KEPT, 1, j] += ratio * tape[t, i, j]
-                work[_ONWARD, 1, j] += ratio * target
-                work[_BY_UNIT, 1, j] += weight * other
-            work[_SMOOTHED, 0, i], work[_KEPT, 0, i], work[_ONWARD, 0, i] = smoothed, kept, onward
-            work[_BY_UNIT, 0, i], work[_BY_CORRELATION, 0, i] = by_unit, by_correlation
-            slopes[0, RHO] += by_correlation
-        fresh = 0.0
-        for i in range(size):
-            fresh += work[_TARGET, 0, i] * work[_ONWARD, 0, i]
-        for k in range(2):
-            own, other = stays[k], stays[1 - k]
-            mean = by_stay = by_odds = 0.0
-            for i in range(size):
-                mean += i * work[_TARGET, k, i]
-            for i in range(size):
-                smoothed = work[_SMOOTHED, k, i]
-                by_signal = smoothed + rho * work[_BY_CORRELATION, k, i]
-                by_level = work[_SHOCK, k, i] * work[_BY_UNIT, k, i] - smoothed
-                slopes[k, LEVELS + i] += by_level + by_signal * work[_BY_SIGNAL, k, i]
-                alone = margins[t, k, i] * work[_ONWARD, k, i]
-                staying = other * work[_KEPT, k, i] + (1.0 - other) * alone
-                by_stay += staying - other * margins[t, 1 - k, i] * work[_ONWARD, 1 - k, i]
-                by_odds += (smoothed - own * staying) * (i - mean)
-            slopes[k, STAY] += (by_stay - (1.0 - other) * fresh) * min(t, 1)
-            slopes[k, ETA] += by_odds
-            slopes[k, PSI] += by_odds * margins[t, k, size]
-            slopes[k, DECAY] += by_odds * table[k, PSI] * margins[t, k, size + 1]
-        first, second = stays
-        for i in range(size):
-            row = (1.0 - second) * (first * work[_ONWARD, 0, i] + (1.0 - first) * fresh)
-            for j in range(size):
-                slope = both * cells[1, i, j] + row + second * (1.0 - first) * work[_ONWARD, 1, j]
-                cells[0, i, j] = tape[t, i, j] * slope + _LEAST

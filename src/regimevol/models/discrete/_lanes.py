@@ -20,8 +20,8 @@ from regimevol.kernels.discrete._lane_pair import (
     WORK_ROWS,
     Pack,
     pair_filter,
-    pair_sweep,
 )
+from regimevol.kernels.discrete._pair_sweep import pair_sweep
 from regimevol.models.discrete._spec import DiscreteSpec
 
 _STEP = 3e-4  # of the differences that give the scores
