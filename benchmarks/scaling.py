@@ -16,14 +16,16 @@ import regimevol as rv
 from regimevol import stats
 
 USUAL, MOST_GROWTH = 4000, 12.0  # the margin is for caches, and for a search that takes more steps
+SERIES = 3  # the steps of a search differ from one series to the next
 Job = Callable[[], object]
 
 
-def jobs(length: int, folder: Path) -> dict[str, Job]:
+def jobs(length: int, folder: Path, number: int) -> dict[str, Job]:
     returns = timing.sp500_returns()
     truth = rv.MSGARCH(dist="t").fit(returns)
-    r, other = (truth.simulate(length, seed)["returns"] for seed in (1, 2))
-    pair, path = pd.DataFrame({"a": r, "b": 0.6 * r + 0.8 * other}), folder / f"{length}.csv"
+    r, other = (truth.simulate(length, seed)["returns"] for seed in (number, number + 1))
+    pair = pd.DataFrame({"a": r, "b": 0.6 * r + 0.8 * other})
+    path = folder / f"{length}-{number}.csv"
     closes = {
         "Date": pd.bdate_range("1850-01-01", periods=length),
         "Close": np.exp(r.cumsum() / 1e3),
@@ -74,12 +76,14 @@ def main() -> int:
     print("|---|---:|---:|---:|---:|---:|---:|")
     met = True
     with tempfile.TemporaryDirectory() as folder:
-        short, long = (jobs(length, Path(folder)) for length in (USUAL, 10 * USUAL))
-        for name in short:
-            both = [short[name], long[name]]
-            short[name]()
-            times, sizes = timing.median_milliseconds(both, rounds=3), list(map(megabytes, both))
-            met &= max(times[1] / times[0], sizes[1] / sizes[0]) < MOST_GROWTH
+        lengths, numbers = (USUAL, 10 * USUAL), range(1, SERIES + 1)
+        each = [jobs(length, Path(folder), number) for number in numbers for length in lengths]
+        for name in each[0]:
+            in_turn = [own[name] for own in each]
+            in_turn[0]()
+            times = np.reshape(timing.median_milliseconds(in_turn, rounds=3), (-1, 2)).mean(axis=0)
+            sizes = list(map(megabytes, in_turn[:2]))
+            met &= bool(max(times[1] / times[0], sizes[1] / sizes[0]) < MOST_GROWTH)
             cells = f"{times[0]:,.0f} | {times[1]:,.0f} | {times[1] / times[0]:.1f}"
             cells += f" | {sizes[0]:.1f} | {sizes[1]:.0f} | {sizes[1] / sizes[0]:.1f}"
             print(f"| {name} | {cells} |", flush=True)

@@ -12,7 +12,12 @@ from scipy import special, stats
 
 import regimevol as rv
 from regimevol.estimation._zeros import Observed
-from regimevol.models.sv._likelihood import GridLikelihood, GridPass, em_step
+from regimevol.models.sv._likelihood import (
+    GridLikelihood,
+    GridPass,
+    em_step,
+    expectation_maximisation,
+)
 
 TRUTH = {"mu": 0.0, "phi": 0.9, "sigma": 0.4}
 MODEL = rv.StochasticVolatility(mean="zero")
@@ -83,6 +88,21 @@ def test_em_climbs_to_the_maximum_and_recovers_the_truth(returns):
     np.testing.assert_allclose(em_step(done), fit.params, atol=1e-5)
     small = MODEL.fit(returns / 100)
     np.testing.assert_allclose(small.params, fit.params - [np.log(1e4), 0, 0], atol=1e-5)
+
+
+def test_em_ends_at_the_top_though_every_leap_from_there_loses_a_little(returns):
+    class Tilted(GridLikelihood):
+        """With an error in the value that EM's steps do not see, as a grid has."""
+
+        passes = 0
+
+        def expected(self, theta):
+            self.passes += 1
+            done = super().expected(theta)
+            return done._replace(loglik=done.loglik - 1e-7 * self.passes)
+
+    data, top = Observed(returns.to_numpy(), np.zeros(3000)), MODEL.fit(returns).params.to_numpy()
+    assert len(expectation_maximisation(Tilted(data), top)) == 2
 
 
 @pytest.mark.parametrize("theta", [(0.3, 0.8, 0.5), (-1, 0.995, 0.1), (0, -0.9, 2), (2, 0, 0.01)])

@@ -208,6 +208,8 @@ def expectation_maximisation(likelihood: GridLikelihood, start: Floats) -> Float
         safe = leap.loglik >= middle.loglik
         here, longest = (leap, 3 * longest) if safe else (middle, max(length / 3, 1.0))
         trace.append([*here.theta, here.loglik])
-        if safe and here.loglik - trace[-2][-1] < _TOLERANCE * max(data.values.size / 5000, 1.0):
+        # At the top, the grid's own error can make every leap lose a little.
+        gain = leap.loglik - trace[-2][-1]
+        if (gain if safe else abs(gain)) < _TOLERANCE * max(data.values.size / 5000, 1.0):
             break
     return np.array(trace)
