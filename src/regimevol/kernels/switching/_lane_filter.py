@@ -189,7 +189,9 @@ def as_constants(form: Form, mixing: int, family: int) -> Form:
 def lane_filter(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> None:
     if is_plain(form, skewed, HAAS) and form.family == STUDENT:
         _filter(as_constants(form, HAAS, STUDENT), False, regimes, pack)
-    elif is_plain(form, skewed, GRAY) and len(regimes) == 2:
-        _filter(as_constants(form, GRAY, form.family), False, regimes, pack)
+    elif is_plain(form, skewed, GRAY) and len(regimes) == 2 and form.family == STUDENT:
+        _filter(as_constants(form, GRAY, STUDENT), False, regimes, pack)
+    elif is_plain(form, skewed, GRAY) and len(regimes) == 2 and form.family == NORMAL:
+        _filter(as_constants(form, GRAY, NORMAL), False, regimes, pack)
     else:
         _filter(form, skewed, regimes, pack)

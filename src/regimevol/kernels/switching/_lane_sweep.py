@@ -3,7 +3,7 @@
 import math
 
 from regimevol._types import Floats
-from regimevol.kernels._densities import STUDENT
+from regimevol.kernels._densities import NORMAL, STUDENT
 from regimevol.kernels._jit import inline, kernel
 from regimevol.kernels._lanes import as_lanes
 from regimevol.kernels._registers import local_lanes
@@ -147,7 +147,9 @@ def _sweep(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> No
 def lane_sweep(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> None:
     if is_plain(form, skewed, HAAS) and form.family == STUDENT:
         _sweep(as_constants(form, HAAS, STUDENT), False, regimes, pack)
-    elif is_plain(form, skewed, GRAY) and len(regimes) == 2:
-        _sweep(as_constants(form, GRAY, form.family), False, regimes, pack)
+    elif is_plain(form, skewed, GRAY) and len(regimes) == 2 and form.family == STUDENT:
+        _sweep(as_constants(form, GRAY, STUDENT), False, regimes, pack)
+    elif is_plain(form, skewed, GRAY) and len(regimes) == 2 and form.family == NORMAL:
+        _sweep(as_constants(form, GRAY, NORMAL), False, regimes, pack)
     else:
         _sweep(form, skewed, regimes, pack)

@@ -186,7 +186,7 @@ def step_through(
             now[DENSITY, k] = value
             peak = max(peak, value)
         for k in range(size):
-            density = math.exp(now[DENSITY, k] - peak) * now[PRECISION, k]
+            density = exp(now[DENSITY, k] - peak) * now[PRECISION, k]
             now[DENSITY, k] = density if t >= form.first_scored else 1.0
             tape[k, DENSITY, t], tape[k, SHOCK, t] = now[DENSITY, k], now[SHOCK, k]
         if moves is not None:
