@@ -10,6 +10,7 @@ from numba.core.runtime import _nrt_python, rtsys
 
 from regimevol.kernels._compiler import Kernel
 from regimevol.kernels._elementary import exp, log
+from regimevol.kernels._random import fill_uniform
 
 FROM_END = -2
 
@@ -87,3 +88,11 @@ def test_the_exponential_is_the_c_librarys(x):
 @given(st.floats(1e-307, 1e308))
 def test_the_logarithm_is_the_c_librarys(x):
     assert log(x) == pytest.approx(math.log(x), rel=1e-14, abs=1e-16)
+
+
+@given(st.sampled_from(["SFC64", "PCG64", "MT19937", "Philox"]), st.integers(0), st.integers(0, 50))
+def test_uniform_draws_are_numpys_and_leave_the_generator_where_it_would(kind, seed, count):
+    ours, theirs = (np.random.Generator(getattr(np.random, kind)(seed)) for _ in range(2))
+    fill_uniform(ours, drawn := np.empty(count))
+    np.testing.assert_array_equal(drawn, theirs.random(count))
+    assert ours.standard_normal() == theirs.standard_normal()

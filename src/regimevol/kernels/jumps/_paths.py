@@ -14,8 +14,9 @@ import numpy as np
 from numpy.random import Generator
 
 from regimevol._types import Floats, Integers
-from regimevol.kernels._elementary import exp, log, sine, total_of
+from regimevol.kernels._elementary import exp, total_of
 from regimevol.kernels._jit import kernel
+from regimevol.kernels._random import fill_normal
 
 
 class Steps(NamedTuple):
@@ -27,21 +28,6 @@ class Steps(NamedTuple):
     first: int
     jumps: float  # expected in one step
     jump_sd: float
-
-
-@kernel
-def fill_normal(rng: Generator, out: Floats) -> None:
-    """By Box and Muller's transform, which vectorises, as numpy's own method cannot."""
-    for t in range(out.size):
-        out[t] = rng.random()
-    half = out.size // 2
-    first, second = out[:half], out[half:]
-    for t in range(half):
-        radius, s = math.sqrt(-2.0 * log(1.0 - first[t])), sine(math.pi * (second[t] - 0.5))
-        first[t] = radius * (1.0 - 2.0 * s * s)
-        second[t] = radius * 2.0 * s * math.sqrt(max(1.0 - s * s, 0.0))
-    if out.size % 2:
-        out[-1] = rng.standard_normal()
 
 
 @kernel

@@ -17,6 +17,7 @@ from numpy.random import Generator
 from regimevol._types import Floats
 from regimevol.kernels._elementary import exp, log
 from regimevol.kernels._jit import kernel
+from regimevol.kernels._random import fill_uniform
 from regimevol.kernels._registers import local_zeros
 from regimevol.kernels.sv._grid import MU, PHI, RHO, SIGMA
 from regimevol.kernels.sv._path import CANDIDATES, EACH_CANDIDATE, MEANS, TOPS, VARIANCES, Path
@@ -73,8 +74,7 @@ def weigh(values: Floats, logs: Floats, params: Floats, path: Path, work: Floats
 @kernel
 def draw_components(values: Floats, logs: Floats, path: Path, own: Tilted, rng: Generator) -> None:
     targets, variances, pulls = own
-    for t in range(logs.size):
-        targets[t] = rng.random()
+    fill_uniform(rng, targets)
     for t in range(logs.size):
         mark, k = targets[t] * path.mixture[9, t], 0
         for below in range(9):

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from regimevol._types import Floats
 from regimevol.kernels._elementary import exp, total_of
 from regimevol.kernels._jit import kernel
-from regimevol.kernels.jumps._paths import fill_normal
+from regimevol.kernels._random import fill_normal
 
 H = 3  # the row of the cloud that follows the three parameters
 

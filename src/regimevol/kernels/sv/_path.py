@@ -16,6 +16,7 @@ from numpy.random import Generator
 from regimevol._types import Floats
 from regimevol.kernels._elementary import exp, log
 from regimevol.kernels._jit import kernel
+from regimevol.kernels._random import fill_uniform
 from regimevol.kernels._registers import local_zeros
 
 WEIGHTS, MEANS, VARIANCES = np.array(
@@ -71,8 +72,7 @@ def weigh(squares: Floats, logs: Floats, path: Path, start: int, stop: int) -> N
 @kernel
 def draw_components(logs: Floats, path: Path, linear: Linear, rng: Generator) -> None:
     targets, variances, mixture = linear.targets, linear.variances, path.mixture
-    for t in range(logs.size):
-        targets[t] = rng.random()
+    fill_uniform(rng, targets)
     for t in range(logs.size):
         mark, mean, variance = targets[t] * mixture[9, t], MEANS[0], VARIANCES[0]
         for k in range(1, 10):

@@ -16,7 +16,7 @@ from numpy.random import Generator
 from regimevol._types import Floats, Integers
 from regimevol.kernels._elementary import total_of
 from regimevol.kernels._jit import exact_kernel, kernel
-from regimevol.kernels.jumps._paths import fill_normal
+from regimevol.kernels._random import fill_normal
 from regimevol.kernels.sv._path import (
     CANDIDATES,
     Linear,

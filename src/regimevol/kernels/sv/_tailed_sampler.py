@@ -17,7 +17,7 @@ from numpy.random import Generator
 from regimevol._types import Floats
 from regimevol.kernels._elementary import exp, log, total_of
 from regimevol.kernels._jit import kernel
-from regimevol.kernels.jumps._paths import fill_normal
+from regimevol.kernels._random import fill_normal
 from regimevol.kernels.sv._grid import MU, NU, PHI, RHO, SIGMA
 from regimevol.kernels.sv._leverage import (
     Tilted,
