@@ -4,7 +4,8 @@ By default every function is optimised and turned into machine code once by itse
 inside each function that calls it, directly or not.
 """
 
-from typing import Any
+import operator
+from typing import Any, ClassVar
 
 from numba.core import codegen, compiler, compiler_machinery, registry, typed_passes, types
 
@@ -22,6 +23,11 @@ class _Library(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """The passes over the whole module include these."""
         module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """numba's first round only prunes reference counts, of which `Lower` leaves few."""
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
 
     def _finalize_final_module(self) -> None:
         """Copies of a callee may round differently, so none must stand in for another's."""
@@ -58,8 +64,37 @@ class _Lowering(typed_passes.BaseNativeLowering):
 compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)(_Lowering)
 
 
+class _Typing:
+    """numba's typing context, but it tries its dozens of rules only once for each operation.
+
+    Only Python's own operators are remembered. Typing any other call can also compile it.
+    """
+
+    _known: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
+        called = getattr(function, "typing_key", function)
+        if kws or getattr(called, "__module__", None) != "_operator":
+            return self._context.resolve_function_type(function, args, kws)
+        if (key := (function, *args)) not in self._known:
+            self._known[key] = self._context.resolve_function_type(function, args, kws)
+        return self._known[key]
+
+    def resolve_setitem(self, target: Any, index: Any, value: Any) -> Any:
+        if (key := (operator.setitem, target, index, value)) not in self._known:
+            self._known[key] = self._context.resolve_setitem(target, index, value)
+        return self._known[key]
+
+
 class _Compiler(compiler.CompilerBase):
     def define_pipelines(self) -> list[Any]:
+        self.state.typingctx = _Typing(self.state.typingctx)
         own = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         own.passes = [
             (_Lowering if step is typed_passes.NativeLowering else step, text)
