@@ -20,12 +20,15 @@ from numba.core.typeconv.castgraph import Conversion
 from regimevol._types import Floats
 
 WIDTH = 16
+BITS_A_NAT = 1 / math.log(2)  # logarithms to base 2 save a product at each end
 _FLOATS, _BITS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
 _AS_WRITTEN = ("nsz",)  # numba adds its fast-math flags only where there are none
 _ROUNDER = 1.5 * 2**23  # adding this leaves the nearest integer in the lowest bits
 _ROOT_HALF_BITS = 0x3F3504F3
 # Least squares for 2^x from -1/2 to 1/2, with a relative error of about 1e-7.
 _POWER_OF_TWO = [1.0, 0.693146856, 0.240222380, 0.055508930, 0.009671698, 0.001321867]
+# The same for log2((1 + s) / (1 - s)) / s in s^2, up to a ratio of root 2.
+_LOG_OVER_S = [2.885390421, 0.961588874, 0.595766388]
 _numba: Any = numba.extending
 _emit: Any = cgutils
 
@@ -73,6 +76,9 @@ def _arithmetic(name: str) -> Callable[..., Any]:
     return lambda builder, a, b: getattr(builder, name)(a, b, flags=_AS_WRITTEN)
 
 
+_add, _less, _times = map(_arithmetic, ("fadd", "fsub", "fmul"))
+
+
 def _built_in(name: str) -> Callable[..., Any]:
     def generate(builder: Any, *values: Any) -> Any:
         kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
@@ -88,41 +94,52 @@ def _further(side: str) -> Callable[..., Any]:
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
     """By Estrin's scheme, whose products do not wait for each other. The constant comes first."""
-    add, times = _arithmetic("fadd"), _arithmetic("fmul")
     terms = [ir.Constant(_FLOATS, value) for value in coefficients]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
         odd = terms[-1:] * (len(terms) % 2)
-        terms = [add(builder, low, times(builder, high, x)) for low, high in pairs] + odd
-        x = times(builder, x, x)
+        terms = [_add(builder, low, _times(builder, high, x)) for low, high in pairs] + odd
+        x = _times(builder, x, x)
     return terms[0]
 
 
-def _exp(builder: Any, x: Any) -> Any:
-    """Zero below -40, which keeps products out of the slow range, and stuck above 60."""
-    add, less, times = _arithmetic("fadd"), _arithmetic("fsub"), _arithmetic("fmul")
+def _nested(builder: Any, x: Any, coefficients: list[float]) -> Any:
+    """By Horner's scheme, which takes fewer operations, for a loop whose turns overlap."""
+    value = ir.Constant(_FLOATS, coefficients[-1])
+    for own in coefficients[-2::-1]:
+        value = _add(builder, _times(builder, value, x), ir.Constant(_FLOATS, own))
+    return value
+
+
+def _exp2(builder: Any, x: Any, series: Callable[..., Any] = _nested) -> Any:
+    """For x up to 100. Zero below -58, which keeps products out of the slow range."""
     rounder = ir.Constant(_FLOATS, _ROUNDER)
-    bounded = _further("<")(builder, x, ir.Constant(_FLOATS, 60.0))
-    doublings = times(builder, bounded, ir.Constant(_FLOATS, 1 / math.log(2)))
-    whole = add(builder, doublings, rounder)
-    rest = less(builder, doublings, less(builder, whole, rounder))
-    series = _polynomial(builder, rest, _POWER_OF_TWO)
+    whole = _add(builder, x, rounder)
+    rest = series(builder, _less(builder, x, _less(builder, whole, rounder)), _POWER_OF_TWO)
     power = builder.shl(builder.bitcast(whole, _BITS), ir.Constant(_BITS, 23))
-    value = builder.bitcast(builder.add(builder.bitcast(series, _BITS), power), _FLOATS)
-    seen = builder.fcmp_ordered(">", x, ir.Constant(_FLOATS, -40.0))
+    value = builder.bitcast(builder.add(builder.bitcast(rest, _BITS), power), _FLOATS)
+    seen = builder.fcmp_ordered(">", x, ir.Constant(_FLOATS, -58.0))
     return builder.select(seen, value, ir.Constant(_FLOATS, None))
 
 
-def _log(builder: Any, x: Any) -> Any:
+def _exp(builder: Any, x: Any) -> Any:
+    """Stuck above 60."""
+    bounded = _further("<")(builder, ir.Constant(_FLOATS, 60.0), x)
+    return _exp2(builder, _times(builder, bounded, ir.Constant(_FLOATS, BITS_A_NAT)), _polynomial)
+
+
+def _log2(builder: Any, x: Any) -> Any:
     """For positive, finite x."""
-    add, less, times = _arithmetic("fadd"), _arithmetic("fsub"), _arithmetic("fmul")
     bits, one, places = builder.bitcast(x, _BITS), ir.Constant(_FLOATS, 1.0), ir.Constant(_BITS, 23)
     doublings = builder.ashr(builder.sub(bits, ir.Constant(_BITS, _ROOT_HALF_BITS)), places)
     near_one = builder.bitcast(builder.sub(bits, builder.shl(doublings, places)), _FLOATS)
-    s = _arithmetic("fdiv")(builder, less(builder, near_one, one), add(builder, near_one, one))
-    series = _polynomial(builder, times(builder, s, s), [2, 2 / 3, 2 / 5, 2 / 7])
-    whole = times(builder, builder.sitofp(doublings, _FLOATS), ir.Constant(_FLOATS, math.log(2)))
-    return add(builder, whole, times(builder, s, series))
+    s = _arithmetic("fdiv")(builder, _less(builder, near_one, one), _add(builder, near_one, one))
+    series = _nested(builder, _times(builder, s, s), _LOG_OVER_S)
+    return _add(builder, builder.sitofp(doublings, _FLOATS), _times(builder, s, series))
+
+
+def _log(builder: Any, x: Any) -> Any:
+    return _times(builder, _log2(builder, x), ir.Constant(_FLOATS, math.log(2)))
 
 
 for _name, _short in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
@@ -134,7 +151,9 @@ _define(abs, 1, _built_in("fabs"))
 _define(math.sqrt, 1, _built_in("sqrt"))
 _define(math.copysign, 2, _built_in("copysign"))
 _define(math.exp, 1, _exp)
+_define(math.exp2, 1, _exp2)
 _define(math.log, 1, _log)
+_define(math.log2, 1, _log2)
 _define(min, 2, _further("<"))
 _define(max, 2, _further(">"))
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from regimevol._types import Floats
 from regimevol.kernels._densities import NORMAL, STUDENT
 from regimevol.kernels._jit import inline, kernel
-from regimevol.kernels._lanes import as_lanes
+from regimevol.kernels._lanes import BITS_A_NAT, as_lanes
 from regimevol.kernels._registers import local_lanes
 from regimevol.kernels.switching._recursion import (
     BY_Z,
@@ -50,7 +50,7 @@ class Pack(NamedTuple):
     laws: Any
     first: Any  # PREDICTED and STATE; the sweep leaves their derivatives here
     tape: Any  # by period, row and regime; empty if no gradient is wanted
-    ends: Any  # VALUE, LEAST_STATE and MOST_STATE
+    ends: Any  # VALUE, to base 2, LEAST_STATE and MOST_STATE
     parts: Any  # the derivatives in `table`, for each stretch of the sample
 
 
@@ -58,7 +58,7 @@ class Pack(NamedTuple):
 def lane_density(
     form: Form, skewed: bool, laws: Floats, table: Floats, k: int, z: float
 ) -> tuple[float, float, float, float]:
-    """As `log_density_at`, without branches on the values."""
+    """As `log_density_at`, without branches on the values. The density's log is to base 2."""
     nu, y, x, side = table[NU, k], z, z, table[XI, k]
     if skewed:
         y = laws[STRETCH, k] * z + laws[SHIFT, k]
@@ -66,18 +66,18 @@ def lane_density(
         side = above * laws[SHRINK, k] + (1.0 - above) * table[XI, k]
         x = y * side
     if form.family == NORMAL:
-        value, slope, by_nu = -0.5 * x * x, -x, 0.0
+        value, slope, by_nu = (-0.5 * BITS_A_NAT) * x * x, -x, 0.0
     elif form.family == STUDENT:
         narrow = x * laws[WIDTH, k]
-        log_term = math.log(1.0 + x * narrow)
+        log_term = math.log2(1.0 + x * narrow)
         value, slope = -0.5 * (nu + 1.0) * log_term, -(nu + 1.0) * narrow / (1.0 + x * narrow)
-        by_nu = -0.5 * (log_term + slope * narrow)
+        by_nu = -0.5 * (math.log(2.0) * log_term + slope * narrow)
     else:
         size = abs(x) + 1e-20
         log_size = math.log(size) - laws[WIDTH, k]
         value = -math.exp(nu * log_size)
         slope = nu * value / math.copysign(size, x)
-        by_nu = value * (log_size - nu * laws[WIDTH + 1, k])
+        value, by_nu = BITS_A_NAT * value, value * (log_size - nu * laws[WIDTH + 1, k])
     by_nu, by_xi = by_nu + laws[CONSTANT + 1, k], 0.0
     if skewed:
         by_y = slope * side
@@ -147,9 +147,9 @@ def _filter(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> N
             for k in range(size):
                 if size <= 2:  # the larger is 1, so one exponential serves both
                     larger = math.copysign(1.0, -gap if k else gap)
-                    own = max(math.exp(-abs(gap)), larger) if size == 2 else larger
+                    own = max(math.exp2(-abs(gap)), larger) if size == 2 else larger
                 else:
-                    own = math.exp(densities[t, k] - peak)
+                    own = math.exp2(densities[t, k] - peak)
                 densities[t, k] = own * precisions[t, k]
         for k in range(size if start < form.first_scored else 0):
             densities[0, k], tops[0, k] = 1.0, 0.0
@@ -162,7 +162,7 @@ def _filter(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> N
             peaks, product = peaks + tops[t, 0], product * total
             if period % 4 == 3 or period == pack.returns.size - 1:
                 # Kahan's summation, as single precision would lose the second decimal.
-                term = peaks + math.log(product) - lost
+                term = peaks + math.log2(product) - lost
                 lost, value, peaks, product = (value + term) - value - term, value + term, 0.0, 1.0
             for k in range(size if taped else 0):
                 for row in range(SHOCK):

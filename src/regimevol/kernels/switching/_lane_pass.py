@@ -8,6 +8,7 @@ from regimevol._types import Floats
 from regimevol.kernels._densities import NORMAL, STUDENT, Density, log_density_at, make_density
 from regimevol.kernels._elementary import is_finite
 from regimevol.kernels._jit import exact_kernel, kernel
+from regimevol.kernels._lanes import BITS_A_NAT
 from regimevol.kernels._lanes import WIDTH as LANES
 from regimevol.kernels._markov import stationary
 from regimevol.kernels.switching._lane_filter import (
@@ -57,7 +58,7 @@ def _half_moments(family: int, nu: float, xi: float) -> tuple[float, float]:
 
 @kernel
 def _put_law(law: Density, rows: Floats) -> None:
-    rows[CONSTANT], rows[SHIFT], rows[STRETCH] = law.constant, law.shift, law.stretch
+    rows[CONSTANT], rows[SHIFT], rows[STRETCH] = BITS_A_NAT * law.constant, law.shift, law.stretch
     rows[CONSTANT + 1], rows[CONSTANT + 2] = law.constant_nu, law.constant_xi
     rows[SHIFT + 1], rows[SHIFT + 2] = law.shift_nu, law.shift_xi
     rows[STRETCH + 1], rows[STRETCH + 2] = law.stretch_nu, law.stretch_xi
@@ -108,7 +109,7 @@ def read_values(form: Form, pack: Pack, values: Floats) -> None:
         for k in range(pack.table.shape[1]):
             usable &= is_finite(pack.laws[CONSTANT, k, i] + pack.first[STATE, k, i])
             usable &= is_finite(pack.first[PREDICTED, k, i])
-        value = pack.ends[VALUE, i]
+        value = math.log(2.0) * pack.ends[VALUE, i]
         values[i] = value if usable and is_finite(value) else -math.inf
 
 
