@@ -11,17 +11,21 @@ import numpy as np
 
 from regimevol._types import Floats
 from regimevol.kernels._jit import inline, kernel
-from regimevol.kernels._lanes import as_lanes, prefetch
+from regimevol.kernels._lanes import BITS_A_NAT, as_lanes, prefetch
+from regimevol.kernels._registers import local_lanes
 
+MOST_STATES = 30
+STATES = (0,) * MOST_STATES  # the columns of every array on the stack
 # Columns of `table`, with a row for each asset. The log volatilities follow. RHO is the first's.
 STAY, ETA, PSI, DECAY, RHO, LEVELS = range(6)
-# Rows of `work`, each by asset and state. With the ratios of smoothed to predicted probabilities,
-# KEPT and ONWARD are their sums over the other asset's state, if that stays or is redrawn.
-# AFRESH is the derivative in a filtered probability, through the redrawing of the other asset.
-TARGET, SHOCK, LOG_UNIT, SIGNAL, BY_SIGNAL, ARRIVING = range(6)
-SMOOTHED, KEPT, ONWARD, BY_UNIT, BY_CORRELATION, AFRESH, WORK_ROWS = range(6, 13)
+# Rows of `work`, by state, for the first asset. Those of the second come next to them.
+TARGET, UNIT, LOG_UNIT, SHOCK, SIGNAL, BY_SIGNAL, ARRIVING, SUMS, WORK_ROWS = range(0, 18, 2)
+# The columns of `margins` after the states': an asset's memory, the slope of that in DECAY, and
+# the factor that makes the period's tape sum to 1.
+MEMORY, BY_DECAY, SCALE, MORE_COLUMNS = range(4)
 LEAST = 1e-18  # of a prediction; it keeps products out of the range in which arithmetic is slow
 AHEAD = 2  # periods. The tape outgrows the cache, and waiting for it would double the time
+_HALF = 0.5 * BITS_A_NAT
 _NODES, _WEIGHTS = (own[6:].copy() for own in np.polynomial.legendre.leggauss(12))
 
 
@@ -32,113 +36,133 @@ class Pack(NamedTuple):
     reach: Any
     log_counts: Any  # the binomial coefficients
     table: Any
-    work: Any
-    cells: Any  # two arrays by pair of states
-    tape: Any  # the filtered probabilities before each period, and after the last
-    margins: Any  # those of each asset; then its memory, and the slope of that in DECAY
+    tape: Any  # the filtered probabilities before each period and after the last, but for SCALE
+    margins: Any  # those of each asset
     terms: Any  # each period's log density without the normal's constant, and last their sum
     slopes: Any  # the derivatives in `table`
+
+
+@kernel
+def set_units(size: int, table: Floats, work: Floats) -> None:
+    for k in range(2):
+        for i in range(size):
+            work[UNIT + k, i] = math.exp(-table[k, LEVELS + i])
+            work[LOG_UNIT + k, i] = -BITS_A_NAT * table[k, LEVELS + i]
 
 
 @kernel
 def set_targets(log_counts: Any, table: Floats, margins: Floats, t: int, work: Floats) -> None:
     size = log_counts.size
     for k in range(2):
-        odds, total = table[k, ETA] + table[k, PSI] * margins[t, k, size], 0.0
+        odds, total = table[k, ETA] + table[k, PSI] * margins[t, k, size + MEMORY], 0.0
         for i in range(size):
             own = math.exp(log_counts[i] + i * odds - (size - 1) * max(odds, 0.0))
-            work[TARGET, k, i], total = own, total + own
+            work[TARGET + k, i], total = own, total + own
         for i in range(size):
-            work[TARGET, k, i] = work[TARGET, k, i] * (1.0 / total) + LEAST
+            work[TARGET + k, i] = work[TARGET + k, i] * (1.0 / total) + LEAST
 
 
-@inline
-def set_shocks(pack: Pack, table: Floats, units: Floats, t: int, work: Floats) -> bool:
-    """Whether a return is censored. `SIGNAL` is the volatility over that with the noise."""
+@kernel
+def set_signals(size: int, reaches: Any, t: int, work: Floats) -> None:
+    """`SIGNAL` is the volatility over that with the noise."""
     for k in range(2):
-        value, censored = pack.values[k, t], pack.reach[k, t] > 0.0
-        for i in range(pack.log_counts.size):
-            work[SHOCK, k, i] = value * units[k, i]
-            work[LOG_UNIT, k, i] = -table[k, LEVELS + i]
-            work[SIGNAL, k, i], work[BY_SIGNAL, k, i] = 1.0, 0.0
-            if censored:
-                reach, mean = pack.reach[k, t] * units[k, i], 0.0
+        for i in range(size):
+            work[SIGNAL + k, i], work[BY_SIGNAL + k, i] = 1.0, 0.0
+            if reaches[k, t] > 0.0:
+                reach, mean = reaches[k, t] * work[UNIT + k, i], 0.0
                 near = min(reach, 5.0)
                 for n in range(6):
                     mean += _WEIGHTS[n] * math.exp(-0.5 * _NODES[n] ** 2 * near * near)
-                work[SIGNAL, k, i] = signal = mean * near / reach
-                work[BY_SIGNAL, k, i] = 1.0 - math.exp(-0.5 * reach * reach) / signal
-                work[LOG_UNIT, k, i] += math.log(signal)
-    return bool(pack.reach[0, t] + pack.reach[1, t] > 0.0)
+                work[SIGNAL + k, i] = signal = mean * near / reach
+                work[BY_SIGNAL + k, i] = 1.0 - math.exp(-0.5 * reach * reach) / signal
 
 
 @inline
-def set_arrivals(
-    size: int, stays: tuple[float, float], margins: Floats, t: int, work: Floats
-) -> None:
-    """The probability of each level of one asset, together with a new draw for the other."""
-    first, second = stays
+def arriving_first(stays: tuple[float, float], margin: float, target: float) -> float:
+    """The probability of a level of the first asset, together with a new draw for the second."""
+    return (stays[0] * (1.0 - stays[1])) * margin + ((1.0 - stays[0]) * (1.0 - stays[1])) * target
+
+
+@inline
+def _exact_logs(size: int, x: float, y: float, rho: float, work: Floats, cells: Floats) -> float:
+    """Each pair of states' log density to base 2, but for a constant. Gives the largest."""
+    weight, peak = math.sqrt(_HALF / (1.0 - rho * rho)), -math.inf
+    for j in range(size):
+        work[SHOCK + 1, j] = (weight * y) * work[UNIT + 1, j]
     for i in range(size):
-        own = first * margins[t, 0, i] + (1.0 - first) * work[TARGET, 0, i]
-        work[ARRIVING, 0, i] = own * (1.0 - second)
-        work[ARRIVING, 1, i] = margins[t, 1, i] * second * (1.0 - first)
+        a = x * work[UNIT, i]
+        alone, expected = work[LOG_UNIT, i] - _HALF * a * a, (weight * rho) * a
+        for j in range(size):
+            gap = work[SHOCK + 1, j] - expected
+            cells[i, j] = own = alone + work[LOG_UNIT + 1, j] - gap * gap
+            peak = max(peak, own)
+    return peak
+
+
+@inline
+def _vague_logs(size: int, x: float, y: float, rho: float, work: Floats, cells: Floats) -> float:
+    """The same where a return is censored, so that each pair of states has its own correlation."""
+    peak = -math.inf
+    for i in range(size):
+        a = x * work[UNIT, i]
+        alone = work[LOG_UNIT, i] - _HALF * a * a
+        for j in range(size):
+            shrink = work[SIGNAL, i] * work[SIGNAL + 1, j]
+            r = rho * shrink
+            inverse, gap = 1.0 / (1.0 - r * r), y * work[UNIT + 1, j] - r * a
+            factor = math.log2(shrink * math.sqrt(inverse * (1.0 - rho * rho)))
+            cells[i, j] = own = alone + work[LOG_UNIT + 1, j] + factor - _HALF * inverse * gap * gap
+            peak = max(peak, own)
+    return peak
 
 
 @kernel
 def pair_filter(pack: Pack, asymmetric: bool, taping: bool) -> None:
     """Fill in `terms`, and with `taping` also `tape` and `margins`, which is slower."""
-    size, table, work = pack.log_counts.size, as_lanes(pack.table), as_lanes(pack.work)
-    cells, tape, margins = as_lanes(pack.cells), as_lanes(pack.tape), as_lanes(pack.margins)
-    units, rho, terms = work[WORK_ROWS], table[0, RHO], as_lanes(pack.terms)
-    for k in range(2):
-        for i in range(size):
-            units[k, i] = math.exp(-table[k, LEVELS + i])
-    value = lost = 0.0
-    usual = 1.0 / (1.0 - rho * rho)
+    size, table, terms = pack.log_counts.size, as_lanes(pack.table), as_lanes(pack.terms)
+    tape, margins = as_lanes(pack.tape), as_lanes(pack.margins)
+    work, cells = local_lanes(WORK_ROWS, 0, STATES), local_lanes(MOST_STATES, 0, STATES)
+    set_units(size, table, work)
+    rho, columns, value, lost = table[0, RHO], size + MORE_COLUMNS, 0.0, 0.0
+    usual = 1.0 / math.sqrt(1.0 - rho * rho)
     for t in range(pack.values.shape[1]):
         now, later = (t, t + 1) if taping else ((2 - (t & 1)) * (t > 0), 1 + (t & 1))
         if asymmetric or t == 0:
             set_targets(pack.log_counts, table, margins, now, work)
-        vague, peak, total = set_shocks(pack, table, units, t, work), -math.inf, 0.0
+        if pack.reach[0, t] + pack.reach[1, t] > 0.0:
+            set_signals(size, pack.reach, t, work)
+            peak = _vague_logs(size, pack.values[0, t], pack.values[1, t], rho, work, cells)
+        else:
+            peak = _exact_logs(size, pack.values[0, t], pack.values[1, t], rho, work, cells)
         stays = table[0, STAY] * min(t, 1), table[1, STAY] * min(t, 1)
-        set_arrivals(size, stays, margins, now, work)
-        for i in range(2 * size + 4):
-            prefetch(margins, (later + AHEAD) * (2 * size + 4) + i)
+        both, total = stays[0] * stays[1] * margins[now, 0, size + SCALE], 0.0
+        for j in range(size):
+            work[ARRIVING + 1, j] = (stays[1] * (1.0 - stays[0])) * margins[now, 1, j]
+            work[SUMS + 1, j] = 0.0
         for i in range(size):
-            a = work[SHOCK, 0, i]
-            log_unit = work[LOG_UNIT, 0, i] - 0.5 * a * a
             for j in range(size):
-                own, r, inverse = log_unit + work[LOG_UNIT, 1, j], rho, usual
-                if vague:
-                    r = rho * work[SIGNAL, 0, i] * work[SIGNAL, 1, j]
-                    inverse = 1.0 / (1.0 - r * r)
-                    own += 0.5 * math.log(inverse)
-                gap = work[SHOCK, 1, j] - r * a
-                cells[0, i, j] = own = own - 0.5 * inverse * gap * gap
-                peak = max(peak, own)
-        both = stays[0] * stays[1]
-        for i in range(size):
-            arriving, target = work[ARRIVING, 0, i], work[TARGET, 0, i]
-            for j in range(size):
-                prior = both * tape[now, i, j] + arriving * work[TARGET, 1, j]
-                prior += target * work[ARRIVING, 1, j] + LEAST
-                cells[0, i, j] = joint = prior * math.exp(cells[0, i, j] - peak)
-                total += joint
+                cells[i, j] = math.exp2(cells[i, j] - peak)
                 prefetch(tape, ((later + AHEAD) * size + i) * size + j)
-            margins[later, 1, i] = 0.0
-        inverse = 1.0 / total
         for i in range(size):
-            row = 0.0
+            target, row = work[TARGET, i], 0.0
+            arriving = arriving_first(stays, margins[now, 0, i], target)
             for j in range(size):
-                tape[later, i, j] = own = cells[0, i, j] * inverse
-                margins[later, 1, j] += own
-                row += own
-            margins[later, 0, i] = row
+                prior = both * tape[now, i, j] + arriving * work[TARGET + 1, j]
+                prior += target * work[ARRIVING + 1, j] + LEAST
+                tape[later, i, j] = joint = prior * cells[i, j]
+                work[SUMS + 1, j] += joint
+                row += joint
+            work[SUMS, i], total = row, total + row
+        margins[later, 0, size + SCALE] = scale = 1.0 / total
+        for i in range(size):
+            for k in range(2):
+                margins[later, k, i] = work[SUMS + k, i] * scale
+                prefetch(margins, (2 * (later + AHEAD) + k) * columns + i)
         for k in range(2 * asymmetric):
-            memory, decay = margins[now, k, size], table[k, DECAY]
-            margins[later, k, size] = decay * memory + pack.values[k, t]
-            margins[later, k, size + 1] = decay * margins[now, k, size + 1] + memory
-        terms[t] = peak + math.log(total if vague else total * math.sqrt(usual))
+            memory, slope = margins[now, k, size + MEMORY], margins[now, k, size + BY_DECAY]
+            margins[later, k, size + MEMORY] = table[k, DECAY] * memory + pack.values[k, t]
+            margins[later, k, size + BY_DECAY] = table[k, DECAY] * slope + memory
+        terms[t] = (peak + math.log2(total * usual)) * math.log(2.0)
         # Kahan's summation, as single precision would lose the second decimal.
         term = terms[t] - lost
         lost, value = (value + term) - value - term, value + term

@@ -6,6 +6,7 @@ which a shift of the grid offsets a change of `omega`, so those climbs stop shor
 
 import math
 from collections.abc import Callable, Generator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,25 +21,46 @@ _NOISE = 5e-4  # of a log-likelihood
 _TOLERANCE = 0.003  # a step must promise this much
 _HOPELESS = 0.004  # and this share of the distance to the record
 _FAR = 200.0  # a step that promises more than this is too far out for BFGS to learn from
+_ARRIVED = 0.5  # a climb this near a known maximum, in log-likelihood, is taken to end there
 _MOST_STEPS = 60
 Climb = Generator[Floats, Point, Point]  # asks for each point that it needs, and gives the last
 
 
-def _climb(
-    lanes: PairLanes, start: Floats, constraints: Constraints, least: Callable[[float], float]
-) -> Climb:
+class Ground(NamedTuple):
+    """What all the climbs of a search share."""
+
+    lanes: PairLanes
+    constraints: Constraints
+    defect: Callable[[Floats], str | None]
+    tops: list[Point]  # where climbs came to rest within the full tolerance
+
+
+def _known_top(tops: list[Point], point: Point, curvature: Floats) -> Point | None:
+    """The one at which a climb has all but arrived."""
+    for top in tops:
+        if 0.0 < top.value - point.value < _ARRIVED:
+            apart = top.theta - point.theta
+            if math.fsum((curvature * apart * apart[:, None]).flat) < 4 * _ARRIVED:
+                return top
+    return None
+
+
+def _climb(ground: Ground, start: Floats, least: Callable[[float], float]) -> Climb:
     """`least` gives the gain that a step must promise, from the value so far."""
     point = yield start
     curvature, restarts = None, 0
     for _ in range(_MOST_STEPS if point.value > -math.inf else 0):
         fresh = curvature is None
         if curvature is None:
-            curvature = lanes.outer_product(point.theta)
+            curvature = ground.lanes.outer_product(point.theta)
+        if top := _known_top(ground.tops, point, curvature):
+            return top
         step, trial, length = np.empty(start.size), None, 1.0
-        limits = constraints.rows, constraints.limits
+        limits = ground.constraints.rows, ground.constraints.limits
         found = feasible_step(curvature, point.gradient, point.theta, *limits, step)
         slope = math.fsum(point.gradient * step) if found else math.inf
         if 0.5 * slope < least(point.value):
+            ground.tops.extend([point] * (0.5 * slope < _TOLERANCE))
             break
         while found and length * slope > 2 * _NOISE:
             trial = yield point.theta + length * step
@@ -58,31 +80,34 @@ def _climb(
     return point
 
 
-def climb_all(
-    lanes: PairLanes,
-    starts: list[Floats],
-    constraints: Constraints,
-    record: float,
-    defect: Callable[[Floats], str | None],
-) -> list[End]:
-    """Where each start ends. The further a climb is below the `record`, the sooner it stops."""
-    ends: dict[int, End] = {}
+class Batch:
+    """Climbs that share a `record`. The further one is below that, the sooner it stops."""
 
-    def least(value: float) -> float:
+    def __init__(self, ground: Ground, starts: list[Floats], record: float) -> None:
+        self._ground, self._record, self._ends = ground, record, dict[int, End]()
+        self._climbs = [_climb(ground, start, self._least) for start in starts]
+        self._wanted = {k: next(climb) for k, climb in enumerate(self._climbs)}
+
+    def _least(self, value: float) -> float:
         # A pass costs the same however few lanes are in use, so the last climbs must do better.
-        crowd = min((len(starts) - len(ends)) / WIDTH, 1.0)
-        return max(_TOLERANCE, _HOPELESS / crowd * (record - value))
+        crowd = min(len(self._wanted) / WIDTH, 1.0)
+        return max(_TOLERANCE, _HOPELESS / crowd * (self._record - value))
 
-    climbs = [_climb(lanes, start, constraints, least) for start in starts]
-    wanted = {k: next(climb) for k, climb in enumerate(climbs)}
-    while wanted:
-        turn = list(wanted)[:WIDTH]
-        for k, point in zip(turn, lanes.points(np.array([wanted[k] for k in turn])), strict=True):
-            try:
-                wanted[k] = climbs[k].send(point)
-            except StopIteration as end:
-                ends[k] = last = End(end.value.value, constraints.snapped(end.value.theta))
-                if last.value > record and not defect(last.theta):
-                    record = last.value
-                del wanted[k]
-    return [ends[k] for k in range(len(climbs))]
+    def _take(self, k: int, point: Point) -> None:
+        try:
+            self._wanted[k] = self._climbs[k].send(point)
+        except StopIteration as end:
+            last = End(end.value.value, self._ground.constraints.snapped(end.value.theta))
+            if last.value > self._record and not self._ground.defect(last.theta):
+                self._record = last.value
+            self._ends[k] = last
+            del self._wanted[k]
+
+    def finish(self, later: "Batch | None" = None) -> list[End]:
+        """Where each start ends. Meanwhile, any idle lanes serve a `later` batch."""
+        while self._wanted:
+            turn = [(own, k) for own in (self, later) if own for k in own._wanted][:WIDTH]
+            points = self._ground.lanes.points(np.array([own._wanted[k] for own, k in turn]))
+            for (own, k), point in zip(turn, points, strict=True):
+                own._take(k, point)
+        return [self._ends[k] for k in range(len(self._climbs))]

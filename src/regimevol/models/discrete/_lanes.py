@@ -14,10 +14,10 @@ from regimevol.kernels.discrete._lane_pair import (
     DECAY,
     ETA,
     LEVELS,
+    MORE_COLUMNS,
     PSI,
     RHO,
     STAY,
-    WORK_ROWS,
     Pack,
     pair_filter,
 )
@@ -25,6 +25,7 @@ from regimevol.kernels.discrete._pair_sweep import pair_sweep
 from regimevol.models.discrete._spec import DiscreteSpec
 
 _STEP = 3e-4  # of the differences that give the scores
+_EXCERPTS, _EXCERPT = 16, 100  # stretches of periods, which are enough for a first curvature
 _MASKED = 1e6  # the reach that stands for an infinite one
 _COLUMNS = {"phi": STAY, "omega": ETA, "eta": ETA, "psi": PSI, "lambda": DECAY}
 
@@ -45,15 +46,20 @@ class PairLanes:
             np.ascontiguousarray(np.minimum(reach, _MASKED), np.float32),
             np.log(special.comb(size - 1, np.arange(size))).astype(np.float32),
             table=aligned(2, LEVELS + size),
-            work=aligned(WORK_ROWS + 1, 2, size),
-            cells=aligned(2, size, size),
             tape=aligned(periods + 1, size, size),
-            margins=aligned(periods + 1, 2, size + 2),
+            margins=aligned(periods + 1, 2, size + MORE_COLUMNS),
             terms=aligned(periods + 1),
             slopes=aligned(2, LEVELS + size),
         )
+        firsts = np.arange(_EXCERPTS) * (periods - _EXCERPT) // (_EXCERPTS - 1)
+        kept = np.unique(np.maximum(firsts[:, None] + np.arange(_EXCERPT), 0).clip(max=periods - 1))
+        self._short = self._pack._replace(
+            values=self._pack.values.take(kept, axis=1),
+            reach=self._pack.reach.take(kept, axis=1),
+            terms=aligned(kept.size + 1),
+        )
 
-    def _filter(self, thetas: Floats, taping: bool = False) -> Floats:
+    def _filter(self, thetas: Floats, pack: Pack, taping: bool = False) -> Floats:
         """At up to 16 points. Gives the derivative of each entry of the table in its source."""
         spec, thetas = self._spec, thetas[np.minimum(np.arange(WIDTH), len(thetas) - 1)]
         owns = thetas[:, :-1].reshape(WIDTH, 2, -1)
@@ -68,8 +74,8 @@ class PairLanes:
         if not spec.asymmetric:
             factors[..., ETA] = 1 / (tables[..., ETA] * (1 - tables[..., ETA]))
             tables[..., ETA] = special.logit(tables[..., ETA])
-        self._pack.table[:] = tables.transpose(1, 2, 0)
-        pair_filter(self._pack, spec.asymmetric, taping)
+        pack.table[:] = tables.transpose(1, 2, 0)
+        pair_filter(pack, spec.asymmetric, taping)
         return np.asarray(factors)
 
     def _values(self) -> Floats:
@@ -80,13 +86,13 @@ class PairLanes:
         """For each row, which must keep to the constraints."""
         values = []
         for start in range(0, len(thetas), WIDTH):
-            self._filter(thetas[start : start + WIDTH])
+            self._filter(thetas[start : start + WIDTH], self._pack)
             values.append(self._values())
         return np.concatenate(values)[: len(thetas)]
 
     def points(self, thetas: Floats) -> list[Point]:
         """For up to 16 rows."""
-        factors, self._pack.slopes[:] = self._filter(thetas, taping=True), 0.0
+        factors, self._pack.slopes[:] = self._filter(thetas, self._pack, taping=True), 0.0
         pair_sweep(self._pack, self._spec.asymmetric)
         slopes = self._pack.slopes.transpose(2, 0, 1) * factors
         owns = [slopes[..., LEVELS:] @ self._spec.design, slopes[..., self._columns]]
@@ -98,9 +104,9 @@ class PairLanes:
         units = [*(1 / self._spec.design[-1]), *[1.0] * len(self._columns)]
         steps = _STEP * np.array([*units, *units, 1.0])
         steps[np.abs(theta - 1.0) < 0.01] *= -1.0  # a probability must stay below 1
-        self._filter(np.vstack([theta, theta + np.diag(steps)]))
-        terms = self._pack.terms[:-1]
+        self._filter(np.vstack([theta, theta + np.diag(steps)]), self._short)
+        terms = self._short.terms[:-1]
         scores = (terms[:, 1 : theta.size + 1] - terms[:, :1]) / steps
-        product = shortened(scores.T @ scores)
+        product = shortened(scores.T @ scores * (self._pack.values.shape[1] / len(terms)))
         product.flat[:: theta.size + 1] = product.diagonal() * (1 + 1e-8) + 1e-3
         return product

@@ -31,6 +31,7 @@ from regimevol.estimation._outcome import Outcome
 from regimevol.estimation._zeros import Observed, ZeroRule, check_moves, reaches
 from regimevol.estimation.search._multistart import Search
 from regimevol.estimation.search._optimiser import Constraints
+from regimevol.kernels.discrete._lane_pair import MOST_STATES
 from regimevol.models.discrete._dynamics import (
     DiscreteDynamics,
     by_asset,
@@ -44,8 +45,6 @@ from regimevol.models.discrete._likelihood import DiscreteLikelihood, DiscretePa
 from regimevol.models.discrete._result import DiscreteFit, DiscreteJointFit
 from regimevol.models.discrete._search import estimate, rivals
 from regimevol.models.discrete._spec import SPACINGS, DiscreteSpec
-
-_MOST_STATES = 30
 
 
 def _rivals(
@@ -127,8 +126,8 @@ class DiscreteSV:
     def __post_init__(self) -> None:
         check_choice("spacing", self.spacing, SPACINGS)
         check_count("states", self.states, lowest=3 if self.spacing == "log-quadratic" else 2)
-        if self.states > _MOST_STATES:
-            raise ValueError(f"states can be at most {_MOST_STATES}; got {self.states}.")
+        if self.states > MOST_STATES:
+            raise ValueError(f"states can be at most {MOST_STATES}; got {self.states}.")
         check_choice("asymmetric", self.asymmetric, (False, True))
         check_choice("persistence", self.persistence, ("constant", "varying"))
         check_choice("zeros", self.zeros, ("censor", "mask", "keep"))

@@ -17,7 +17,7 @@ from regimevol._types import Floats
 from regimevol.estimation.search._multistart import SAME_VALUE, End, Search
 from regimevol.estimation.search._optimiser import Constraints
 from regimevol.kernels._lanes import WIDTH
-from regimevol.models.discrete._climbs import climb_all
+from regimevol.models.discrete._climbs import Batch, Ground
 from regimevol.models.discrete._lanes import PairLanes
 from regimevol.models.discrete._likelihood import DiscreteLikelihood
 from regimevol.models.discrete._starts import correlation, pair_starts, realigned
@@ -49,8 +49,9 @@ class _Rounds:
         defect: Callable[[Floats], str | None],
         rng: Generator,
     ) -> None:
-        self._spec, self._constraints, self._defect = likelihood.spec, constraints, defect
-        self._lanes, self._rng = PairLanes(self._spec, likelihood.data), rng
+        self._spec, self._rng = likelihood.spec, rng
+        self._ground = Ground(PairLanes(self._spec, likelihood.data), constraints, defect, [])
+        self._later: Batch | None = None
         self._explored: list[float] = []
         self.sound: list[End] = []
         self.degenerate: list[End] = []
@@ -59,12 +60,16 @@ class _Rounds:
     def hits(self, value: float) -> int:
         return sum(abs(own - value) < SAME_VALUE for own in self.reached)
 
-    def _climb(self, thetas: Iterable[Floats], record: float) -> list[End]:
+    def begin(self, thetas: Iterable[Floats], record: float = -math.inf) -> Batch:
         inside = (own for own in thetas if self._spec.constraints.slack(own).min() > -1e-5)
-        starts, sound = [self._constraints.nearest(shortened(own)) for own in inside], list[End]()
-        for end in climb_all(self._lanes, starts, self._constraints, record, self._defect):
+        starts = [self._ground.constraints.nearest(shortened(own)) for own in inside]
+        return Batch(self._ground, starts, record)
+
+    def _finish(self, batch: Batch) -> list[End]:
+        sound = list[End]()
+        for end in batch.finish(self._later):
             if end.value > -math.inf:
-                (self.degenerate if self._defect(end.theta) else sound).append(end)
+                (self.degenerate if self._ground.defect(end.theta) else sound).append(end)
         self.sound += sound
         return sound
 
@@ -86,21 +91,24 @@ class _Rounds:
         thetas = np.array(
             [np.where(asset == k, end.theta, best.theta) for end in distinct(ends) for k in (0, 1)]
         )
-        values = self._lanes.values(thetas)
+        values = self._ground.lanes.values(thetas)
         both = np.where(asset == 0, *(thetas[k::2][values[k::2].argmax()] for k in (0, 1)))
         new = (values > best.value - _PROMISING) & (np.abs(thetas - best.theta).max(1) > _ALIKE)
         return [both, *thetas[new][np.argsort(-values[new])[:_CROSSED]]]
 
-    def add(self, starts: list[Floats]) -> None:
-        if not (latest := self._climb(starts, -math.inf)):
+    def add(self, batch: Batch, later: Batch) -> None:
+        """A round from this `batch`. That of the next gets under way, in case it is needed."""
+        self._later = later
+        if not (latest := self._finish(batch)):
             return
         reached, best = sorted(end.value for end in latest), distinct(latest)[0]
         while True:
-            best = distinct([best, *self._climb(self._crossed(best, latest), best.value)])[0]
+            crosses = self.begin(self._crossed(best, latest), best.value)
+            best = distinct([best, *self._finish(crosses)])[0]
             if any(abs(best.value - own) < SAME_VALUE for own in self._explored):
                 break
             self._explored.append(best.value)
-            latest = self._climb(self._hops(best.theta), best.value) or [best]
+            latest = self._finish(self.begin(self._hops(best.theta), best.value)) or [best]
             best = distinct([best, *latest])[0]
         self.reached += [*reached[:-1], best.value]
 
@@ -118,9 +126,11 @@ def pair_search(
     starting = pair_starts(likelihood.spec, correlation(likelihood.data), rng)
     supply = islice(starting, count or _MOST_ROUNDS * WIDTH)
     rounds, tried = _Rounds(likelihood, constraints, defect, rng), list[Floats]()
-    while starts := list(islice(supply, WIDTH)):
-        rounds.add(starts)
+    batch = rounds.begin(starts := list(islice(supply, WIDTH)))
+    while starts:
         tried += starts
+        later = rounds.begin(starts := list(islice(supply, WIDTH)))
+        rounds.add(batch, batch := later)
         if count is None and rounds.hits(max(rounds.reached, default=math.nan)) >= _ENOUGH:
             break
     if not rounds.sound:
