@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import MultipleLocator
 from scipy.special import ndtri
 
 from regimevol._types import Floats
@@ -95,7 +96,8 @@ def regimes(axes: Axes, series: pd.Series, label: str, probabilities: pd.DataFra
     axes.margins(x=0)
     axes.grid(False)
     chance = axes.twinx()
-    chance.set(ylim=(0, 1), yticks=[0, 0.5, 1], ylabel="Probability")
+    chance.set(ylim=(0, 1), ylabel="Probability")
+    chance.yaxis.set_major_locator(MultipleLocator(0.5))
     chance.grid(False)
 
 

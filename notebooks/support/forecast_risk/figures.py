@@ -11,6 +11,8 @@ from support.forecast_risk.contest import Contest
 from support.forecast_risk.page import Page, percent
 
 _PAST_PERIODS, _HORIZONS_AHEAD, _MOST_DRAWN = 120, 6, 9
+# No green: as thin lines that cross, the palette's green and its blue look alike.
+_LEADERS = ("black", plots.PALETTE[1], plots.PALETTE[0], plots.PALETTE[3])
 
 
 def regime_names(fit: rv.RegimeFit) -> list[str]:
@@ -57,7 +59,7 @@ def overview(
 def outlook(page: Page, contest: Contest, scores: pd.DataFrame) -> None:
     figure, ((axes,),) = plots.grid([contest.label], 1)
     figure.set_figheight(3.2)
-    for name, colour in zip(contest.leaders(scores)[:4], plots.PALETTE, strict=False):
+    for name, colour in zip(contest.leaders(scores), _LEADERS, strict=False):
         _draw_volatility(axes, page, contest, name, colour)
     axes.set_ylim(0, None)
     figure.legend(loc="outside lower center", ncols=4)

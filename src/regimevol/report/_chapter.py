@@ -2,7 +2,6 @@
 
 import base64
 import gc
-import io
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -10,22 +9,20 @@ from html import escape
 from pathlib import Path
 from typing import NoReturn
 
-import numpy as np
 import pandas as pd
 from IPython.display import publish_display_data
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 
 from regimevol._layout import STAGE_VARIABLE, quotes_folder
 from regimevol._series_store import StoredQuotes
 from regimevol.io.quotes._read import SPREAD, chain_extent
 from regimevol.report import _tables, plots
+from regimevol.report._images import as_pdf, as_png
+from regimevol.report._rulers import quick_axes
 from regimevol.report._samples import Panel, Sample, make_sample
 from regimevol.report._study_data import StudyData
 from regimevol.report._text import listed
 
-_DPI = 120
 _ENOUGH = 500  # returns
 
 
@@ -37,16 +34,6 @@ def publish(html: str, text: str, **facts: object) -> None:
     """Show HTML in the notebook. The classes keep Jupyter from reading $ as mathematics."""
     wrapped = f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
     publish_display_data({"text/html": wrapped, "text/plain": text}, {"regimevol": facts})  # type: ignore[no-untyped-call]
-
-
-def as_png(figure: Figure) -> bytes:
-    """With a palette of 256 colours, which looks the same and takes two fifths of the space."""
-    figure.set_dpi(_DPI)
-    canvas, file = FigureCanvasAgg(figure), io.BytesIO()
-    canvas.draw()  # type: ignore[no-untyped-call]
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
-    image.quantize(method=Image.Quantize.MAXCOVERAGE).save(file, "png", dpi=(_DPI, _DPI))
-    return file.getvalue()
 
 
 def _reasons(panels: Sequence[Panel]) -> str:
@@ -324,12 +311,11 @@ class Chapter(StudyData):
             With this, the figure opens the study's index, above these key numbers: for each its
             name, its value and a few words of detail.
         """
-        stem, png, pdf = f"{self._name}_{name}", as_png(figure), io.BytesIO()
-        if self._stage is not None:
-            figure.set_layout_engine("none")  # laying out again would double the time
-            figure.savefig(pdf, format="pdf", dpi=2 * _DPI, metadata={"CreationDate": None})
-        self._save("figures", f"{stem}.png", png)
-        self._save("figures", f"{stem}.pdf", pdf.getvalue())
+        stem = f"{self._name}_{name}"
+        with quick_axes(figure):
+            self._save("figures", f"{stem}.png", png := as_png(figure))
+            if self._stage is not None:
+                self._save("figures", f"{stem}.pdf", as_pdf(figure))
         image = {"image/png": base64.b64encode(png).decode(), "text/plain": caption}
         publish_display_data(image)  # type: ignore[no-untyped-call]
         facts: dict[str, object] = {"figure": stem}

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -11,6 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedFormatter, FixedLocator
+from numpy.typing import ArrayLike
 
 from regimevol._plots import (
     PALETTE,
@@ -22,6 +25,7 @@ from regimevol._plots import (
     regime_colours,
     regimes,
 )
+from regimevol._types import Floats
 from regimevol.report._fonts import families
 
 __all__ = [
@@ -142,6 +146,17 @@ def intervals(table: pd.DataFrame, label: str) -> Figure:
     return figure
 
 
+def _normal(points: Floats, mean: float, sd: float) -> Floats:
+    heights: Floats = np.exp(-0.5 * ((points - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
+    return heights
+
+
+def _outline(axes: Axes, points: Floats, heights: ArrayLike, colour: str, **style: Any) -> None:
+    """A line above a pale area that stands on the horizontal axis."""
+    area = axes.fill_between(points, heights, facecolor=(colour, 0.15), edgecolor=colour, **style)
+    area.sticky_edges.y[:] = [0]
+
+
 def density(axes: Axes, series: pd.Series, label: str) -> None:
     """Draw a kernel density estimate against the normal density of the same mean and variance.
 
@@ -152,16 +167,13 @@ def density(axes: Axes, series: pd.Series, label: str) -> None:
     label
         The label of the horizontal axis.
     """
-    import seaborn as sns  # noqa: PLC0415 - slow to import
-
     values = series.to_numpy()
     mean, sd = values.mean(), values.std()
-    span = max(values.min(), mean - 6 * sd), min(values.max(), mean + 6 * sd)
-    style = {"fill": True, "facecolor": (PALETTE[0], 0.15), "edgecolor": PALETTE[0], "alpha": None}
-    sns.kdeplot(x=values, ax=axes, clip=span, cut=0, gridsize=300, label="Data", lw=1.3, **style)
-    points = np.linspace(*span, 300)
-    normal = np.exp(-0.5 * ((points - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
-    axes.plot(points, normal, "--", color=PALETTE[1], label="Normal")
+    points = np.linspace(max(values.min(), mean - 6 * sd), min(values.max(), mean + 6 * sd), 300)
+    width = values.std(ddof=1) * len(values) ** -0.2  # Scott's rule
+    heights = [_normal(values, point, width).mean() for point in points]
+    _outline(axes, points, heights, PALETTE[0], label="Data", linewidth=1.3)
+    axes.plot(points, _normal(points, mean, sd), "--", color=PALETTE[1], label="Normal")
     axes.set(xlabel=label, ylabel="Density", ylim=(0, None))
     axes.legend()
 
@@ -176,16 +188,10 @@ def histogram(axes: Axes, values: pd.Series, colour: str, label: str) -> None:
     colour, label
         The outline's colour, and its entry in the legend.
     """
-    import seaborn as sns  # noqa: PLC0415 - slow to import
-
     low, high = values.quantile([0.005, 0.995])
-    bins = {"bins": 30, "binrange": (low, max(high, low + 1e-9 * max(abs(low), 1e-3)))}
-    style = {"element": "step", "color": colour, "alpha": 0.15, "linewidth": 1.2, "label": label}
-    ylabel = axes.get_ylabel()
-    # Seaborn's own density would leave the hidden tails out of the total.
-    weights = np.full(len(values), 1 / len(values))
-    sns.histplot(x=values.to_numpy(), weights=weights, ax=axes, stat="frequency", **bins, **style)
-    axes.set_ylabel(ylabel)
+    counts, edges = np.histogram(values, 30, (low, max(high, low + 1e-9 * max(abs(low), 1e-3))))
+    heights = counts / (len(values) * np.diff(edges))  # the hidden tails count in the total
+    _outline(axes, edges, [*heights, heights[-1]], colour, step="post", linewidth=1.2, label=label)
     axes.locator_params(axis="x", nbins=4)
     axes.ticklabel_format(axis="x", useOffset=False)
 
@@ -207,12 +213,12 @@ def heat_map(axes: Axes, cells: pd.DataFrame, low: float, high: float) -> Collec
     matplotlib.collections.Collection
         What a colour bar needs.
     """
-    import seaborn as sns  # noqa: PLC0415 - slow to import
-
-    labels = {"xticklabels": -(-cells.shape[1] // 6), "yticklabels": -(-len(cells) // 5)}
-    named = cells.rename(index="{:.2g}".format, columns="{:.2g}".format)
-    sns.heatmap(named, ax=axes, vmin=low, vmax=high, cmap="cividis", cbar=False, **labels)
-    axes.invert_yaxis()
-    axes.tick_params(rotation=0)
+    mesh = axes.pcolormesh(cells.to_numpy(float), vmin=low, vmax=high, cmap="cividis")
+    for axis, numbers, most in ((axes.xaxis, cells.columns, 6), (axes.yaxis, cells.index, 5)):
+        shown = np.arange(0, len(numbers), -(-len(numbers) // most))
+        axis.set_major_locator(FixedLocator((shown + 0.5).tolist()))
+        axis.set_major_formatter(FixedFormatter([f"{number:.2g}" for number in numbers[shown]]))
+        axis.set_label_text(str(numbers.name or ""))
+    axes.spines[:].set_visible(False)
     axes.grid(False)
-    return axes.collections[0]
+    return mesh

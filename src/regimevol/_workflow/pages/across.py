@@ -8,7 +8,7 @@ import pandas as pd
 
 from regimevol._workflow.pages.index import Summary
 from regimevol.report import plots
-from regimevol.report._chapter import as_png
+from regimevol.report._images import as_png
 
 _MOST_EFFECTS, _MOST_LOSSES = 6, 2  # a table has its main ones first
 
