@@ -51,6 +51,7 @@ onstart:
         check_for_cluster(STUDIES if workflow.non_local_exec else [])
         MONITOR.start(workflow.dag)
     monitor.lift_rate_limit(workflow)
+    monitor.fork_steps(workflow)
 
 
 onsuccess:

@@ -50,7 +50,21 @@ def save() -> None:
         json.dump({"milliseconds": spent, "megabytes": megabytes}, file)
 
 
+def begin() -> None:
+    """A fork inherits the counts, but its clock starts at zero and it has no timer."""
+    global milliseconds, saved
+    spent.clear()
+    milliseconds, saved = 0, 0.0
+    signal.setitimer(signal.ITIMER_PROF, 0.02, 0.02)
+
+
+def end() -> None:
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    sample(0, None)
+    save()
+
+
 signal.signal(signal.SIGPROF, sample)
-signal.setitimer(signal.ITIMER_PROF, 0.02, 0.02)
-atexit.register(save)
-atexit.register(signal.setitimer, signal.ITIMER_PROF, 0)
+begin()
+os.register_at_fork(after_in_child=begin)
+atexit.register(end)

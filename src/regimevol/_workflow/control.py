@@ -21,6 +21,20 @@ PREFIX = "regimevol: "
 STOPPED = f"{PREFIX}stopped. The same command goes on from here."
 # Set under `make` and `regimevol run`, which pick the marked lines out of Snakemake's output.
 EVENTS_VARIABLE, EVENT_MARK = "REGIMEVOL_EVENTS", "\x1eregimevol "
+FORK_VARIABLE = "REGIMEVOL_FORK"  # 1 runs the steps as forks of one server, where that is safe
+_THREAD_VARIABLES = ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
+# In a notebook, progress bars become lines for the terminal, and are kept off the page.
+_PROGRESS_SETTINGS = {
+    "TQDM_BAR_FORMAT": "<{desc}: {n} of {total}>",
+    "TQDM_MININTERVAL": "10",
+    "TQDM_MAXINTERVAL": "3600",
+    "TQDM_POSITION": "0",
+}
+
+
+def notebook_environment(threads: int) -> dict[str, str]:
+    limits = {f"{library}_NUM_THREADS": str(threads) for library in _THREAD_VARIABLES}
+    return limits | _PROGRESS_SETTINGS
 
 
 def emit(**event: Any) -> bool:

@@ -14,21 +14,15 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_client.provisioning import LocalProvisioner
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
 from regimevol._errors import DataError
 from regimevol._layout import FINDINGS_TAG, NOTEBOOK, STAGE_VARIABLE, notebook_file
-from regimevol._workflow.control import GARBAGE_THRESHOLD
+from regimevol._workflow.control import GARBAGE_THRESHOLD, notebook_environment
+from regimevol._workflow.forks.kernel import forked_provisioner
 
-_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA")
-# In a notebook, progress bars become lines for the terminal, and are kept off the page.
-_PROGRESS_SETTINGS = {
-    "TQDM_BAR_FORMAT": "<{desc}: {n} of {total}>",
-    "TQDM_MININTERVAL": "10",
-    "TQDM_MAXINTERVAL": "3600",
-    "TQDM_POSITION": "0",
-}
 _LAUNCH = (
     f"import gc, runpy; gc.set_threshold({GARBAGE_THRESHOLD}); "
     "runpy.run_module('ipykernel_launcher', run_name='__main__', alter_sys=True)"
@@ -48,7 +42,9 @@ class _ProgressLines(io.TextIOBase):
         return len(text)
 
 
-def _kernel_manager(sockets: Path, environment: dict[str, str]) -> type[AsyncKernelManager]:
+def _kernel_manager(
+    sockets: Path, environment: dict[str, str], provisioner: type[LocalProvisioner] | None
+) -> type[AsyncKernelManager]:
     class Manager(AsyncKernelManager):
         """Runs this very interpreter, over sockets that no other job can race for."""
 
@@ -56,6 +52,8 @@ def _kernel_manager(sockets: Path, environment: dict[str, str]) -> type[AsyncKer
             super().__init__(**options, connection_file=str(sockets / "kernel.json"))
             if os.name == "posix":
                 self.transport, self.ip = "ipc", str(sockets / "k")
+            if provisioner:
+                self.provisioner = provisioner(kernel_spec=self.kernel_spec, parent=self)
 
         @property
         def kernel_spec(self) -> KernelSpec:
@@ -123,14 +121,16 @@ def run_notebook(
     name_in_project = notebook_file(source.stem).as_posix()
     # A socket's path is limited to about 100 bytes, which a cluster's TMPDIR may exceed.
     short = "/tmp" if os.name == "posix" and len(tempfile.gettempdir()) > 60 else None
-    with tempfile.TemporaryDirectory(prefix="rv-", dir=short) as name:
+    with (
+        forked_provisioner() as provisioner,
+        tempfile.TemporaryDirectory(prefix="rv-", dir=short) as name,
+    ):
         scratch = Path(name)
         stage = scratch / "stage"
         stage.mkdir()
-        environment = {f"{library}_NUM_THREADS": str(threads) for library in _THREAD_VARIABLES}
+        environment = notebook_environment(threads)
         environment |= {STAGE_VARIABLE: str(stage), "IPYTHONDIR": str(scratch / "ipython")}
         environment |= {"PYTHONPATH": _import_path(source)}
-        environment |= _PROGRESS_SETTINGS
         ended_early = False
         try:
             papermill.execute_notebook(
@@ -141,7 +141,7 @@ def run_notebook(
                 stderr_file=_ProgressLines(f"{parameters.get('study', '')}/{source.stem}"),
                 request_save_on_cell_execute=False,
                 start_timeout=300,
-                kernel_manager_class=_kernel_manager(scratch, environment),
+                kernel_manager_class=_kernel_manager(scratch, environment, provisioner),
             )
         except DeadKernelError:
             raise DataError(

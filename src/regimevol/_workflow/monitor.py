@@ -3,8 +3,12 @@
 pyproject.toml bounds the versions of Snakemake for the sake of this module.
 """
 
+import atexit
 import logging
+import os
 import re
+import subprocess
+import sys
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -16,7 +20,8 @@ from snakemake.script import PythonScript
 from regimevol._errors import DataError
 from regimevol._layout import BUILD
 from regimevol._workflow.config import Study
-from regimevol._workflow.control import PREFIX, emit, locked, tell
+from regimevol._workflow.control import FORK_VARIABLE, PREFIX, emit, locked, tell
+from regimevol._workflow.forks.client import Server
 from regimevol._workflow.ownership import Ledger, check_free, read_json
 from regimevol._workflow.pages.drafts import Drafts, Step
 
@@ -40,6 +45,27 @@ def quote_interpreter() -> None:
         return execute(script, command.replace("{py_exec}", "{py_exec:q}"), **options)
 
     PythonScript._execute_cmd = execute_quoted
+
+
+def fork_steps(workflow: Any) -> None:
+    """Only on Linux, where a process that has loaded these libraries can safely fork."""
+    if os.environ.get(FORK_VARIABLE) != "1" or sys.platform != "linux" or workflow.non_local_exec:
+        return
+    server, execute = Server(), PythonScript.execute_script
+    atexit.register(server.close)
+
+    def execute_forked(script: Any, fname: str, edit: bool = False) -> None:
+        apart = (script.conda_env, script.container_img, script.env_modules, script.shadow_dir)
+        status = None
+        # BLAS fixes its number of threads on import, and a download shows progress of its own.
+        if script.threads == 1 and script.rulename != "download" and not any(apart):
+            status = server.run(script.rulename, fname, script.resources.get("tmpdir"))
+        if status is None:
+            execute(script, fname, edit)
+        elif status:
+            raise subprocess.CalledProcessError(status, fname)
+
+    PythonScript.execute_script = execute_forked
 
 
 def lift_rate_limit(workflow: Any) -> None:
