@@ -66,6 +66,16 @@ def test_a_steps_end_is_reported_as_a_shell_would_and_spares_the_next(run, tmp_p
     assert run(f"assert tempfile.gettempdir() == {str(tmp_path)!r}") == 0
 
 
+def test_a_step_waits_for_its_threads_and_then_runs_its_exit_handlers(run, tmp_path):
+    code = (
+        f"import atexit, threading\nlog = open({str(tmp_path / 'log')!r}, 'w', buffering=1)\n"
+        "atexit.register(print, 'handler', file=log)\n"
+        "threading.Timer(0.2, print, ['thread'], {'file': log}).start()"
+    )
+    assert run(code) == 0
+    assert (tmp_path / "log").read_text().split() == ["thread", "handler"]
+
+
 def test_after_an_interrupt_no_step_goes_on_and_none_begins(run, tmp_path):
     with ThreadPoolExecutor() as pool:
         status, step = waiting_step(run, pool, tmp_path)
@@ -87,6 +97,7 @@ def test_a_killed_server_leaves_the_next_steps_to_snakemake(run, tmp_path):
 @pytest.fixture
 def project(tmp_path):
     project = StubProject(tmp_path)
+    project.environment["HOME"] = str(project.orders)  # plain Snakemake must write in it
     (tmp_path / "data/mine.csv").write_text(price_file(1, 30))
     return project
 
@@ -106,14 +117,17 @@ def test_a_forked_kernel_has_the_surroundings_and_results_of_a_new_one(project):
     assert files[0] == files[1]
 
 
-@pytest.mark.parametrize("kill", [os.kill, os.killpg])
-def test_a_killed_snakemake_leaves_no_process(project, kill):
+@pytest.mark.parametrize(
+    ("kill", "number"),
+    [(os.kill, signal.SIGKILL), (os.killpg, signal.SIGKILL), (os.killpg, signal.SIGINT)],
+)
+def test_a_killed_or_interrupted_snakemake_leaves_no_process(project, kill, number):
     (project.orders / f"{FORECAST}.wait").touch()
     project.environment["REGIMEVOL_FORK"] = "1"
     with project.command("--cores", "1", module="snakemake") as process:
         project.kernel(FORECAST, process)
         family = psutil.Process(process.pid).children(recursive=True)
-        kill(process.pid, signal.SIGKILL)
+        kill(process.pid, number)
         process.communicate(timeout=60)  # each of them holds these pipes
     wait_for(lambda: not any(map(lives, family)), NOBODY)
 

@@ -1,6 +1,6 @@
 import nbformat
 
-from regimevol._workflow import execute
+from regimevol._workflow import control, execute
 
 LOOP = """
 import sys, time
@@ -14,7 +14,7 @@ for _ in track(range(7), "<Slow> of one"):
 def test_a_notebooks_progress_goes_to_the_terminal_and_not_to_its_page(
     tmp_path, capfd, monkeypatch
 ):
-    monkeypatch.setitem(execute._PROGRESS_SETTINGS, "TQDM_MININTERVAL", "0.1")
+    monkeypatch.setitem(control._PROGRESS_SETTINGS, "TQDM_MININTERVAL", "0.1")
     kernel = {"name": "python3", "language": "python", "display_name": "Python"}
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(LOOP)])
     notebook.metadata.kernelspec = kernel

@@ -23,9 +23,9 @@ class Server:
 
     def __init__(self) -> None:
         self._requests, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
-        # Libraries read these on import. ipykernel would choose this backend.
-        environment = os.environ | notebook_environment(threads=1)
-        if not environment.get("MPLBACKEND"):
+        environment = os.environ | notebook_environment(threads=1)  # libraries read it on import
+        environment["PYDEVD_DISABLE_FILE_VALIDATION"] = "1"  # or ipykernel's debugger warns
+        if not environment.get("MPLBACKEND"):  # as ipykernel would choose
             environment["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # until it has a handler
         try:

@@ -1,9 +1,9 @@
 """A notebook's kernel as a fork of its step, which has the server's libraries."""
 
+import atexit
 import gc
 import json
 import os
-import runpy
 import signal
 import sys
 from collections.abc import Iterator
@@ -33,7 +33,13 @@ def _become_kernel(orders: IO[str], other_end: IO[str], step: int) -> None:
     if random := sys.modules.get("numpy.random"):
         random.seed()
     gc.freeze()
-    runpy.run_module("ipykernel_launcher", run_name="__main__", alter_sys=True)
+    from ipykernel.kernelapp import IPKernelApp  # noqa: PLC0415 - only a kernel needs it
+
+    IPKernelApp.launch_instance()
+    # Its closing of sockets races with its own threads, and can hang until the kernel is killed.
+    app: Any = IPKernelApp.instance()
+    atexit.unregister(app.close)
+    app.reset_io()
 
 
 class _Child:

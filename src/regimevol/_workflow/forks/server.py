@@ -10,6 +10,7 @@ import signal
 import socket
 import sys
 import tempfile
+import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,11 +26,11 @@ first_path: list[str] = []  # the server's sys.path, or empty if this is neither
 _IMPORTS = {
     "read": ["regimevol._workflow.read"],
     "quotes": ["regimevol._workflow.read"],
-    "compile": ["regimevol._cache"],
+    "compile": ["regimevol.models"],
     "chapter": [
         *("regimevol._workflow.execute", "ipykernel.kernelapp", "ipykernel.debugger"),
         *("regimevol.report", "regimevol.stats", "regimevol.forecasting", "regimevol.pricing"),
-        *("matplotlib.backends.backend_pdf", "fontTools.subset", "seaborn"),
+        *("matplotlib.backends.backend_pdf", "seaborn"),
         *("arviz_stats.base", "arch.bootstrap"),
     ],
     "page": ["regimevol._workflow.pages.publish"],
@@ -62,6 +63,7 @@ def run_and_exit(work: Callable[[], object]) -> NoReturn:
         traceback.print_exc()
     finally:
         try:
+            threading._shutdown()  # type: ignore[attr-defined]
             atexit._run_exitfuncs()
             sys.stdout.flush()
             sys.stderr.flush()
