@@ -31,7 +31,7 @@ class Server:
         try:
             with theirs:
                 command = [sys.executable, "-c", _LAUNCH]
-                self._process = subprocess.Popen(command, stdin=theirs, env=environment)
+                self._process = subprocess.Popen(command, stdin=theirs.fileno(), env=environment)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 

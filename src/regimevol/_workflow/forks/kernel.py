@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import IO, Any
 
-from jupyter_client.provisioning import LocalProvisioner
+from jupyter_client.provisioning.local_provisioner import LocalProvisioner
 
 from regimevol._workflow.forks import server
 
