@@ -64,9 +64,26 @@ def error_of_sum(
     return pd.DataFrame((daily**2).groupby(case, observed=True).sum() ** 0.5)
 
 
+def errors_of_scores(
+    table: pd.DataFrame, gaps: pd.Series, noise: pd.Series, case: list[str]
+) -> pd.DataFrame:
+    """Of the `mean` and the `rms` of each case's gaps, whose own errors are `noise`."""
+    sums = error_of_sum(table, {"mean": noise, "rms": noise * gaps.abs()}, case)
+    squares = table[case].assign(square=gaps**2).groupby(case, observed=True)["square"]
+    sums["rms"] = (sums["rms"] / squares.mean() ** 0.5).fillna(0.0)
+    return sums.div(squares.size(), axis=0)
+
+
 def within_reach(gap: pd.Series, error: pd.Series) -> pd.Series:
     """Whether another seed could close each gap. An unknown error rules nothing out."""
     return ~(gap.abs() >= REACH * error)
+
+
+def contenders(scores: pd.Series, errors: pd.Series) -> pd.Index:
+    """The others that another seed could make the lowest, with the errors taken as independent."""
+    best = scores.idxmin()
+    close = within_reach(scores - scores[best], (errors**2 + errors[best] ** 2) ** 0.5)
+    return scores.index[close].drop([best], errors="ignore")
 
 
 def could(change: str, names: Iterable[str]) -> str:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from regimevol.report import fixed, listed, pvalue, stacked, stars
+from support.cells import without_errors
 from support.chance import LEVEL, across_level, could
 from support.forecast_risk.contest import LOSSES, RISK_LOSSES, Contest
 from support.forecast_risk.page import Page, percent
@@ -118,7 +119,7 @@ def show_backtests(page: Page, tests: pd.DataFrame) -> None:
         weak = "Where under five are due, the tests have little power, and the first two are rough."
         note = weak if table["expected"].min() < 5 else ""
         if ahead == 1:
-            table = table.drop(columns=table.filter(like="_error").columns)
+            table = without_errors(table)
         else:
             pvalues, errors = (
                 pd.concat([table[name + end] for name in _TESTS], ignore_index=True)

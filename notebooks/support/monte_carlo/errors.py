@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from regimevol.report import Chapter, fixed, listed, tally, wide
-from support.chance import could_some, error_of_sum, within_reach
+from support.chance import contenders, could_some, errors_of_scores
 from support.monte_carlo.data import Market
 from support.monte_carlo.labels import PAPER, SIX, by_model, printed_as
 
@@ -38,11 +38,9 @@ def error_rates(prices: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     table = groups.agg(m=("error", "size"), MER=("error", "mean"), RMSER=("square", "mean"))
     table["RMSER"] **= 0.5
     noise = prices["stderr"] / prices["market"]
-    pushes = {"MER": noise, "RMSER": noise * prices["error"].abs()}
-    sums = error_of_sum(prices, pushes, [*keys, "model"]).reindex(table.index)
-    errors = pd.concat([sums["MER"] / table["m"], sums["RMSER"] / table["m"] / table["RMSER"]])
+    errors = errors_of_scores(prices, prices["error"], noise, [*keys, "model"]).reindex(table.index)
     long = table.reset_index().melt([*keys, "model", "m"], var_name="measure")
-    return long.assign(value_error=errors.fillna(0.0).to_numpy())
+    return long.assign(value_error=errors.melt()["value"])
 
 
 def _by_moneyness(prices: pd.DataFrame) -> pd.DataFrame:
@@ -116,13 +114,6 @@ def papers_best(chapter: Chapter) -> pd.Series:
     return best.map({printed_as(name): name for name in (*SIX, "B-S")})
 
 
-def _is_close(rmser: pd.DataFrame) -> bool:
-    """Whether another seed could put another of these models first."""
-    (best, error), *others = rmser.sort_values("value")[["value", "value_error"]].to_numpy()
-    rest = pd.DataFrame(others, columns=["value", "error"], dtype=float)
-    return bool(within_reach(rest["value"] - best, (rest["error"] ** 2 + error**2) ** 0.5).any())
-
-
 def name_the_best(chapter: Chapter, totals: pd.DataFrame) -> None:
     theirs = papers_best(chapter)
     chapter.say(
@@ -138,7 +129,7 @@ def name_the_best(chapter: Chapter, totals: pd.DataFrame) -> None:
             for label, best in winners.groupby("series")
         )
         seven = own[own["model"].isin([*SIX, "B-S"])].groupby(["series", "kind"])
-        close = pd.Series([_is_close(rows) for _, rows in seven])
+        close = pd.Series([contenders(x["value"], x["value_error"]).size > 0 for _, x in seven])
         chapter.say(
             f"{TREATMENTS[str(treatment)].capitalize()}, the paper's choice has the lowest RMSER "
             f"of its seven models in {tally(agrees, 'comparisons')}. These are the best. {wins}"

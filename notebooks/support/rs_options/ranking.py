@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from regimevol.report import Chapter, listed, number, tally, wide
-from support.chance import REACH, could_some
+from support.chance import REACH, could_some, errors_of_scores
 from support.rs_options.prices import Terms, at_rates
 from support.rs_options.thesis import NAMES
 
 _CHAIN = ["series", "days"]
+_COMPARISON = ["rate", "sample", *_CHAIN]
+_TIE = 1.005  # the largest ratio of two errors that counts as a tie
 
 
 def rmse(prices: pd.DataFrame, keys: list[str], column: str = "price") -> pd.DataFrame:
@@ -26,10 +28,9 @@ def errors(prices: pd.DataFrame) -> pd.DataFrame:
     keys, tables = ["rate", *_CHAIN], []
     for name, own in parts.items():
         table = rmse(own, keys).assign(sample=name)
-        # As if a chain's errors, which share their paths, all pushed the RMSE the same way.
-        pushes = own.assign(push=(own["price"] - own["market"]).abs() * own["stderr"])
-        push = pushes.groupby([*keys, "model"], sort=False)["push"].mean().to_numpy()
-        tables.append(table.assign(rmse_error=(push / table["rmse"]).fillna(0.0)))
+        gaps, case = own["price"] - own["market"], [*keys, "model"]
+        found = errors_of_scores(own.assign(date=0), gaps, own["stderr"], case)  # one day's quotes
+        tables.append(table.join(found["rms"].rename("rmse_error"), on=case))
     return pd.concat(tables)
 
 
@@ -37,24 +38,25 @@ def winners(table: pd.DataFrame) -> pd.DataFrame:
     """The model with the lowest error in each comparison; "tie" if two are within 0.5%."""
 
     def best(group: pd.DataFrame) -> str:
-        near = group["model"][group["rmse"] <= 1.005 * group["rmse"].min()]
+        near = group["model"][group["rmse"] <= _TIE * group["rmse"].min()]
         return str(near.iloc[0]) if len(near) == 1 else "tie"
 
-    comparisons = table.groupby(["rate", "sample", *_CHAIN], sort=False)
-    return comparisons.apply(best).reset_index(name="best")
+    return table.groupby(_COMPARISON, sort=False).apply(best).reset_index(name="best")
+
+
+def _is_close_call(group: pd.DataFrame) -> bool:
+    """Whether some model wins outright with some seeds and not with others."""
+    scores, noise = group[["rmse", "rmse_error"]].to_numpy().T
+    lead = scores - _TIE * scores[:, None]  # of the row's model over the column's, beyond a tie
+    np.fill_diagonal(lead, np.inf)
+    reach = REACH * np.hypot(noise, _TIE * noise[:, None])
+    return bool(((lead > -reach).all(axis=1) & ~(lead > reach).all(axis=1)).any())
 
 
 def close_calls(table: pd.DataFrame) -> str:
     """A sentence on the `winners` that the simulation could change, if there are any."""
-    if table.empty:
-        return ""
-    low, high = (
-        winners(table.assign(rmse=(table["rmse"] + side * table["rmse_error"]).clip(lower=0)))[
-            "best"
-        ]
-        for side in (-REACH, REACH)
-    )
-    return could_some(f"change {{}} of the {len(low)} rankings", low != high)
+    close = pd.Series([_is_close_call(own) for _, own in table.groupby(_COMPARISON)], dtype=bool)
+    return could_some(f"change {{}} of the {len(close)} rankings", close)
 
 
 def thesis_choices(published_errors: pd.DataFrame) -> pd.Series:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from support.chance import error_of_sum
+from support.chance import errors_of_scores
 from support.smiles.entrants import group_of
 
 _DRAWS = 400
@@ -47,15 +47,14 @@ def few_dates_decide(table: pd.DataFrame) -> pd.Series:
     return calibrated & (table["iv_rmse"] > 2 * table["median_day"])
 
 
-def _simulation_errors(scored: pd.DataFrame, rates: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    pushes = {
-        "iv_rmse": scored["gap"].abs() * scored["gap_noise"],
-        "mer": scored["error_noise"],
-        "rmser": scored["error"].abs() * scored["error_noise"],
-    }
-    sums = error_of_sum(scored, pushes, ["series", *keys, "model"]).reindex(rates.index)
-    sums[["iv_rmse", "rmser"]] /= rates[["iv_rmse", "rmser"]]
-    return sums.div(rates["quotes"], axis=0).add_suffix("_error")
+def _simulation_errors(scored: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    case = ["series", *keys, "model"]
+    gaps, rates = (
+        errors_of_scores(scored, scored[name], scored[f"{name}_noise"], case)
+        for name in ("gap", "error")
+    )
+    errors = {"iv_rmse": gaps["rms"], "mer": rates["mean"], "rmser": rates["rms"]}
+    return pd.DataFrame(errors).add_suffix("_error")
 
 
 def error_rates(scored: pd.DataFrame, *keys: str) -> pd.DataFrame:
@@ -68,7 +67,7 @@ def error_rates(scored: pd.DataFrame, *keys: str) -> pd.DataFrame:
         dates=("date", "nunique"),
     )
     table[["iv_rmse", "rmser"]] **= 0.5
-    errors = _simulation_errors(scored, table, *keys)
+    errors = _simulation_errors(scored, *keys)
     table = table.assign(median_day=_median_day(scored, *keys)).join(errors).reset_index()
     table.loc[few_dates_decide(table), list(errors)] = np.nan
     return table

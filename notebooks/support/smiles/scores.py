@@ -7,7 +7,7 @@ import pandas as pd
 
 from regimevol import stats
 from regimevol.report import Chapter, fixed, listed, pvalue, stacked, tally, wide
-from support.chance import LEVEL, across_level, could, within_reach
+from support.chance import LEVEL, across_level, contenders, could
 from support.fit_page import legend_keys
 from support.monte_carlo.labels import signed
 from support.monte_carlo.significance import FEWEST_EXPIRIES, RESAMPLES
@@ -149,12 +149,11 @@ def _added(question: str, rows: pd.DataFrame) -> str:
 
 def rivals(ranked: pd.DataFrame) -> str:
     """Which models another seed could put first. `ranked` is by model, with the best first."""
-    best, scores, errors = ranked.index[0], ranked["iv_rmse"], ranked["iv_rmse_error"]
-    noise = ((errors**2 + errors[best] ** 2) ** 0.5).drop(best)
-    close = within_reach(scores.drop(best) - scores[best], noise) & noise.notna()
-    text = could(f"put {{}} ahead of {best}", noise.index[close])
-    if noise.isna().any():
-        unknown = errors.index[errors.isna()]
+    best, errors = ranked.index[0], ranked["iv_rmse_error"]
+    known = ranked[errors.notna() & pd.notna(errors[best])]
+    close = contenders(known["iv_rmse"], known["iv_rmse_error"]) if len(known) else []
+    text = could(f"put {{}} ahead of {best}", close)
+    if len(ranked) > 1 and len(unknown := errors.index[errors.isna()]):
         text += f" A few dates decide the place of {listed(unknown)}, which may move with the seed."
     return text
 

@@ -42,6 +42,26 @@ def test_errors_leave_out_flagged_quotes_and_close_ones_tie():
     assert ranking.close_calls(errors) == " Another seed could change 1 of the 2 rankings."
 
 
+@pytest.mark.parametrize(
+    ("scores", "noise", "close"),
+    [
+        ([1.0, 1.02, 2.0], [0.01, 0.01, 0.0], True),  # moved together, these two keep their order
+        ([1.0, 1.04, 2.0], [0.01, 0.01, 0.0], False),
+        ([1.0, 1.0, 2.0], [0.0, 0.01, 0.0], True),  # a tie that either could win
+        ([1.0, 1.0, 2.0], [0.001, 0.001, 0.1], False),
+        ([1.0, 1.0, 1.01], [0.0, 0.0, 0.005], False),  # the third can only join the tie
+    ],
+)
+def test_a_close_call_is_a_ranking_that_changes_with_the_seed(scores, noise, close):
+    table = pd.DataFrame({"model": list("ABC"), "rmse": scores, "rmse_error": noise})
+    table = table.assign(rate=0.0, sample="All", series="A", days=25)
+    assert bool(ranking.close_calls(table)) == close
+    draws = np.random.default_rng(0).normal(scores, noise, (4000, 3))
+    first, second, _ = np.sort(draws).T
+    outcomes = np.where(second > 1.005 * first, draws.argmin(axis=1), 3)
+    assert (np.bincount(outcomes).max() < 0.975 * len(draws)) == close
+
+
 def test_the_last_day_with_a_close_is_priced_at_one_spot():
     days = [DATES[3], DATES[4], DATES[4], pd.Timestamp("2023-01-02")]
     quotes, chapter = (
