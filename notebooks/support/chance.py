@@ -12,6 +12,7 @@ from regimevol.report import listed
 
 LEVEL = 0.05
 REACH = 2  # Monte Carlo errors, by which another seed may move a number
+_REDRAWS = 100
 
 
 class Ranked(Protocol):
@@ -72,6 +73,21 @@ def errors_of_scores(
     squares = table[case].assign(square=gaps**2).groupby(case, observed=True)["square"]
     sums["rms"] = (sums["rms"] / squares.mean() ** 0.5).fillna(0.0)
     return sums.div(squares.size(), axis=0)
+
+
+def redrawn(values: pd.Series, errors: pd.Series, seed: int = 0) -> pd.DataFrame:
+    """For the error of a median. Column 0 has the values, and each other moves them by chance."""
+    moves = np.random.default_rng(seed).standard_normal((len(values), _REDRAWS + 1))
+    moves[:, 0] = 0.0
+    moves *= errors.fillna(0.0).to_numpy()[:, None]
+    return pd.DataFrame(moves + values.to_numpy()[:, None], values.index)
+
+
+def with_spread(name: str, draws: pd.DataFrame) -> pd.DataFrame:
+    """A statistic and its error, from its value in each column of `redrawn`."""
+    return pd.DataFrame(
+        {name: draws[0], f"{name}_error": draws.std(axis=1).where(draws[0].notna())}
+    )
 
 
 def within_reach(gap: pd.Series, error: pd.Series) -> pd.Series:

@@ -1,10 +1,12 @@
 """How the past forecasts did: their scores, the tests of their risk, and all of them by date."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from regimevol.report import fixed, listed, pvalue, stacked, stars
 from support.cells import without_errors
-from support.chance import LEVEL, across_level, could
+from support.chance import LEVEL, across_level, could, share_error
 from support.forecast_risk.contest import LOSSES, RISK_LOSSES, Contest
 from support.forecast_risk.page import Page, percent
 from support.influence import influence_cells, influence_note
@@ -158,8 +160,18 @@ def dated(contest: Contest) -> pd.DataFrame:
     return rows.drop(columns=["return", "squares", "measure"])
 
 
-def show_forecasts(page: Page) -> None:
-    table = pd.concat(map(dated, page.contests), ignore_index=True)
+def with_errors(rows: pd.DataFrame, levels: Sequence[float], paths: int) -> pd.DataFrame:
+    """Those of the simulated forecasts, with each tail taken as exponential, as in `noise`."""
+    errors = {"pit": pd.Series(share_error(rows["pit"], paths), rows.index)}
+    for level in levels:
+        unit = (rows[f"es_{level:g}"] - rows[f"var_{level:g}"]) / (level * paths) ** 0.5
+        errors[f"var_{level:g}"] = unit * (1 - level) ** 0.5
+        errors[f"es_{level:g}"] = unit * (2 - level) ** 0.5
+    return rows.join(pd.DataFrame(errors)[rows["horizon"] > 1].add_suffix("_error"))
+
+
+def show_forecasts(page: Page, paths: int) -> None:
+    table = with_errors(pd.concat(map(dated, page.contests), ignore_index=True), page.levels, paths)
     last = table[table["horizon"] == 1].groupby(["series", "model"], sort=False).tail(1)
     cells = {key.capitalize(): last[key].dt.strftime("%Y-%m-%d") for key in ("date", "estimated")}
     cells |= {key.capitalize(): fixed(last[key], 3) for key in ("mean", "variance")}
@@ -168,7 +180,7 @@ def show_forecasts(page: Page) -> None:
         "forecasts",
         table,
         f"The forecasts for the last {page.period}. The CSV file has all {len(table):,} dated "
-        "rows.",
+        "rows, with the Monte Carlo errors of those that are simulated.",
         shown=page.laid_out(last, cells),
         note=f"A row's date is the first {page.period} that it forecasts. Returns are in percent.",
         folded=True,

@@ -14,11 +14,18 @@ Fits = Mapping[str, rv.RegimeFit]
 
 
 def show_beside_free(page: Page, contest: Contest, lasting: Fits, free: Fits) -> None:
+    """With a `min_duration` of 1 there is no limit, so the two are one."""
+    limit = max(getattr(fit.model, "min_duration", None) or 1 for fit in lasting.values())
+    kinds = {"lasting": lasting, "free": free} if limit > 1 else {"free": lasting}
     fits: dict[tuple[str, ...], rv.RegimeFit] = {
-        (name, kind): own[name]
-        for name in lasting
-        for kind, own in (("lasting", lasting), ("free", free))
+        (name, kind): own[name] for name in lasting for kind, own in kinds.items()
     }
+    about = (
+        f"The forecasts above use lasting regimes, with an expected stay of at least {limit:g} "
+        f"{page.period}s. At the free optimum, a regime may be as brief as the data like."
+        if limit > 1
+        else "Config's min_duration is 1, so a regime above may be as brief as the data like."
+    )
     table = pd.DataFrame(
         {
             "series": contest.label,
@@ -45,7 +52,7 @@ def show_beside_free(page: Page, contest: Contest, lasting: Fits, free: Fits) ->
     page.chapter.table(
         page.numbered("regimes", contest),
         table,
-        f"{contest.label}: lasting regimes, and the free optimum.",
+        f"{contest.label}: {'lasting regimes, and ' * (limit > 1)}the free optimum.",
         shown=shown.set_axis(pd.MultiIndex.from_tuples(fits, names=["Model", "Regimes"])),
-        note=f"The volatility is for the next {page.period}. {fit_notes(fits)}".strip(),
+        note=f"{about} The volatility is for the next {page.period}. {fit_notes(fits)}".strip(),
     )

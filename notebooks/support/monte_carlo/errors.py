@@ -154,13 +154,15 @@ def show_breakdowns(chapter: Chapter, market: Market, scored: pd.DataFrame, term
 
 def show_simulation_error(chapter: Chapter, scored: pd.DataFrame) -> None:
     keys = ["series", "date", "expiry", "days", "kind", "strike", "treatment", "quote", "model"]
-    prices = scored.set_index(keys)["price"].unstack(sort=False).droplevel("quote")
+    both = scored.set_index(keys)[["price", "stderr"]].unstack(sort=False).droplevel("quote")
+    prices = pd.concat([both["price"], both["stderr"].add_suffix("_error")], axis=1)
     noise = scored.assign(error=scored["stderr"] / scored["market"])
     noise = error_rates(in_order(noise, "kind"), ["series", "kind"]).query("measure == 'RMSER'")
     chapter.table(
         "prices",
         prices.round(4),
-        "The RMSER that simulation error alone would give. The CSV file has every model price.",
+        "The RMSER that simulation error alone would give. The CSV file has every model price, "
+        "and its error.",
         shown=by_model(noise, fixed(noise["value"], 3), {"series": "Market", "kind": "Kind"}),
         folded=True,
     )

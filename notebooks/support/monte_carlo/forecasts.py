@@ -1,90 +1,129 @@
 """At-the-money implied volatility as a forecast of the month to expiry."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from regimevol import stats
 from regimevol.report import Chapter, fixed, plots, tally
+from support.chance import contenders, could, could_some, within_reach
 from support.monte_carlo import labels
 from support.monte_carlo.data import Market
+from support.monte_carlo.smiles import volatility_errors
+
+_MEASURES = ["Mean error", "RMSE", "Correlation"]
 
 
-def at_the_money(market: Market, grid: pd.DataFrame) -> pd.DataFrame:
-    """Annual volatilities in percent on each date: the models', "Realised" and "Index"."""
+class Volatilities(NamedTuple):
+    """Annual, in percent, on each date: the models', "Realised" and "Index"; and their errors."""
+
+    table: pd.DataFrame
+    noise: pd.DataFrame
+
+
+def at_the_money(market: Market, grid: pd.DataFrame) -> Volatilities:
     own = grid[(grid["series"] == market.label) & (grid["level"] == 100)]
-    table = own.pivot(index="date", columns="model", values="implied_volatility")
+    own = own.assign(noise=volatility_errors(own))
+    table, noise = (
+        100 * own.pivot(index="date", columns="model", values=name)[own["model"].unique()].fillna(0)
+        for name in ("implied_volatility", "noise")
+    )
     squares = (market.returns**2).rolling(market.month).mean().shift(-market.month)
-    table = table[list(own["model"].unique())].fillna(0)
-    index = np.nan if market.index is None else market.index
-    return 100 * table.assign(Realised=np.sqrt(market.year * squares), Index=index)
+    index = np.nan if market.index is None else 100 * market.index
+    table = table.assign(Realised=100 * np.sqrt(market.year * squares), Index=index)
+    return Volatilities(table, noise.assign(Index=0.0))
 
 
-def score(table: pd.DataFrame, index_name: str) -> pd.DataFrame:
+def _measures(forecast: pd.Series, target: pd.Series, noise: pd.Series) -> dict[str, float]:
+    """Each date has its own paths, so the errors are those of a sum of independent terms."""
+    known = target.notna().to_numpy()
+    x, y, errors = (own.to_numpy(dtype=float)[known] for own in (forecast, target, noise))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        rmse, correlation = np.sqrt(np.mean((x - y) ** 2)), forecast.corr(target, min_periods=3)
+        u, v = (x - x.mean()) / x.std(), (y - y.mean()) / y.std()
+        slopes = 1.0, (x - y) / rmse, (v - correlation * u) / x.std()
+    found = [np.mean(x - y), rmse, correlation]
+    found += [np.linalg.norm(slope * errors) / x.size for slope in slopes]
+    return dict(zip([*_MEASURES, *(f"{name}_error" for name in _MEASURES)], found, strict=True))
+
+
+def score(volatilities: Volatilities, index_name: str) -> pd.DataFrame:
     """Each model against what was realised and, on the dates that have it, against the index."""
+    table, noise = volatilities
     models, known = list(table.columns[:-2]), table.dropna()
     cases = [("Realised, all dates", table, "Realised", models)]
     if len(known):
         cases.append((f"Realised, {index_name} dates", known, "Realised", [*models, "Index"]))
         cases.append((f"The {index_name}", known, "Index", models))
     return pd.DataFrame(
-        {
-            "against": title,
-            "model": model,
-            "dates": len(own),
-            "Mean error": (own[model] - own[target]).mean(),
-            "RMSE": np.sqrt(((own[model] - own[target]) ** 2).mean()),
-            "Correlation": own[model].corr(own[target], min_periods=3),
-        }
+        {"against": title, "model": model, "dates": len(own)}
+        | _measures(own[model], own[target], noise[model][own.index])
         for title, own, target, names in cases
         for model in names
     )
 
 
-def _in_words(table: pd.DataFrame, errors: pd.DataFrame, index_name: str) -> str:
-    models, known = list(table.columns[:-2]), table.dropna()
-    overall, *on_index_dates = (
-        own.set_index("model")["RMSE"] for _, own in errors.groupby("against", sort=False)
-    )
+def _against_realised(table: pd.DataFrame, scores: pd.DataFrame) -> str:
+    rmse = scores["RMSE"]
+    close = contenders(rmse, scores["RMSE_error"])
     text = (
-        f"over {len(table)} months, {overall.idxmin()} is nearest to the volatility later "
-        f"realised. Its RMSE is {overall.min():.1f} points, and the worst model's is "
-        f"{overall.max():.1f} ({overall.idxmax()})."
-    )
-    if len(overall) > 1 and len(table) > 5:
-        best, second = overall.sort_values().index[:2]
+        f"over {len(table)} months, {rmse.idxmin()} is nearest to the volatility later "
+        f"realised. Its RMSE is {rmse.min():.1f} points, and the worst model's is "
+        f"{rmse.max():.1f} ({rmse.idxmax()})."
+    ) + could(f"put {{}} ahead of {rmse.idxmin()}", close)
+    if len(rmse) > 1 and len(table) > 5 and close.empty:
+        best, second = rmse.sort_values().index[:2]
         losses = table[[best, second]].sub(table["Realised"], axis=0).dropna() ** 2
         months = stats.influential_periods(losses[best], losses[second], 0, span=1)["to_reverse"]
         if months > 0:
             text += f" Without {months:.0f} of those months, {second} would lead."
-    if len(known):
-        rmse, gaps = on_index_dates[0], known[models].sub(known["Index"], axis=0).mean()
-        text += (
-            f" On the {len(known)} dates with the {index_name}, {tally(gaps < 0, 'models')} "
-            f"average below it. Its own RMSE is {rmse['Index']:.1f}, which "
-            f"{tally(rmse[models] < rmse['Index'], 'models')} beat."
-        )
     return text
 
 
-def show(chapter: Chapter, market: Market, table: pd.DataFrame) -> None:
+def _beside_index(realised: pd.DataFrame, index: pd.DataFrame, name: str) -> str:
+    """From the scores on the index's dates, against what was realised and against the index."""
+    its_own, models = realised["RMSE"]["Index"], realised.drop("Index")
+    return (
+        f" On the {index['dates'].iloc[0]} dates with the {name}, "
+        f"{tally(index['Mean error'] < 0, 'models')} average below it."
+        + could_some(
+            "move {} across it", within_reach(index["Mean error"], index["Mean error_error"])
+        )
+        + f" Its own RMSE is {its_own:.1f}, which {tally(models['RMSE'] < its_own, 'models')} beat."
+        + could_some(
+            "move {} across that", within_reach(models["RMSE"] - its_own, models["RMSE_error"])
+        )
+    )
+
+
+def show(chapter: Chapter, market: Market, volatilities: Volatilities) -> None:
     name = "" if market.index is None else str(market.index.name)
-    has_index = not table.dropna().empty
+    has_index = not volatilities.table.dropna().empty
     if market.index is not None and not has_index:
         chapter.leave_out(f"the {name}", "It has no value on any pricing date")
-    errors = score(table, name)
-    long = errors.melt(["against", "model", "dates"], var_name="measure")
+    scores = score(volatilities, name)
+    long = scores.melt(["against", "model", "dates"], _MEASURES, "measure")
+    long["value_error"] = scores.filter(like="_error").melt()["value"]
     rows = {"against": "Against", "measure": "Measure"}
     chapter.table(
         f"{market.key}_forecasts",
         long,
         f"{market.label}: at-the-money implied volatility, in percentage points a year.",
         shown=labels.by_model(long, fixed(long["value"], 2), rows, "dates"),
-        note="m is the number of pricing dates." + (f" Index is the {name}." if has_index else ""),
+        note="m is the number of pricing dates."
+        + f" Index is the {name}." * has_index
+        + " The CSV file has Monte Carlo errors, which for an RMSE reach "
+        f"{scores['RMSE_error'].max():.2f}.",
     )
-    chapter.say(f"{market.label}: {_in_words(table, errors, name)}", headline=True)
+    overall, *others = (own.set_index("model") for _, own in scores.groupby("against", sort=False))
+    text = _against_realised(volatilities.table, overall)
+    text += _beside_index(others[0], others[1], name) if has_index else ""
+    chapter.say(f"{market.label}: {text}", headline=True)
 
 
-def draw(chapter: Chapter, market: Market, table: pd.DataFrame) -> None:
+def draw(chapter: Chapter, market: Market, volatilities: Volatilities) -> None:
+    table = volatilities.table
     figure, ((axes,),) = plots.grid([market.label], 1)
     figure.set_figheight(3.6)
 

@@ -1,18 +1,17 @@
 """The tests of one model's pricing errors against another's."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
+from scipy.stats import norm
 
 from regimevol.report import Chapter, fixed, listed, pvalue, stacked, tally, wide
-from support.chance import LEVEL, across_level, share_error
-from support.monte_carlo.errors import TREATMENTS, in_order
+from support.chance import LEVEL, across_level, could_some, share_error, within_reach
+from support.monte_carlo.errors import TREATMENTS, error_rates, in_order
 
 FEWEST_EXPIRIES = 6  # for a p-value below 5%
 RESAMPLES = 9999
-_NORMAL = NormalDist()
 _CASE = ["treatment", "series", "kind"]
 _CLAIMS = {
     "Against B-S": "A fitted model has a lower RMSER than B-S",
@@ -25,14 +24,16 @@ _CLAIMS = {
 def contests(
     scored: pd.DataFrame, questions: Mapping[str, Sequence[tuple[str, str]]]
 ) -> Iterator[tuple[dict[str, object], pd.Series, pd.Series]]:
-    """The labels of each comparison, and the two models' errors by expiry and quote."""
+    """Each comparison's labels and Monte Carlo error, and the two models' errors by quote."""
     for case, own in in_order(scored, "kind").groupby(_CASE, sort=False):
         errors = own.pivot(index=["expiry", "quote"], columns="model", values="error")
+        noise = error_rates(own, []).query("measure == 'RMSER'").set_index("model")["value_error"]
         about = dict(zip(_CASE, case, strict=True))
         for question, rivals in questions.items():
             for first, second in (pair for pair in rivals if set(pair) <= set(errors)):
                 names = {"question": question, "first": first, "second": second}
-                yield {**about, **names}, errors[first], errors[second]
+                error = {"difference_error": np.hypot(noise[first], noise[second])}
+                yield {**about, **names, **error}, errors[first], errors[second]
 
 
 def holm(pvalues: pd.Series) -> pd.Series:
@@ -51,12 +52,16 @@ def with_holm(tests: pd.DataFrame, case: Sequence[str] = _CASE) -> pd.DataFrame:
 def with_errors(tests: pd.DataFrame) -> pd.DataFrame:
     """With the Monte Carlo errors of `stats.compare_errors` and `with_holm`.
 
-    Those of the interval's ends take the bootstrap distribution as normal.
+    They come from the resampling and, where it is known, from the prices' `difference_error`.
+    The bootstrap distribution is taken as normal.
     """
     sampled = tests["groups"] > np.log2(RESAMPLES)  # or else every exchange was tried
     of_pvalue = sampled * 2 * share_error(tests["pvalue"] / 2, RESAMPLES)
-    sd = (tests["high"] - tests["low"]) / (2 * _NORMAL.inv_cdf(0.975))
-    of_end = sd * share_error(0.025, RESAMPLES) / _NORMAL.pdf(_NORMAL.inv_cdf(0.975))
+    sd = (tests["high"] - tests["low"]) / (2 * norm.ppf(0.975))
+    of_end = sd * share_error(0.025, RESAMPLES) / norm.pdf(norm.ppf(0.975))
+    moved = tests["difference_error"].fillna(0.0)
+    slope = 2 * norm.pdf(norm.isf(tests["pvalue"] / 2)) / sd.where(sd > 0)
+    of_pvalue, of_end = np.hypot(of_pvalue, (slope * moved).fillna(0.0)), np.hypot(of_end, moved)
     of_holm = of_pvalue * tests["holm"] / tests["pvalue"]
     return tests.assign(
         low_error=of_end, high_error=of_end, pvalue_error=of_pvalue, holm_error=of_holm
@@ -83,10 +88,12 @@ def show(chapter: Chapter, tests: pd.DataFrame) -> None:
     for question, answers in own.groupby("question", sort=False):
         claim = _CLAIMS.get(str(question), f"{question}: the first model has the lower RMSER")
         clear = answers.loc[answers["holm"] < LEVEL, "difference"]
+        close = within_reach(answers["difference"], answers["difference_error"])
         chapter.say(
-            f"{claim} in {tally(answers['difference'] < 0, 'comparisons')}. At 5%, it is "
-            f"significantly better in {(clear < 0).sum()}, and worse in {(clear > 0).sum()}."
-            + across_level(answers["holm"], answers["holm_error"])
+            f"{claim} in {tally(answers['difference'] < 0, 'comparisons')}."
+            + could_some("reverse {} of them", close)
+            + f" At 5%, it is significantly better in {(clear < 0).sum()}, and worse in "
+            f"{(clear > 0).sum()}." + across_level(answers["holm"], answers["holm_error"])
         )
     if len(few := own.loc[own["groups"] < FEWEST_EXPIRIES, "series"]):
         chapter.say(f"{listed(few)}: there are too few expiries for a p-value below 5%.")

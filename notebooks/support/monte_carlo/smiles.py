@@ -7,12 +7,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from regimevol.report import Chapter, fixed, plots
+from support.chance import redrawn, with_spread
 from support.monte_carlo.errors import in_order
 from support.monte_carlo.labels import SMILE_AXES, by_model, model_legend, signed, style_line
 
 
+def volatility_errors(prices: pd.DataFrame) -> pd.Series:
+    return prices["stderr"] / prices["vega"].where(prices["vega"] > 0)
+
+
 def show_last_prices(chapter: Chapter, grid: pd.DataFrame, dividend_yield: float) -> None:
     last = grid[grid["date"] == grid.groupby("series")["date"].transform("max")]
+    last = last.assign(implied_volatility_error=volatility_errors(last)).drop(columns="vega")
     long = last.assign(
         series=last["series"] + ", " + last["date"].dt.strftime("%Y-%m-%d"),
         option=last["kind"].str.title() + " at " + last["level"].astype(str),
@@ -47,24 +53,37 @@ def draw_models(chapter: Chapter, grid: pd.DataFrame) -> None:
     chapter.figure("model_smiles", figure, "The models' smiles: medians over the pricing dates.")
 
 
+def _shifted(own: pd.DataFrame) -> pd.DataFrame:
+    """The `redrawn` volatilities, moved so that each day's middle is its model's median one."""
+    day, draws = ["series", "model", "date"], redrawn(own["implied_volatility"], own["noise"])
+    nearest = in_order(own[own["distance"] < 2], "distance").drop_duplicates(day)
+    middle = draws.loc[nearest.index].set_axis(pd.MultiIndex.from_frame(nearest[day]))
+    excess = middle - middle.groupby(["series", "model"]).transform("median")
+    excess = excess.reindex(pd.MultiIndex.from_frame(own[day])).set_axis(own.index)
+    # A strike that no path reached has a volatility below all the others.
+    return (draws - excess)[excess[0].notna()].fillna(-1e9)
+
+
 def medians(scored: pd.DataFrame, term: int) -> pd.DataFrame:
-    """Days differ in their level of volatility and in their strikes, so the two are kept apart."""
+    """Days differ in their level of volatility and in their strikes, so the two are kept apart.
+
+    Each row also has its model's skew. The errors take those of the prices as independent.
+    """
     own = scored[scored["days"] == term].query("market_volatility > 0")
     level = 100 * own["strike"] / own["forward"]
     own = own.assign(level=2 * (level / 2).round().astype(int), distance=(level - 100).abs())
+    own = own.assign(noise=volatility_errors(own))
     own = own[((level < 100) == (own["kind"] == "put")) & own["level"].between(88, 112)]
-    quotes = own.drop_duplicates(["series", "date", "kind", "strike"])
+    quotes = own.drop_duplicates(["series", "date", "kind", "strike"]).assign(noise=0.0)
     market = quotes.assign(model="Market", implied_volatility=quotes["market_volatility"])
-    own, day = pd.concat([own, market]), ["series", "model", "date"]
-    nearest = in_order(own[own["distance"] < 2], "distance").drop_duplicates(day)
-    middle = nearest.set_index(day)["implied_volatility"].rename("middle")
-    usual = middle.groupby(["series", "model"]).median().rename("usual")
-    own = own.join(middle, on=day).dropna(subset="middle").join(usual, on=["series", "model"])
-    # A strike that no path reached has a volatility below all the others.
-    own["volatility"] = (own["implied_volatility"] - own["middle"] + own["usual"]).fillna(-1e9)
-    groups = in_order(own, "level").groupby(["series", "level", "model"], sort=False)
-    table = groups["volatility"].agg(m="size", volatility="median").reset_index()
-    return table.assign(volatility=table["volatility"].where(table["volatility"] > 0))
+    own, keys = pd.concat([own, market], ignore_index=True), ["series", "level", "model"]
+    groups = in_order(_shifted(own).join(own[keys]), "level").groupby(keys, sort=False)
+    draws = groups.median().where(lambda found: found > 0)
+    levels = draws.index.get_level_values("level")
+    low, high = (draws[levels == wing].droplevel("level") for wing in (94, 106))
+    table = with_spread("volatility", draws)
+    table.insert(0, "m", groups.size())
+    return table.reset_index().join(with_spread("skew", low - high), on=["series", "model"])
 
 
 def show_market(chapter: Chapter, smiles: pd.DataFrame, order: Iterable[str], term: int) -> None:
@@ -78,19 +97,18 @@ def show_market(chapter: Chapter, smiles: pd.DataFrame, order: Iterable[str], te
         "The same smiles for every model, in percent.",
         shown=by_model(smiles, fixed(100 * smiles["volatility"], 1), rows, "m"),
         note="Each row has the corrected quotes within 1 of that strike, on days with a quote "
-        "within 2% of the forward.",
+        "within 2% of the forward. The CSV file has the skews, and the Monte Carlo errors.",
         folded=True,
     )
     for label in labels:
-        own = smiles[smiles["series"] == label]
-        levels = own.pivot(index="model", columns="level", values="volatility")
-        levels = 100 * levels.reindex(columns=[94, 106]).drop("B-S")
-        skews = (levels[94] - levels[106]).dropna()
+        own = smiles[smiles["series"] == label].drop_duplicates("model").dropna(subset="skew")
+        skews = 100 * own.set_index("model")["skew"].drop("B-S", errors="ignore")
         if "Market" in skews and len(models := skews.drop("Market")):
             chapter.say(
                 f"{label}: the implied volatility at 94% of the forward, less that at 106%, is "
                 f"{signed(skews['Market'])} points in the market, and from {signed(models.min())} "
-                f"to {signed(models.max())} in the models."
+                f"to {signed(models.max())} in the models, with Monte Carlo errors of up to "
+                f"{100 * own['skew_error'].max():.2f}."
             )
 
 

@@ -3,22 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from support.chance import errors_of_scores
+from support.chance import errors_of_scores, redrawn, with_spread
 from support.smiles.entrants import group_of
 
-_DRAWS = 400
+
+def price_errors(prices: pd.DataFrame, fewer: float) -> pd.Series:
+    """A calibration has `fewer` times fewer paths, and passes its error on to the prices."""
+    return prices["stderr"] * (1 + fewer * (prices["model"].map(group_of) == "With premia")) ** 0.5
 
 
 def with_errors(prices: pd.DataFrame, fewer: float = 1.0) -> pd.DataFrame:
-    """The quotes that are scored. An option that no path reached has a volatility of zero.
-
-    A calibration has `fewer` times fewer paths, and passes its simulation error on to the prices.
-    """
+    """The quotes that are scored. An option that no path reached has a volatility of zero."""
     own = prices[prices["scored"]]
     gap = 100 * (own["implied_volatility"].fillna(0.0) - own["market_volatility"])
     delta = own["delta"].where(own["kind"] == "put", own["delta"] - 1)
     classes = ["Far puts", "Puts", "At the money", "Calls", "Far calls"]
-    noise = own["stderr"] * np.sqrt(1 + fewer * (own["model"].map(group_of) == "With premia"))
+    noise = price_errors(own, fewer)
     # About 2 (price / stderr)^2 paths paid. With another seed, none might.
     missed = np.exp(-2 * (own["price"] / own["stderr"]) ** 2)
     jump = own["implied_volatility"] * np.sqrt(missed * (1 - missed))
@@ -34,11 +34,13 @@ def with_errors(prices: pd.DataFrame, fewer: float = 1.0) -> pd.DataFrame:
     )
 
 
-def _median_day(scored: pd.DataFrame, *keys: str) -> pd.Series:
-    """The IV RMSE of each case's median date."""
-    case, squares = ["series", *keys, "model"], scored.assign(square=scored["gap"] ** 2)
-    daily = squares.groupby([*case, "date"], observed=True)["square"].mean() ** 0.5
-    return daily.groupby(case, observed=True).median()
+def _median_day(scored: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    """The IV RMSE of each case's median date, and its error."""
+    case, gaps = ["series", *keys, "model"], scored["gap"]
+    terms = scored[[*case, "date"]].assign(square=gaps**2, push=gaps.abs() * scored["gap_noise"])
+    daily = terms.groupby([*case, "date"], observed=True).mean()
+    draws = redrawn(daily["square"] ** 0.5, daily["push"] / daily["square"] ** 0.5)
+    return with_spread("median_day", draws.groupby(case, observed=True).median())
 
 
 def few_dates_decide(table: pd.DataFrame) -> pd.Series:
@@ -68,24 +70,27 @@ def error_rates(scored: pd.DataFrame, *keys: str) -> pd.DataFrame:
     )
     table[["iv_rmse", "rmser"]] **= 0.5
     errors = _simulation_errors(scored, *keys)
-    table = table.assign(median_day=_median_day(scored, *keys)).join(errors).reset_index()
+    table = table.join(_median_day(scored, *keys)).join(errors).reset_index()
     table.loc[few_dates_decide(table), list(errors)] = np.nan
     return table
 
 
 def totals(scored: pd.DataFrame, smiles: pd.DataFrame) -> pd.DataFrame:
-    wings = smiles.set_index(["series", "model", "level"])["volatility"].unstack()
-    wings = 100 * wings.reindex(columns=[94, 106])
-    skew, table = (wings[94] - wings[106]).to_dict(), error_rates(scored)
-    cases = list(zip(table["series"], table["model"], strict=True))
-    table.insert(2, "skew", [skew.get(case, np.nan) for case in cases])
-    table.insert(3, "market_skew", [skew.get((own, "Market"), np.nan) for own, _ in cases])
+    skews = 100 * smiles.groupby(["series", "model"])[["skew", "skew_error"]].first()
+    table = error_rates(scored)
+    own, market = (
+        skews.reindex(pd.MultiIndex.from_frame(rows[["series", "model"]]))
+        for rows in (table, table.assign(model="Market"))
+    )
+    table.insert(2, "skew", own["skew"].to_numpy())
+    table.insert(3, "market_skew", market["skew"].to_numpy())
+    table["skew_error"] = own["skew_error"].to_numpy()
     return table.assign(group=table["model"].map(group_of))
 
 
 def quartiles(values: pd.Series, errors: pd.Series, seed: int) -> dict[str, float]:
     """Their errors come from moving each date's premium by its own. One at its limit stays."""
-    names, levels = ["low", "median", "high"], [0.25, 0.5, 0.75]
-    draws = np.random.default_rng(seed).normal(values, errors.fillna(0.0), (_DRAWS, len(values)))
-    found = [*values.quantile(levels), *np.quantile(draws, levels, axis=1).std(axis=1)]
+    names = ["low", "median", "high"]
+    draws = redrawn(values, errors, seed).quantile([0.25, 0.5, 0.75])
+    found = [*draws[0], *draws.std(axis=1)]
     return dict(zip([*names, *(f"{name}_error" for name in names)], found, strict=True))

@@ -91,6 +91,7 @@ def tests(scored: pd.DataFrame, seed: int) -> pd.DataFrame:
     """A month of quotes is one observation, since errors persist from day to day."""
     rows = []
     for series, own in scored.groupby("series", sort=False):
+        noise = error_rates(own).set_index("model")["iv_rmse_error"]
         errors = own.set_index(["date", "quote", "model"])["gap"].unstack(sort=False)
         months = pd.DatetimeIndex(errors.index.get_level_values("date")).to_period("M")
         for question, first, second in _questions(errors):
@@ -99,7 +100,8 @@ def tests(scored: pd.DataFrame, seed: int) -> pd.DataFrame:
                     errors[first], errors[second], months, RESAMPLES, seed=seed
                 )
                 names = {"series": series, "question": question, "first": first, "second": second}
-                rows.append(names | dict(test))
+                error = np.hypot(noise[first], noise[second])
+                rows.append(names | dict(test) | {"difference_error": error})
     return pd.DataFrame(rows)
 
 
@@ -173,9 +175,14 @@ def say_winners(chapter: Chapter, table: pd.DataFrame, tested: pd.DataFrame) -> 
         gap = tested.query("series == @series and first == @model and second == @CARRIED")
         if not (gap["holm"] < LEVEL).any():
             text += f" The gap between {model} and yesterday's smile may be chance."
+        elif across_level(gap["holm"], gap["holm_error"]):
+            text += f" With another seed, {model} might not be told from yesterday's smile."
         text += rivals(ranked[ranked["group"] == "With premia"])
+        if winner != model and model in contenders(errors, ranked["iv_rmse_error"].fillna(0.0)):
+            text += could(f"put {{}} ahead of {winner.replace('Yesterday', 'yesterday')}", [model])
         if np.isfinite(skews := ranked.loc[model, ["skew", "market_skew"]].astype(float)).all():
-            text += f" {model} has a skew of {signed(skews.iloc[0])} points, and the market "
+            text += f" {model} has a skew of {signed(skews.iloc[0])} points, with a Monte Carlo "
+            text += f"error of {ranked.loc[model, 'skew_error']:.2f}, and the market "
             text += f"{signed(skews.iloc[1])}."
         chapter.say(text, headline=True)
 

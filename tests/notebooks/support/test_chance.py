@@ -49,9 +49,26 @@ def test_the_errors_of_a_comparison_are_its_spread_over_seeds(groups):
     first, second = np.random.default_rng(1).normal(0, [[1.0], [1.1]], (2, 5 * groups))
     terms = first, second, np.arange(first.size) % groups, significance.RESAMPLES
     tests = pd.DataFrame(stats.compare_errors(*terms, seed=seed) for seed in range(30))
-    tests = significance.with_errors(tests.assign(holm=3 * tests["pvalue"]))
+    tests = significance.with_errors(tests.assign(holm=3 * tests["pvalue"], difference_error=0.0))
     for name in ("pvalue", "holm", "low", "high"):
         # The sd of 30 values is itself 13% off.
+        assert tests[f"{name}_error"].mean() == pytest.approx(tests[name].std(), rel=0.45)
+
+
+def test_a_comparisons_errors_include_those_of_the_prices():
+    rng, dates = np.random.default_rng(0), np.tile(np.repeat(np.arange(12), 3), 2)
+    quotes = pd.DataFrame({"model": np.repeat(["A", "B"], 36), "date": dates, "expiry": dates})
+    quotes = quotes.assign(treatment="", series="", kind="", market=1.0, stderr=0.01)
+    quotes, true = quotes.assign(quote=quotes.index % 36), rng.uniform(0.1, 0.5, 72)
+
+    def compared(seed):
+        own = quotes.assign(error=true + np.repeat(rng.normal(0, 0.01, 24), 3))
+        ((about, first, second),) = significance.contests(own, {"": [("A", "B")]})
+        terms = first, second, first.index.get_level_values("expiry"), significance.RESAMPLES
+        return about | dict(stats.compare_errors(*terms, seed=seed))
+
+    tests = significance.with_errors(significance.with_holm(pd.DataFrame(map(compared, range(30)))))
+    for name in ("difference", "pvalue", "low", "high"):
         assert tests[f"{name}_error"].mean() == pytest.approx(tests[name].std(), rel=0.45)
 
 
@@ -68,10 +85,10 @@ def test_a_scores_error_is_exact_when_a_dates_prices_move_as_one():
         return rates.error_rates(rates.with_errors(priced, fewer=3.0))
 
     found = pd.concat(scored() for _ in range(60))
-    for name in ("iv_rmse", "mer", "rmser"):
+    for name in ("iv_rmse", "mer", "rmser", "median_day"):
         assert found[f"{name}_error"].mean() == pytest.approx(found[name].std(), rel=0.3)
     excess[dates == 3] = 3.0  # one date now decides the score
-    assert scored().filter(like="_error").isna().all(axis=None)
+    assert scored()[["iv_rmse_error", "mer_error", "rmser_error"]].isna().all(axis=None)
 
 
 def test_a_verdict_within_two_errors_of_its_level_or_without_an_error_is_counted():

@@ -10,7 +10,7 @@ import pytest
 import regimevol as rv
 from regimevol import stats
 from support.chance import in_words
-from support.forecast_risk import noise, record
+from support.forecast_risk import noise, record, regimes
 from support.forecast_risk.contest import Contest
 from support.forecast_risk.page import Page
 
@@ -110,6 +110,34 @@ def test_the_errors_of_simulated_losses_are_their_spread_over_seeds(sp500_return
         np.testing.assert_allclose(stated, variances.sum() ** 0.5 / len(variances), 0.3)
         for name in ("statistic", "pvalue"):  # a bound, as the two models share their draws
             assert 0 < scores[name].std() < scores[f"{name}_error"].mean()
+
+
+def test_the_errors_of_single_forecasts_are_their_spread_over_seeds(sp500_returns):
+    terms = {"refit": 999, "horizons": [1, 5], "levels": [0.05], "pairs": 500}
+    runs = pd.concat(
+        rv.walk_forward(rv.GARCH(dist="t"), sp500_returns[:600], 500, seed=seed, **terms)
+        for seed in range(12)
+    )
+    found = record.with_errors(runs.reset_index(), [0.05], 1000).set_index("horizon")
+    assert found.loc[1].filter(like="_error").isna().all(axis=None)
+    later = found.loc[5].groupby("date")
+    ratios = {
+        name: (later[name].var() / later[f"{name}_error"].mean() ** 2).mean() ** 0.5
+        for name in ("var_0.05", "es_0.05", "pit")
+    }
+    assert ratios.pop("pit") < 1  # pairing helps most in the middle of the distribution
+    assert ratios == pytest.approx({"var_0.05": 1, "es_0.05": 1}, abs=0.2)
+
+
+@pytest.mark.parametrize(("limit", "kinds"), [(1, ["free"]), (7, ["lasting", "free"])])
+def test_regimes_are_said_to_last_only_under_a_limit(sp500_returns, limit, kinds):
+    fits = {"RS": rv.RegimeSwitching(min_duration=limit).fit(sp500_returns[:300])}
+    contest = Contest(SimpleNamespace(label="A", root_year=16.0), Mock())
+    page = Page(Mock(), [contest], "day", 2, [0.01], 0.9)
+    regimes.show_beside_free(page, contest, fits, fits)
+    (_, table, caption), others = page.chapter.table.call_args
+    assert table["regimes"].tolist() == kinds
+    assert ("lasting" in caption) == ("at least 7 days" in others["note"]) == (limit > 1)
 
 
 def test_the_errors_of_a_backtest_are_its_spread_over_seeds():

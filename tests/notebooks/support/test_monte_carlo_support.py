@@ -97,10 +97,35 @@ def test_the_printed_means_come_back_under_the_papers_names(chapter):
 
 def test_forecasts_are_scored_against_the_index_only_on_its_dates():
     table = pd.DataFrame({"A": [10, 20, 30], "Realised": [13, 16, 30], "Index": [np.nan, 22, 36]})
-    scores = forecasts.score(table, "VIX")
+    scores = forecasts.score(forecasts.Volatilities(table, 0 * table), "VIX")
     assert scores["dates"].tolist() == [3, 2, 2, 2]
     assert scores["Mean error"].tolist() == pytest.approx([1 / 3, 2, 6, -4])
     assert (scores["RMSE"] ** 2).tolist() == pytest.approx([25 / 3, 8, 36, 20])
+
+
+def test_the_errors_of_the_forecasts_scores_are_their_spread_over_seeds():
+    rng = np.random.default_rng(0)
+    realised, noise = rng.uniform(10, 30, 24), pd.DataFrame({"A": rng.uniform(0.05, 0.4, 24)})
+    forecast = 0.5 * realised + rng.normal(12, 3, 24)
+
+    def scored():
+        table = pd.DataFrame({"A": rng.normal(forecast, noise["A"]), "Realised": realised})
+        return forecasts.score(forecasts.Volatilities(table.assign(Index=np.nan), noise), "")
+
+    found = pd.concat(scored() for _ in range(200))
+    for name in ("Mean error", "RMSE", "Correlation"):  # three standard errors of an sd
+        assert found[f"{name}_error"].mean() == pytest.approx(found[name].std(), rel=0.15)
+
+
+@pytest.mark.parametrize(("noise", "doubts"), [(0.01, 0), (1.0, 3)])
+def test_a_forecasts_place_is_doubted_only_within_its_error(chapter, noise, doubts):
+    table = pd.DataFrame({"A": [11.0, 19, 31], "B": [11.1, 18.9, 31.1], "Realised": [10.0, 20, 30]})
+    table["Index"], chapter.table = [11.2, 18.8, 31.2], lambda *_, **__: None
+    chapter.say = lambda text, headline: chapter.told.append(text)
+    market = SimpleNamespace(key="x", label="X", index=table["Index"])
+    forecasts.show(chapter, market, forecasts.Volatilities(table, 0 * table + noise))
+    assert chapter.told[0].count("Another seed could") == doubts
+    assert ("put B ahead of A" in chapter.told[0]) == bool(doubts)
 
 
 def test_the_nearest_days_are_priced_only_if_none_is_offered(chapter):
@@ -164,8 +189,33 @@ def test_a_strike_quoted_only_on_a_turbulent_day_is_shifted_to_the_usual_level()
     days = {"date": [1, 2, 3, 3], "strike": [100, 100, 100, 106]}
     scored = pd.DataFrame(days | {"market_volatility": [0.1, 0.2, 0.6, 0.65]})
     scored = scored.assign(series="X", treatment="corrected", days=20, forward=100, kind="call")
-    found = smiles.medians(scored.assign(model="B-S", implied_volatility=0.3), 20)
+    found = smiles.medians(scored.assign(model="B-S", implied_volatility=0.3, stderr=0, vega=1), 20)
     assert found.query("model == 'Market'")["volatility"].tolist() == pytest.approx([0.2, 0.25])
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    """A skewed model's prices on eight dates. Each of 40 seeds has its own series."""
+    model, rng = rv.GARCH("nagarch", "skew-t", "zero"), np.random.default_rng(0)
+    params = {"omega": 3e-6, "alpha": 0.06, "gamma": 1.1, "beta": 0.84, "nu": 8.0, "xi": 0.85}
+    returns, tables = model.simulate(params, 900, seed=2)["returns"], []
+    for date in range(8):
+        fit, strikes = model.filter(returns[: 500 + 50 * date], params), np.arange(93.0, 108)
+        strikes += rng.random()
+        terms = 100, strikes, 20, 0.0, np.where(strikes < 100, "put", "call")
+        for seed in range(40):
+            table = rv.price_options(fit, *terms, 8 * seed + date, pairs=1000).reset_index()
+            tables.append(table.assign(date=date, series=seed))
+    return pd.concat(tables).assign(model="A", forward=100, market_volatility=0.2)
+
+
+def test_the_errors_of_a_median_smile_and_its_skew_against_their_spread_over_seeds(simulated):
+    smile = smiles.medians(simulated, 20).groupby(["model", "level"])
+    spread, stated = smile[["volatility", "skew"]].std(), smile.mean()
+    # Three standard errors of the sd of 40 values.
+    np.testing.assert_allclose(stated["volatility_error"], spread["volatility"], 0.35, 1e-12)
+    # Paired paths move both wings the same way, so the skew's error is too large.
+    assert 0.25 < spread.loc[("A", 100), "skew"] / stated.loc[("A", 100), "skew_error"] < 1
 
 
 def test_holms_adjustment_is_that_of_statsmodels():
