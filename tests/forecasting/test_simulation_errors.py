@@ -30,6 +30,16 @@ def test_a_shortfall_that_does_not_exist_brings_a_warning(sp500_returns):
     assert rv.value_at_risk(fit, horizon=10, errors=True)["unstable"].any()
 
 
+def test_those_of_the_variance_ratios_of_the_pricers_devices(sp500_returns):
+    params = {"omega": 2e-6, "alpha": 0.08, "beta": 0.9, "nu": 10.0}
+    fit = rv.GARCH(dist="t", mean="zero").filter(sp500_returns[:300], params)
+    terms = fit, 100, [97, 100], 10, 0.0, ["put", "call"]
+    runs = pd.concat(rv.pricing.variance_reduction(*terms, seed, pairs=2000) for seed in range(100))
+    runs = runs.assign(square=runs["variance_ratio_error"] ** 2).groupby(["device", "strike"])
+    # With such tails, the sd of 100 values has a standard error of about 10%.
+    np.testing.assert_allclose(runs["square"].mean() ** 0.5, runs["variance_ratio"].std(), 0.3)
+
+
 def test_those_of_a_posterior(sp500_returns):
     model, returns = rv.StochasticVolatility(), sp500_returns[:300]
     runs = [model.sample(returns, 1200, seed, chains=2, warmup=100) for seed in range(40)]

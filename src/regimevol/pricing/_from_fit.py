@@ -229,7 +229,8 @@ def variance_reduction(
     -------
     pandas.DataFrame
         `price`, `stderr`, `days`, `kind` and `variance_ratio`, indexed by device and strike. The
-        ratio is the variance under "none" over the device's own.
+        ratio is the variance under "none" over the device's own, and `variance_ratio_error` is its
+        Monte Carlo error.
     """
     days_a_year = year_of(fit, days_a_year)
     chain = make_chain(spot, strikes, days, rate, kind, dividend_yield, days_a_year)

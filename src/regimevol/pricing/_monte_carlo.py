@@ -49,6 +49,7 @@ class _Estimate(NamedTuple):
     stderr: float
     delta: float
     plain_stderr: float  # of the mean payoff over as many independent paths
+    draws: Floats  # each pair's estimate of the price, until the next option's overwrite them
 
 
 def _estimates(
@@ -71,15 +72,15 @@ def _estimates(
         control_in_place(held, grown, 1.0)
         price, squares = mean_and_squares(values)
         stderr = math.sqrt(squares / (pairs - 2) / pairs)
-        yield _Estimate(price, stderr, total_of(held) / pairs / chain.spot, plain)
+        yield _Estimate(price, stderr, total_of(held) / pairs / chain.spot, plain, values)
 
 
 def simulate_prices(
     simulation: Simulation, chain: Chain, control: str, martingale: bool, errors: bool
 ) -> pd.DataFrame:
     growth = simulation.growth(np.unique(chain.days), control == "black-scholes")
-    rows = list(_estimates(simulation, growth, chain, control, martingale))
-    price, stderr, delta, _ = np.array(rows).T
+    rows = [own[:3] for own in _estimates(simulation, growth, chain, control, martingale)]
+    price, stderr, delta = np.array(rows).T
     gamma = gammas(growth.model, chain)
     table = price_table(chain, np.maximum(price, chain.lowest), stderr, delta, gamma)
     return with_errors(table, growth.model, chain, martingale) if errors else table
@@ -102,12 +103,27 @@ def log_contract(growth: Floats) -> float:
     return 2 * float(np.mean(ends - ends / inner - np.log(inner)))
 
 
+def _shares(draws: Floats) -> Floats:
+    """Each draw's squared deviation over their mean. Their spread gives a variance's error."""
+    squares = (draws - draws.mean()) ** 2
+    return np.asarray(squares / max(squares.mean(), 1e-300))
+
+
 def compare_devices(simulation: Simulation, chain: Chain) -> pd.DataFrame:
     growth, tables = simulation.growth(np.unique(chain.days), with_control=True), {}
+    expiries = np.unique(chain.days, return_inverse=True)[1]
+    alone = [
+        _shares(np.maximum(sign * (asset * growth.model[i] - cash), 0.0)).mean(axis=0)
+        for i, asset, cash, sign in zip(expiries, chain.asset, chain.cash, chain.sign, strict=True)
+    ]
     for device, (control, martingale) in _DEVICES.items():
-        rows = list(_estimates(simulation, growth, chain, control, martingale))
-        tables[device] = pd.DataFrame(rows, chain.index).assign(days=chain.days, kind=chain.kinds)
+        found = zip(_estimates(simulation, growth, chain, control, martingale), alone, strict=True)
+        rows = [(*own[:4], (_shares(own.draws) - shares).std()) for own, shares in found]
+        table = pd.DataFrame(rows, chain.index, [*_Estimate._fields[:4], "spread"])
+        tables[device] = table.assign(days=chain.days, kind=chain.kinds)
     plain = tables["antithetic"]["plain_stderr"].to_numpy()
-    tables = {"none": tables["antithetic"].assign(stderr=plain), **tables}
-    table = pd.concat(tables, names=["device"])[["price", "stderr", "days", "kind"]]
-    return table.assign(variance_ratio=(np.tile(plain, len(tables)) / table["stderr"]) ** 2)
+    tables = {"none": tables["antithetic"].assign(stderr=plain, spread=0.0), **tables}
+    table = pd.concat(tables, names=["device"])[["price", "stderr", "days", "kind", "spread"]]
+    ratio = (np.tile(plain, len(tables)) / table["stderr"]) ** 2
+    error = ratio * table.pop("spread") / math.sqrt(simulation.pairs)
+    return table.assign(variance_ratio=ratio, variance_ratio_error=error)
