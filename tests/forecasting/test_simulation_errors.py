@@ -1,6 +1,7 @@
 """Stated Monte Carlo errors, against the spread over seeds."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -84,6 +85,24 @@ def test_those_of_a_simulated_forecast(sp500_returns, monkeypatch, form):
     runs = pd.concat(map(forecast, range(400))).groupby("horizon")
     for name in plain:  # four standard errors of the sd of 400 values
         np.testing.assert_allclose(runs[f"{name}_error"].mean(), runs[name].std(), 0.14, 1e-15)
+
+
+def test_those_of_a_walk_forward(sp500_returns, monkeypatch):
+    """The walk is of one forecast, by a model that keeps its first estimates."""
+    fit, returns = rv.MSGARCH(form="gray").fit(sp500_returns[:600], starts=2, seed=1), sp500_returns
+    model = SimpleNamespace(fit=lambda _: fit, filter=fit.model.filter)
+    monkeypatch.setattr(_dynamics, "_FORECAST_PAIRS", 100)
+
+    def walk(seed, model=model, errors=True):
+        monkeypatch.setattr(_dynamics, "_FORECAST_SEED", seed)
+        terms = {"horizons": [4], "levels": [0.05], "pairs": 1000, "seed": seed, "errors": errors}
+        return rv.walk_forward(model, returns[:604], 600, **terms)
+
+    runs, plain = pd.concat(map(walk, range(100))), walk(0, errors=False)
+    assert walk(0)[plain.columns].equals(plain)
+    for name in ("variance", "var_0.05", "es_0.05"):  # four standard errors of the sd of 100
+        assert runs[f"{name}_error"].mean() == pytest.approx(runs[name].std(), rel=0.28)
+    assert walk(0, rv.EWMA())["variance_error"].item() == 0
 
 
 @pytest.mark.parametrize("model", [rv.GARCH("egarch"), rv.MSGARCH(), rv.DiscreteSV(3), rv.EWMA()])

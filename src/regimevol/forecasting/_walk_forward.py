@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from regimevol._types import Floats
+from regimevol.estimation._dynamics import Dynamics
 from regimevol.estimation._inputs import Data, as_returns, check_count
 from regimevol.estimation._predictive import Mixture
 from regimevol.estimation._zeros import reaches
@@ -13,6 +14,7 @@ from regimevol.forecasting._refits import check_schedule
 from regimevol.forecasting._risk import Simulated, check_levels, losses
 from regimevol.forecasting._stretches import Model, Schedule, Stretch, stretches
 from regimevol.models.realized._result import as_measure
+from regimevol.models.switching._dynamics import SwitchingDynamics
 
 Columns = dict[str, Floats]
 Part = tuple[list[int], Hashable, bool, Columns]  # positions, their estimation, and their forecasts
@@ -41,12 +43,23 @@ def _one_period(law: Mixture, values: Floats, reach: Floats, levels: Sequence[fl
     return {"pit": law.cdf(values), **moments, **scores, **_risk(law, levels)}
 
 
+def _errors(own: Dynamics, steps: int, law: Simulated, levels: Sequence[float]) -> Columns:
+    """The steps share their paths, so the errors of their variances are taken to add up."""
+    each = own.moments_and_error(steps, None)[1] if isinstance(own, SwitchingDynamics) else 0.0
+    return {"variance_error": np.asarray(np.sum(each))} | {
+        f"{kind}_{level:g}_error": np.asarray(error)
+        for level in levels
+        for kind, error in zip(("var", "es"), law.errors(level), strict=True)
+    }
+
+
 def _longer(
     stretch: Stretch,
     spans: dict[int, Floats],
     levels: Sequence[float],
     pairs: int,
     entropy: np.random.SeedSequence,
+    errors: bool,
 ) -> Iterator[Columns]:
     """`spans` has the returns that came, by the position of the first."""
     for t, came in spans.items():
@@ -54,7 +67,8 @@ def _longer(
         own = stretch.before(t - stretch.start)
         law, (means, variances, *_) = Simulated(own, came.size, pairs, rng), own.moments(came.size)
         moments = {"mean": means.sum(), "variance": np.sum(variances + means**2)}
-        yield {"pit": law.cdf(came.sum()), **moments, **_risk(law, levels)}
+        noise = _errors(own, came.size, law, levels) if errors else {}
+        yield {"pit": law.cdf(came.sum()), **moments, **_risk(law, levels), **noise}
 
 
 def walk_forward(
@@ -71,6 +85,7 @@ def walk_forward(
     overlap: bool = False,
     measure: Data | None = None,
     follow: bool = False,
+    errors: bool = False,
 ) -> pd.DataFrame:
     """Forecast every period after the `first` returns, from the earlier returns alone.
 
@@ -105,6 +120,9 @@ def walk_forward(
     follow
         Whether the search of a model with regimes or stochastic volatility starts from the last
         window's maxima, as in `rolling_fits`. That is many times quicker.
+    errors
+        Whether to add the Monte Carlo standard errors of the forecasts beyond one period:
+        `variance_error` (zero where the variance is exact), `var_0.01_error` and so on.
 
     Returns
     -------
@@ -150,7 +168,7 @@ def walk_forward(
                 columns = _one_period(own.laws, values[starts], reach[starts], levels)
             else:
                 spans = {t: values[t : t + h] for t in starts}
-                rows = list(_longer(own, spans, levels, pairs, entropy))
+                rows = list(_longer(own, spans, levels, pairs, entropy, errors))
                 columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
             found.append((starts, own.estimated, own.converged, columns))
     tables = {h: _table(found, h, sums, index) for h, found in parts.items()}
