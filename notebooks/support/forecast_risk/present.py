@@ -40,6 +40,7 @@ def _say_regime(page: Page, contest: Contest, model: str, fit: rv.RegimeFit) -> 
         f"{in_words(p)} for {name} ({contest.sample.root_year * sd:.0f}% a year)"
         for name, p, sd in zip(names, today, fit.regimes["volatility"], strict=True)
     )
+    model = model.replace("Regime switching", "regime-switching")
     text = f"{contest.label}: by the {model} model, the present regime's probability is {chances}."
     page.chapter.say(text, lead=True)
     likeliest = names[today.argmax()].capitalize()

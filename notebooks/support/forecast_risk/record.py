@@ -150,6 +150,7 @@ def say_passed(page: Page, contest: Contest, tests: pd.DataFrame, leader: str) -
         f"{contest.label}: one {page.period} ahead, {passed} passed all {3 * len(page.levels)} "
         f"tests of risk at the 5% level.{failed} With so many tests, one rejection may be chance.",
         headline=contest is page.contests[0],
+        lead=contest is page.contests[0] and bool(failed),  # beside that Value at Risk
     )
 
 

@@ -103,9 +103,11 @@ def _show_winners(
 def _verdict(chapter: Chapter, name: str, best: pd.DataFrame, choices: pd.Series) -> str:
     """Shows the winners, and gives in words how often they are the thesis's `choices`."""
     _show_winners(chapter, name, best, choices)
+    counted = best.join(choices, on=_CHAIN).dropna(subset="model")
     shares = (
         f"{tally(own['best'] == own['model'], 'comparisons')} at {days!s} days"
-        for days, own in best.join(choices, on=_CHAIN).dropna(subset="model").groupby("days")
+        + (f" (with {ties} tied)" if (ties := (own["best"] == "tie").sum()) else "")
+        for days, own in counted.groupby("days")
     )
     return (
         f"the thesis's choice has the lowest error in {listed(shares)}. "

@@ -63,6 +63,7 @@ def test_a_model_must_pass_every_test_of_risk(contest, least, passed):
     said = page.chapter.say.call_args.args[0]
     assert f"ahead, {passed} passed all 6 tests" in said
     assert ("y, whose Value at Risk stands for the present, did not" in said) == (passed != "y")
+    assert page.chapter.say.call_args.kwargs["lead"] == (passed != "y")
 
 
 def test_only_a_model_that_could_be_in_all_the_sets_is_a_close_call(contest):

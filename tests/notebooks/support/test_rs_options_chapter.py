@@ -62,6 +62,15 @@ def test_a_close_call_is_a_ranking_that_changes_with_the_seed(scores, noise, clo
     assert (np.bincount(outcomes).max() < 0.975 * len(draws)) == close
 
 
+def test_a_tie_is_not_passed_off_as_a_loss():
+    best = pd.DataFrame({"rate": [0.0, 0.06] * 2, "days": [25, 25, 258, 258]})
+    best = best.assign(series="A", sample="All", best=["RS", "RS-GARCH", "RS", "tie"])
+    choices = best.assign(model="RS").groupby(["series", "days"])["model"].first()
+    ranking.judge_corrected(chapter := Mock(Chapter), best, choices, headline=True)
+    said = chapter.say.call_args.args[0]
+    assert "at 25 days and 1 of the 2 comparisons at 258 days (with 1 tied)." in said
+
+
 def test_the_last_day_with_a_close_is_priced_at_one_spot():
     days = [DATES[3], DATES[4], DATES[4], pd.Timestamp("2023-01-02")]
     quotes, chapter = (
