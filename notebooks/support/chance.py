@@ -97,9 +97,10 @@ def within_reach(gap: pd.Series, error: pd.Series) -> pd.Series:
 
 def contenders(scores: pd.Series, errors: pd.Series) -> pd.Index:
     """The others that another seed could make the lowest, with the errors taken as independent."""
-    best = scores.idxmin()
-    close = within_reach(scores - scores[best], (errors**2 + errors[best] ** 2) ** 0.5)
-    return scores.index[close].drop([best], errors="ignore")
+    best = int(scores.argmin())
+    noise = (errors**2 + errors.iloc[best] ** 2) ** 0.5
+    close = within_reach(scores - scores.iloc[best], noise)
+    return scores.index.take(np.flatnonzero(close & (np.arange(len(scores)) != best)))
 
 
 def could(change: str, names: Iterable[str]) -> str:

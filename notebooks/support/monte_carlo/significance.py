@@ -61,11 +61,19 @@ def with_errors(tests: pd.DataFrame) -> pd.DataFrame:
     of_end = sd * share_error(0.025, RESAMPLES) / norm.pdf(norm.ppf(0.975))
     moved = tests["difference_error"].fillna(0.0)
     slope = 2 * norm.pdf(norm.isf(tests["pvalue"] / 2)) / sd.where(sd > 0)
-    of_pvalue, of_end = np.hypot(of_pvalue, (slope * moved).fillna(0.0)), np.hypot(of_end, moved)
+    of_pvalue = (of_pvalue**2 + (slope * moved).fillna(0.0) ** 2) ** 0.5
+    of_end = (of_end**2 + moved**2) ** 0.5
     of_holm = of_pvalue * tests["holm"] / tests["pvalue"]
     return tests.assign(
         low_error=of_end, high_error=of_end, pvalue_error=of_pvalue, holm_error=of_holm
     )
+
+
+def close_calls(answers: pd.DataFrame, case: Sequence[str] = _CASE) -> str:
+    """On one question's tests. With few groups, no seed can bring Holm's p-value to the level."""
+    lowest = answers.groupby(list(case))["holm"].transform("size") * 2 * 0.5 ** answers["groups"]
+    own = answers[lowest < LEVEL]
+    return across_level(own["holm"], own["holm_error"])
 
 
 def show(chapter: Chapter, tests: pd.DataFrame) -> None:
@@ -93,7 +101,7 @@ def show(chapter: Chapter, tests: pd.DataFrame) -> None:
             f"{claim} in {tally(answers['difference'] < 0, 'comparisons')}."
             + could_some("reverse {} of them", close)
             + f" At 5%, it is significantly better in {(clear < 0).sum()}, and worse in "
-            f"{(clear > 0).sum()}." + across_level(answers["holm"], answers["holm_error"])
+            f"{(clear > 0).sum()}." + close_calls(answers)
         )
     if len(few := own.loc[own["groups"] < FEWEST_EXPIRIES, "series"]):
         chapter.say(f"{listed(few)}: there are too few expiries for a p-value below 5%.")

@@ -10,7 +10,7 @@ from regimevol.report import Chapter, fixed, listed, pvalue, stacked, tally, wid
 from support.chance import LEVEL, across_level, contenders, could
 from support.fit_page import legend_keys
 from support.monte_carlo.labels import signed
-from support.monte_carlo.significance import FEWEST_EXPIRIES, RESAMPLES
+from support.monte_carlo.significance import FEWEST_EXPIRIES, RESAMPLES, close_calls
 from support.monte_carlo.smiles import against_market
 from support.smiles.entrants import CARRIED, FLAT, PLAIN, SYMMETRIC, bare, group_of
 from support.smiles.latest import PREMIA, style
@@ -119,7 +119,7 @@ def show_tests(chapter: Chapter, table: pd.DataFrame) -> None:
     )
     for question in ("Regimes", "Premia", "Asymmetry"):
         if len(own := table[table["question"] == question]):
-            close = across_level(own["holm"], own["holm_error"])
+            close = close_calls(own, ["series"])
             chapter.say(_added(question, own) + close, headline=question == "Regimes")
     if len(few := table.loc[table["groups"] < FEWEST_EXPIRIES, "series"]):
         chapter.say(f"{listed(few)}: there are too few months of quotes for a p-value below 5%.")
@@ -153,7 +153,7 @@ def rivals(ranked: pd.DataFrame) -> str:
     """Which models another seed could put first. `ranked` is by model, with the best first."""
     best, errors = ranked.index[0], ranked["iv_rmse_error"]
     known = ranked[errors.notna() & pd.notna(errors[best])]
-    close = contenders(known["iv_rmse"], known["iv_rmse_error"]) if len(known) else []
+    close = contenders(known["iv_rmse"], known["iv_rmse_error"]) if len(known) else known.index
     text = could(f"put {{}} ahead of {best}", close)
     if len(ranked) > 1 and len(unknown := errors.index[errors.isna()]):
         text += f" A few dates decide the place of {listed(unknown)}, which may move with the seed."

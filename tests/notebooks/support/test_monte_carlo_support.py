@@ -185,6 +185,12 @@ def test_holms_adjustment_stays_within_a_question():
     assert found["holm"].tolist() == pytest.approx([0.04, 0.02, 0.03])
 
 
+def test_a_level_that_too_few_expiries_cannot_reach_is_no_close_call():
+    tests = pd.DataFrame({"series": list("AABB"), "groups": [6, 6, 7, 7], "holm": 0.07})
+    said = significance.close_calls(tests.assign(holm_error=0.05), ["series"])
+    assert said == " Another seed could move 2 of them across 5%."
+
+
 def test_a_strike_quoted_only_on_a_turbulent_day_is_shifted_to_the_usual_level():
     days = {"date": [1, 2, 3, 3], "strike": [100, 100, 100, 106]}
     scored = pd.DataFrame(days | {"market_volatility": [0.1, 0.2, 0.6, 0.65]})
