@@ -1,6 +1,7 @@
 """Stated Monte Carlo errors, against the spread over seeds."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,16 @@ def test_a_shortfall_that_does_not_exist_brings_a_warning(sp500_returns):
     with pytest.warns(rv.DataWarning, match="rests on a few extreme paths"):
         rv.value_at_risk(fit, horizon=10)
     assert rv.value_at_risk(fit, horizon=10, errors=True)["unstable"].any()
+
+
+def test_those_of_the_variance_ratios_of_the_pricers_devices(sp500_returns):
+    params = {"omega": 2e-6, "alpha": 0.08, "beta": 0.9, "nu": 10.0}
+    fit = rv.GARCH(dist="t", mean="zero").filter(sp500_returns[:300], params)
+    terms = fit, 100, [97, 100], 10, 0.0, ["put", "call"]
+    runs = pd.concat(rv.pricing.variance_reduction(*terms, seed, pairs=2000) for seed in range(100))
+    runs = runs.assign(square=runs["variance_ratio_error"] ** 2).groupby(["device", "strike"])
+    # With such tails, the sd of 100 values has a standard error of about 10%.
+    np.testing.assert_allclose(runs["square"].mean() ** 0.5, runs["variance_ratio"].std(), 0.3)
 
 
 def test_those_of_a_posterior(sp500_returns):
@@ -74,6 +85,24 @@ def test_those_of_a_simulated_forecast(sp500_returns, monkeypatch, form):
     runs = pd.concat(map(forecast, range(400))).groupby("horizon")
     for name in plain:  # four standard errors of the sd of 400 values
         np.testing.assert_allclose(runs[f"{name}_error"].mean(), runs[name].std(), 0.14, 1e-15)
+
+
+def test_those_of_a_walk_forward(sp500_returns, monkeypatch):
+    """The walk is of one forecast, by a model that keeps its first estimates."""
+    fit, returns = rv.MSGARCH(form="gray").fit(sp500_returns[:600], starts=2, seed=1), sp500_returns
+    model = SimpleNamespace(fit=lambda _: fit, filter=fit.model.filter)
+    monkeypatch.setattr(_dynamics, "_FORECAST_PAIRS", 100)
+
+    def walk(seed, model=model, errors=True):
+        monkeypatch.setattr(_dynamics, "_FORECAST_SEED", seed)
+        terms = {"horizons": [4], "levels": [0.05], "pairs": 1000, "seed": seed, "errors": errors}
+        return rv.walk_forward(model, returns[:604], 600, **terms)
+
+    runs, plain = pd.concat(map(walk, range(100))), walk(0, errors=False)
+    assert walk(0)[plain.columns].equals(plain)
+    for name in ("variance", "var_0.05", "es_0.05"):  # four standard errors of the sd of 100
+        assert runs[f"{name}_error"].mean() == pytest.approx(runs[name].std(), rel=0.28)
+    assert walk(0, rv.EWMA())["variance_error"].item() == 0
 
 
 @pytest.mark.parametrize("model", [rv.GARCH("egarch"), rv.MSGARCH(), rv.DiscreteSV(3), rv.EWMA()])

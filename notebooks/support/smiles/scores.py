@@ -7,10 +7,10 @@ import pandas as pd
 
 from regimevol import stats
 from regimevol.report import Chapter, fixed, listed, pvalue, stacked, tally, wide
-from support.chance import LEVEL, across_level, could, within_reach
+from support.chance import LEVEL, across_level, contenders, could
 from support.fit_page import legend_keys
 from support.monte_carlo.labels import signed
-from support.monte_carlo.significance import FEWEST_EXPIRIES, RESAMPLES
+from support.monte_carlo.significance import FEWEST_EXPIRIES, RESAMPLES, close_calls
 from support.monte_carlo.smiles import against_market
 from support.smiles.entrants import CARRIED, FLAT, PLAIN, SYMMETRIC, bare, group_of
 from support.smiles.latest import PREMIA, style
@@ -91,6 +91,7 @@ def tests(scored: pd.DataFrame, seed: int) -> pd.DataFrame:
     """A month of quotes is one observation, since errors persist from day to day."""
     rows = []
     for series, own in scored.groupby("series", sort=False):
+        noise = error_rates(own).set_index("model")["iv_rmse_error"]
         errors = own.set_index(["date", "quote", "model"])["gap"].unstack(sort=False)
         months = pd.DatetimeIndex(errors.index.get_level_values("date")).to_period("M")
         for question, first, second in _questions(errors):
@@ -99,7 +100,8 @@ def tests(scored: pd.DataFrame, seed: int) -> pd.DataFrame:
                     errors[first], errors[second], months, RESAMPLES, seed=seed
                 )
                 names = {"series": series, "question": question, "first": first, "second": second}
-                rows.append(names | dict(test))
+                error = np.hypot(noise[first], noise[second])
+                rows.append(names | dict(test) | {"difference_error": error})
     return pd.DataFrame(rows)
 
 
@@ -117,7 +119,7 @@ def show_tests(chapter: Chapter, table: pd.DataFrame) -> None:
     )
     for question in ("Regimes", "Premia", "Asymmetry"):
         if len(own := table[table["question"] == question]):
-            close = across_level(own["holm"], own["holm_error"])
+            close = close_calls(own, ["series"])
             chapter.say(_added(question, own) + close, headline=question == "Regimes")
     if len(few := table.loc[table["groups"] < FEWEST_EXPIRIES, "series"]):
         chapter.say(f"{listed(few)}: there are too few months of quotes for a p-value below 5%.")
@@ -149,12 +151,11 @@ def _added(question: str, rows: pd.DataFrame) -> str:
 
 def rivals(ranked: pd.DataFrame) -> str:
     """Which models another seed could put first. `ranked` is by model, with the best first."""
-    best, scores, errors = ranked.index[0], ranked["iv_rmse"], ranked["iv_rmse_error"]
-    noise = ((errors**2 + errors[best] ** 2) ** 0.5).drop(best)
-    close = within_reach(scores.drop(best) - scores[best], noise) & noise.notna()
-    text = could(f"put {{}} ahead of {best}", noise.index[close])
-    if noise.isna().any():
-        unknown = errors.index[errors.isna()]
+    best, errors = ranked.index[0], ranked["iv_rmse_error"]
+    known = ranked[errors.notna() & pd.notna(errors[best])]
+    close = contenders(known["iv_rmse"], known["iv_rmse_error"]) if len(known) else known.index
+    text = could(f"put {{}} ahead of {best}", close)
+    if len(ranked) > 1 and len(unknown := errors.index[errors.isna()]):
         text += f" A few dates decide the place of {listed(unknown)}, which may move with the seed."
     return text
 
@@ -174,9 +175,14 @@ def say_winners(chapter: Chapter, table: pd.DataFrame, tested: pd.DataFrame) -> 
         gap = tested.query("series == @series and first == @model and second == @CARRIED")
         if not (gap["holm"] < LEVEL).any():
             text += f" The gap between {model} and yesterday's smile may be chance."
+        elif across_level(gap["holm"], gap["holm_error"]):
+            text += f" With another seed, {model} might not be told from yesterday's smile."
         text += rivals(ranked[ranked["group"] == "With premia"])
+        if winner != model and model in contenders(errors, ranked["iv_rmse_error"].fillna(0.0)):
+            text += could(f"put {{}} ahead of {winner.replace('Yesterday', 'yesterday')}", [model])
         if np.isfinite(skews := ranked.loc[model, ["skew", "market_skew"]].astype(float)).all():
-            text += f" {model} has a skew of {signed(skews.iloc[0])} points, and the market "
+            text += f" {model} has a skew of {signed(skews.iloc[0])} points, with a Monte Carlo "
+            text += f"error of {ranked.loc[model, 'skew_error']:.2f}, and the market "
             text += f"{signed(skews.iloc[1])}."
         chapter.say(text, headline=True)
 
