@@ -27,10 +27,10 @@ from regimevol.kernels.switching._recursion import (
     XI,
     Form,
     copy_rows,
-    hamilton_step,
     inherit,
     next_log,
     next_variance,
+    unscaled_step,
 )
 
 # Rows of `laws`. A row's derivatives in nu and xi follow it. WIDTH is 1 / (nu - 2) for the t, and
@@ -158,16 +158,19 @@ def _filter(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> N
             for k in range(size):
                 now[PREDICTED, k], now[DENSITY, k] = following[PREDICTED, k], densities[t, k]
                 now[STATE, k], now[PRECISION, k] = states[t, k], precisions[t, k]
-            total = hamilton_step(size, table, now, following)
-            peaks, product = peaks + tops[t, 0], product * total
+            before, product = product, unscaled_step(size, table, now, following)
+            peaks += tops[t, 0]
+            for k in range(size if taped else 0):
+                tape[period, PREDICTED, k] = now[PREDICTED, k] * (1.0 / before)
+                tape[period, STATE, k], tape[period, PRECISION, k] = states[t, k], precisions[t, k]
+                tape[period, SHOCK, k] = now[DENSITY, k] * (before / product)
+            # Each period would wait for a division, so only every fourth is scaled.
             if period % 4 == 3 or period == pack.returns.size - 1:
+                for k in range(size):
+                    following[PREDICTED, k] /= product
                 # Kahan's summation, as single precision would lose the second decimal.
                 term = peaks + math.log2(product) - lost
                 lost, value, peaks, product = (value + term) - value - term, value + term, 0.0, 1.0
-            for k in range(size if taped else 0):
-                for row in range(SHOCK):
-                    tape[period, row, k] = now[row, k]
-                tape[period, SHOCK, k] = now[DENSITY, k] * (1.0 / total)
         for k in range(size if form.recursive and form.mixing != HAAS else 0):
             mean, inherited = inherit(form.mixing, size, table, now, k, weights)
             following[STATE, k] = next_variance(form, table, k, inherited, returns[0] - mean)

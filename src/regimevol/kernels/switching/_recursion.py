@@ -80,8 +80,8 @@ def load_move_out(moves: Floats, t: int, table: Floats, size: int) -> None:
 
 
 @inline
-def hamilton_step(size: int, table: Floats, now: Floats, following: Floats) -> float:
-    """From the rows PREDICTED and DENSITY, the next prediction and the density of the mixture."""
+def unscaled_step(size: int, table: Floats, now: Floats, following: Floats) -> float:
+    """As `hamilton_step`, but the next prediction sums to the density, and not to 1."""
     total = 0.0
     for k in range(size):
         total += now[PREDICTED, k] * now[DENSITY, k]
@@ -89,7 +89,16 @@ def hamilton_step(size: int, table: Floats, now: Floats, following: Floats) -> f
         reaching = 0.0
         for j in range(size):
             reaching += now[PREDICTED, j] * now[DENSITY, j] * table[MOVES + j, k]
-        following[PREDICTED, k] = reaching / total
+        following[PREDICTED, k] = reaching
+    return total
+
+
+@inline
+def hamilton_step(size: int, table: Floats, now: Floats, following: Floats) -> float:
+    """From the rows PREDICTED and DENSITY, the next prediction and the density of the mixture."""
+    total = unscaled_step(size, table, now, following)
+    for k in range(size):
+        following[PREDICTED, k] /= total
     return total
 
 
