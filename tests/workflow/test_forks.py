@@ -123,7 +123,6 @@ def test_a_forked_kernel_has_the_surroundings_and_results_of_a_new_one(project):
 )
 def test_a_killed_or_interrupted_snakemake_leaves_no_process(project, kill, number):
     (project.orders / f"{FORECAST}.wait").touch()
-    project.environment["REGIMEVOL_FORK"] = "1"
     with project.command("--cores", "1", module="snakemake") as process:
         project.kernel(FORECAST, process)
         family = psutil.Process(process.pid).children(recursive=True)

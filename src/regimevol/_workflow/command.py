@@ -18,7 +18,7 @@ import psutil
 
 from regimevol._cache import homeless_environment
 from regimevol._layout import BUILD, PROJECT
-from regimevol._workflow.control import EVENT_MARK, EVENTS_VARIABLE, FORK_VARIABLE, PREFIX, locked
+from regimevol._workflow.control import EVENT_MARK, EVENTS_VARIABLE, PREFIX, locked
 from regimevol._workflow.display import Display
 from regimevol._workflow.ownership import check_free
 
@@ -127,7 +127,6 @@ def _terminating_as_interrupt() -> Iterator[None]:
 def _environment(root: Path, isolated: bool) -> dict[str, str]:
     environment = os.environ | homeless_environment(root / BUILD / "cache")
     environment |= {"PYTHONUTF8": "1", EVENTS_VARIABLE: "1"}
-    environment.setdefault(FORK_VARIABLE, "1")
     try:
         getpass.getuser()
     except (KeyError, OSError):  # Snakemake wants a name, which a container's user may lack

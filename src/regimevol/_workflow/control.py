@@ -21,7 +21,6 @@ PREFIX = "regimevol: "
 STOPPED = f"{PREFIX}stopped. The same command goes on from here."
 # Set under `make` and `regimevol run`, which pick the marked lines out of Snakemake's output.
 EVENTS_VARIABLE, EVENT_MARK = "REGIMEVOL_EVENTS", "\x1eregimevol "
-FORK_VARIABLE = "REGIMEVOL_FORK"  # 1 runs the steps as forks of one server, where that is safe
 _THREAD_VARIABLES = ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
 # In a notebook, progress bars become lines for the terminal, and are kept off the page.
 _PROGRESS_SETTINGS = {

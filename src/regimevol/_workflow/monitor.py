@@ -20,7 +20,7 @@ from snakemake.script import PythonScript
 from regimevol._errors import DataError
 from regimevol._layout import BUILD
 from regimevol._workflow.config import Study
-from regimevol._workflow.control import FORK_VARIABLE, PREFIX, emit, locked, tell
+from regimevol._workflow.control import PREFIX, emit, locked, tell
 from regimevol._workflow.forks.client import Server
 from regimevol._workflow.ownership import Ledger, check_free, read_json
 from regimevol._workflow.pages.drafts import Drafts, Step
@@ -49,7 +49,11 @@ def quote_interpreter() -> None:
 
 def fork_steps(workflow: Any) -> None:
     """Only on Linux, where a process that has loaded these libraries can safely fork."""
-    if os.environ.get(FORK_VARIABLE) != "1" or sys.platform != "linux" or workflow.non_local_exec:
+    if (
+        os.environ.get("REGIMEVOL_FORK") == "0"
+        or sys.platform != "linux"
+        or workflow.non_local_exec
+    ):
         return
     server, execute = Server(), PythonScript.execute_script
     atexit.register(server.close)
