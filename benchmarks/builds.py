@@ -138,7 +138,7 @@ def one_file(scratch: Path) -> bool:
     copy = Copy(scratch / "one", scratch / "cache")
     copy.leave_out_demo()
     copy.add_file("mine", 0, 5000)
-    copy.compile("regimes", "hmm", "pairs", "jumps")
+    copy.compile("garch", "latent")
     met = report("One file of 5,000 rows", timed := copy.build())
     page = (copy.folder / "results/mine/09_forecast_risk.html").stat().st_mtime - timed.began
     met &= within("Its forecast page", page, timed, 1500)

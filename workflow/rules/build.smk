@@ -49,8 +49,6 @@ rule quotes:
 
 
 rule compile:
-    input:
-        lambda w: compiled(SHARED_KERNELS.get(w.group, [])),
     output:
         touch(BUILD / "kernels/{group}"),
     params:

@@ -78,10 +78,6 @@ def needs(wildcards):
     return chapter_needs(ROOT, wildcards.chapter)
 
 
-# The groups whose kernels another group uses too, and which are therefore compiled before it.
-SHARED_KERNELS = {"switching": ["garch"], "regimes": ["switching"], "hmm": ["latent", "sampler"], "pairs": ["garch", "latent"]}
-
-
 def compile_priority(wildcards):
     """Above that of every chapter that waits for it."""
     chapters = {name for study in STUDIES.values() for name in study.chapters}
