@@ -29,7 +29,7 @@ def simulated_closes(chapter: Chapter, returns: pd.Series) -> pd.Series:
 
 def latest(chapter: Chapter, label: str, close: pd.Series, most_returns: int) -> pd.Series:
     if (extra := len(close) - most_returns - 1) > 0:
-        reason = f"Only the latest {most_returns:,} are used; config sets `most_returns`"
+        reason = f"Only the latest {most_returns:,} are used, as the parameter most_returns says"
         chapter.leave_out(f"the first {extra:,} returns of {label}", reason)
     return close.tail(most_returns + 1)
 

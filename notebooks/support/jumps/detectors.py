@@ -10,6 +10,8 @@ import regimevol as rv
 from regimevol.report import Chapter, fixed, listed, plots, stacked, wide
 from support.abhijit import PAPER, Floats
 
+_MEASURES = ("accuracy", "precision", "recall")
+
 
 def _title(detector: str) -> str:
     return detector.replace("fixed_", "power ").capitalize()
@@ -31,6 +33,13 @@ def simulation_error(singles: pd.DataFrame, repeats: int, paths: int) -> Floats:
     return np.asarray(spread.ravel() * np.sqrt(1 / paths + 1 / 1000))
 
 
+def own_errors(singles: pd.DataFrame, repeats: int, paths: int) -> pd.DataFrame:
+    """Of each of our scores. A path with no flag, or no jump, has no say in a share of them."""
+    model = singles.index.get_level_values("model") // repeats
+    groups = singles[list(_MEASURES)].groupby([model, "detector"], sort=False)
+    return (groups.std() / np.sqrt(paths * groups.count() / repeats)).add_suffix("_error")
+
+
 def printed_fixed_thresholds(chapter: Chapter) -> pd.DataFrame:
     """Those cells of Table 3.2, with their `beta` and `power`."""
     cells = chapter.printed(PAPER).query("table == '3.2' and quantity.str.contains('fixed')")
@@ -50,10 +59,10 @@ def _show_scores(
     folded: bool = False,
 ) -> float:
     """Gives the largest gap from a printed accuracy."""
-    long = scores.drop(columns="volatility_error")
-    long = long.melt(["beta", "detector", "simulation_error"], var_name="measure")
+    long = scores.melt(["beta", "detector", "simulation_error"], _MEASURES, "measure")
+    own = scores.melt(value_vars=[f"{name}_error" for name in _MEASURES])["value"]
     long = long.assign(
-        simulation_error=long["simulation_error"].where(long["measure"] == "accuracy"),
+        simulation_error=long["simulation_error"].where(long["measure"] == "accuracy", own),
         series="simulated",
         model=model,
         case="beta=" + long["beta"].astype(str),
@@ -110,9 +119,11 @@ def describe_shares(
 
 def show_ideal(chapter: Chapter, plain: pd.DataFrame, ideal: pd.DataFrame) -> None:
     maximal = plain[plain["detector"] == "maximal"].set_index("beta")
-    fixed_best = plain[plain["detector"] != "maximal"].groupby("beta")["accuracy"].max()
+    others = plain[plain["detector"] != "maximal"]
+    fixed_best = others.loc[others.groupby("beta")["accuracy"].idxmax()].set_index("beta")
     table = maximal[["accuracy", "recall"]].join(ideal.add_prefix("ideal_"))
-    table = table.assign(best_fixed_accuracy=fixed_best)
+    table = table.join(fixed_best[["accuracy", "accuracy_error"]].add_prefix("best_fixed_"))
+    table = table.join(maximal[["accuracy_error", "recall_error"]])
     shown = pd.DataFrame(
         {
             ("Maximal", "Accuracy"): fixed(table["accuracy"], 4),

@@ -33,6 +33,8 @@ def draw_time_of_day(chapter: Chapter, factors: Mapping[str, pd.Series]) -> None
 
 def _summary(outcome: Outcome) -> dict[str, object]:
     run, means = outcome.run, outcome.run.durations.statistics["mean"]
+    best, surrogates = best_fit(outcome), len(outcome.test.simulated)
+    alphas = (name for name in best if name.endswith("alpha_4"))
     return {
         "series": run.series,
         "treatment": run.treatment,
@@ -40,7 +42,8 @@ def _summary(outcome: Outcome) -> dict[str, object]:
         "squeeze": means["squeeze"],
         "expansion": means["expansion"],
         **chance.pvalue_columns(outcome.test),
-        **best_fit(outcome),
+        **best,
+        **{f"{name}_error": float(chance.share_error(best[name], surrogates)) for name in alphas},
     }
 
 

@@ -9,8 +9,10 @@ import regimevol as rv
 from regimevol import stats
 from regimevol.report import Chapter
 from support import chance
+from support.chance import share_error
 
 FEWEST = 250  # returns
+_RESAMPLES = 200  # behind `TernarySearch.wins`
 SIDES = {"squeeze": "Squeezes", "expansion": "Expansions"}
 FIRST_PASS, SECOND_PASS = "As published", "Second pass"
 
@@ -48,7 +50,8 @@ class Outcome:
     def grid(self) -> pd.DataFrame:
         """The `alphas`, their Monte Carlo errors, and how often each point wins in resamples."""
         errors = self.search.errors.xs("alpha_4", axis=1, level=1).add_suffix("_error")
-        return self.alphas.join(errors).assign(wins=self.search.wins)
+        wins = self.search.wins
+        return self.alphas.join(errors).assign(wins=wins, wins_error=share_error(wins, _RESAMPLES))
 
 
 Method = Callable[[pd.Series, float], Run]

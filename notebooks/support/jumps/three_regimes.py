@@ -17,6 +17,7 @@ from support.jumps.layout import show_tidy, tidy
 from support.jumps.runs import SIDES, Outcome, rejects
 
 _ALPHAS = {f"alpha_{r}": (f"α{mark}", 2) for r, mark in enumerate("₁₂₃₄", 1)}
+_NEAR = 0.02  # the least α₄ that counts as near the data
 _BEST = {
     "alpha_4": ("α₄", 2),
     "sigma_bar_percent": ("Mean volatility (%)", 1),
@@ -105,7 +106,7 @@ def show_grid(
     noise = 1 / np.sqrt(surrogates)  # twice the largest binomial error
     summary = pd.DataFrame({outcome.series: pinned_down(outcome, noise) for outcome in outcomes})
     table = pd.concat({outcome.series: outcome.grid for outcome in outcomes}, names=["series"])
-    error = table.filter(like="_error").to_numpy().max()
+    error = table[[f"{side}_error" for side in SIDES]].to_numpy().max()
     chapter.table(
         name,
         table,
@@ -122,13 +123,15 @@ def fit_in_words(outcome: Outcome) -> str:
     """Sentences to follow another, if one regime is rejected."""
     if not rejects(outcome.test):
         return ""
-    if outcome.alphas.max().max() < 0.02:
+    if outcome.alphas.max().max() < _NEAR:
         return " No three-regime model on the grid comes near the data either."
     search, points = outcome.search, outcome.alphas.index.to_frame()
     at_edge = search.epsilon == points["epsilon"].max() or search.holding == points["holding"].max()
+    sides = outcome.alphas.T[search.epsilon, search.holding]
     return (
         f" The best fit with three has ε = {search.epsilon:.2f}, and stays calm for "
         f"{search.holding:g} period{'s' * (search.holding != 1)} at a time."
+        + f" It comes near the {sides.idxmax()}s only." * bool(sides.min() < _NEAR)
         + " Another seed could move it." * bool(search.wins[search.epsilon, search.holding] < 1)
         + " It is at the edge of the grid, so a better one may lie beyond." * bool(at_edge)
     )

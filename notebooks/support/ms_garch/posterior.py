@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 import regimevol as rv
-from regimevol.report import Chapter, Panel, Sample, plots, stacked, wide
+from regimevol.report import Chapter, Panel, Sample, listed, plots, stacked, wide
 
 Posteriors = Mapping[int, rv.RegimePosterior]  # by the number of regimes
 _COUNTS = {1: "one regime", 2: "two regimes", 3: "three regimes"}
@@ -17,14 +17,19 @@ _ERRORS = 3  # Monte Carlo errors by which a lead is discounted
 
 def weigh(posteriors: Posteriors) -> Iterator[dict[str, object]]:
     """Each log marginal likelihood, and how far below the highest that is not degenerate."""
-    usable = (own.log_evidence for own in posteriors.values() if not own.degenerate)
-    highest = max(usable, default=math.nan)
+    usable = (own for own in posteriors.values() if not own.degenerate)
+    best = max(usable, key=lambda own: own.log_evidence, default=None)
     for count, own in posteriors.items():
+        gap = error = math.nan
+        if best is not None and not own.degenerate:
+            gap = best.log_evidence - own.log_evidence
+            error = math.hypot(best.log_evidence_error, own.log_evidence_error) * (own is not best)
         yield {
             "regimes": count,
             "log_evidence": own.log_evidence,
             "error": own.log_evidence_error,
-            "below_best": math.nan if own.degenerate else highest - own.log_evidence,
+            "below_best": gap,
+            "below_best_error": error,
             "converged": own.converged,
             "message": own.message,
         }
@@ -51,18 +56,33 @@ def show(chapter: Chapter, weights: pd.DataFrame, panel: Panel) -> None:
     )
 
 
-def _verdict(series: str, rows: pd.DataFrame) -> str:
-    ranked = rows.dropna(subset="below_best").sort_values("below_best", kind="stable")
+def _ranked(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.dropna(subset="below_best").sort_values("below_best", kind="stable")
+
+
+def _grade(second: pd.Series) -> str | None:
+    """Of the evidence against the runner-up."""
+    lead = second["below_best"] - _ERRORS * second["below_best_error"]
+    return next((word for least, word in _GRADES.items() if lead > math.log(least)), None)
+
+
+def _choice(series: str, ranked: pd.DataFrame) -> str:
+    if len(ranked) < 2 or not _grade(ranked.iloc[1]):
+        return f"no clear number for {series}"
+    rough = "" if ranked["converged"].all() else " (provisionally)"
+    return f"{_COUNTS[ranked['regimes'].iloc[0]]}{rough} for {series}"
+
+
+def _verdict(series: str, ranked: pd.DataFrame) -> str:
     if len(ranked) < 2:
         return f"For {series} too few posteriors are usable to weigh the number of regimes."
     best, second = ranked.iloc[0], ranked.iloc[1]
     first, other = _COUNTS[best["regimes"]], _COUNTS[second["regimes"]]
-    lead, error = second["below_best"], math.hypot(best["error"], second["error"])
+    lead, error = second["below_best"], second["below_best_error"]
     margin = f"{lead:,.1f} in logs, with a Monte Carlo error of {error:.2f}"
-    grades = [word for least, word in _GRADES.items() if lead - _ERRORS * error > math.log(least)]
     text = f"For {series} the marginal likelihood " + (
-        f"favours {first} over {other} by {margin}, which is {grades[0]} evidence."
-        if grades
+        f"favours {first} over {other} by {margin}, which is {grade} evidence."
+        if (grade := _grade(second))
         else f"does not settle the choice between {first} and {other}: the first leads by {margin}."
     )
     if len(ranked) > 2:
@@ -74,8 +94,9 @@ def _verdict(series: str, rows: pd.DataFrame) -> str:
 
 
 def say(chapter: Chapter, weights: pd.DataFrame) -> None:
-    for series, rows in weights.groupby("series", sort=False):
-        chapter.say(_verdict(str(series), rows))
+    groups = weights.groupby("series", sort=False)
+    for series, rows in groups:
+        chapter.say(_verdict(str(series), _ranked(rows)))
         for count, message in zip(rows["regimes"], rows["message"], strict=True):
             if message != "Converged.":
                 remark = message.removeprefix("Converged. ")
@@ -85,6 +106,9 @@ def say(chapter: Chapter, weights: pd.DataFrame) -> None:
         "count against each further regime. Since two regimes can imitate one, the evidence for "
         "fewer is seldom strong."
     )
+    # The page opens with the choice by BIC, which this can contradict.
+    choices = listed(_choice(str(series), _ranked(rows)) for series, rows in groups)
+    chapter.say(f"Under GJR, the marginal likelihood favours {choices}.", headline=True)
 
 
 def bands(chapter: Chapter, posteriors: Mapping[Sample, rv.RegimePosterior]) -> None:

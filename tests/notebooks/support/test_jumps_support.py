@@ -151,3 +151,25 @@ def test_the_simulation_error_is_that_of_each_model_and_detector():
     singles = pd.DataFrame({"accuracy": [0, 0, 1, 2, 0, 0, 3, 4]}, index)
     found = detectors.simulation_error(singles, 2, 1000)
     np.testing.assert_allclose(found, np.array([1, 2, 3, 4]) / 1000**0.5)
+
+
+def test_the_errors_of_the_scores_are_their_spread_over_seeds():
+    models = [rv.JumpDiffusion(0.1, beta, intensity=100, jump_sd=0.0055) for beta in (0.1, 0.3)]
+
+    def scores(own, paths, seed):
+        return stats.score_detectors(own, 3000, 1 / 18000, paths, powers=[0.9], seed=seed)
+
+    stated = detectors.own_errors(scores([m for m in models for _ in range(200)], 1, 0), 200, 20)
+    spread = pd.concat(scores(models, 20, seed) for seed in range(1, 101)).groupby(level=[0, 1])
+    for name in ("accuracy", "precision", "recall"):
+        seen, error = spread[name].std()[stated.index], stated[f"{name}_error"]
+        np.testing.assert_allclose(seen[seen > 0], error[seen > 0], rtol=0.35)
+
+
+def test_a_fit_that_matches_one_side_says_so():
+    for other, said in ((0.0, True), (0.1, False)):
+        proximity = SEARCH.proximity.copy()
+        proximity["expansion", "alpha_4"] = other
+        search = SimpleNamespace(**vars(SEARCH) | {"proximity": proximity})
+        text = three_regimes.fit_in_words(Outcome(None, SimpleNamespace(pvalue=0.01), search))
+        assert ("near the squeezes only" in text) == said

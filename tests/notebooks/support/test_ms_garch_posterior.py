@@ -44,13 +44,21 @@ def page(*found):
 def test_a_lead_is_graded_after_its_error_is_taken_off(lead, error, words):
     said, _ = page(sampled(-20.0), sampled(0.0), sampled(-lead, error))
     assert words in said[0] and said[0].endswith("with one regime is 20.0 behind.")
-    assert len(said) == 2 and "depend on the priors" in said[1]
+    assert len(said) == 3 and "depend on the priors" in said[1]
+    choice = "no clear number" if "settle" in words else "two regimes"
+    assert said[2] == f"Under GJR, the marginal likelihood favours {choice} for A."
+
+
+def test_a_gap_has_the_errors_of_both_its_ends():
+    rows = posterior.weigh({1: sampled(-2.0, 0.3), 2: sampled(0.0, 0.4)})
+    assert [row["below_best_error"] for row in rows] == [0.5, 0.0]
 
 
 def test_a_degenerate_posterior_cannot_win_and_a_rough_one_is_marked():
     spike = sampled(900.0, message="Did not converge: a spike.", degenerate=True)
     said, table = page(sampled(0.0), sampled(-9.0, message="Did not converge."), spike)
     assert "favours one regime over two" in said[0] and "provisional" in said[0]
+    assert "one regime (provisionally) for A" in said[-1]
     assert said[2] == "A, three regimes. Did not converge: a spike."
     one, two, three = table["shown"].iloc[0]
     assert one.startswith("best") and two.startswith("9.0†") and three == "no fit"
