@@ -125,7 +125,7 @@ def volatility_durations(
     check_count("window", window, lowest=2)
     if values.size < window:
         raise DataError(f"{values.size} returns do not fill a window of {window}.")
-    levels = np.empty(values.size - window + 1, np.int64)
+    levels = np.empty(values.size - window + 1, np.float32)
     lengths = np.empty((2, values.size), np.int64)
     rolling_levels(values, window, levels)
     squeezes, expansions = find_durations(levels, _rank(share, levels.size), lengths)

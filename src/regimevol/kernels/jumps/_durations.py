@@ -11,89 +11,80 @@ import numpy as np
 from numpy.random import Generator
 
 from regimevol._types import Floats, Integers
-from regimevol.kernels._elementary import total_of
-from regimevol.kernels._jit import inline, kernel
-from regimevol.kernels.jumps._paths import Steps, draw_diffusion, to_simple
+from regimevol.kernels._elementary import mean_and_squares
+from regimevol.kernels._jit import exact_kernel, kernel
+from regimevol.kernels.jumps._paths import Steps
+from regimevol.kernels.jumps._singles import draw_logs, padded, to_simple
 
 MEAN, SD, SKEWNESS, KURTOSIS = MOMENTS = range(4)
 _LEVELS = 2**30  # to the overall variance
-_BUCKETS, _BUCKET_BITS = 2048, 22
 
 
-@kernel
-def rolling_levels(returns: Floats, window: int, levels: Integers) -> None:
-    """The rolling variance as whole numbers, so that rounding cannot tell equal windows apart."""
-    mean, spread = total_of(returns) / returns.size, 1e-300
-    for t in range(returns.size):
-        spread += (returns[t] - mean) ** 2
+@exact_kernel
+def rolling_levels(returns: Floats, window: int, levels: Any) -> None:
+    """The rolling variance as whole numbers, so that rounding cannot tell equal windows apart.
+
+    `levels` is in single precision.
+    """
+    mean, spread = mean_and_squares(returns)
     unit, total, squares = _LEVELS * (returns.size / window) / max(spread, 1e-200), 0.0, 0.0
     for t in range(window - 1):
         total, squares = total + (returns[t] - mean), squares + (returns[t] - mean) ** 2
-    newest, old = returns[window - 1 :], 0.0
+    newest, old, spreads = returns[window - 1 :], 0.0, np.empty(levels.size)
     for t in range(levels.size):
         new = newest[t] - mean
         total += new - old
-        squares += new * new - old * old
-        levels[t], old = int((squares - total * total / window) * unit + 0.5), returns[t] - mean
+        squares += (new - old) * (new + old)
+        spreads[t], old = squares - total * total * (1 / window), returns[t] - mean
+    for t in range(levels.size):
+        levels[t] = abs(np.rint(spreads[t] * unit))
 
 
 @kernel
 def _marked(marks: Any, places: Integers) -> int:
     """Fill `places` with those of the marks, which are few, and give their number."""
-    eights, found = marks.view(np.uint64), 0
+    eights, count, found = marks.view(np.uint64), 0, 0
+    words = np.empty(eights.size, np.int64)
     for word in range(eights.size):
-        if eights[word]:
-            for t in range(8 * word, 8 * word + 8):
-                places[found] = t
-                found += marks[t]
+        words[count] = word
+        count += eights[word] != 0
+    for i in range(count):
+        for bit in range(8):
+            places[found] = t = 8 * words[i] + bit
+            found += marks[t]
     return found
 
 
-@inline
-def _bucket(level: int) -> int:
-    return min(max(level, 0) >> _BUCKET_BITS, _BUCKETS - 1)
-
-
 @kernel
-def _ranked(values: Integers, rank: int) -> int:
-    """The `rank`-th smallest, by bisection: numba's sort takes seconds to compile."""
-    low = high = values[0]
-    for value in values:
-        low, high = min(low, value), max(high, value)
-    while low < high:
-        middle, count = (low + high) >> 1, 0
-        for i in range(values.size):
-            count += values[i] <= middle
-        low, high = (low, middle) if count >= rank else (middle + 1, high)
-    return int(low)
+def _limits(levels: Integers, rank: int) -> tuple[int, int]:
+    """With the `rank` smallest at or below the first, and as many at or above the second.
 
-
-@kernel
-def _limits(levels: Integers, rank: int, marks: Any, spare: Integers) -> tuple[int, int]:
-    """The `rank`-th smallest and largest. A histogram narrows each to a few candidates."""
-    counts = np.zeros(_BUCKETS, np.int32)
+    Only ties make them more. Each is found by bisection, as counting vectorises and sorting cannot.
+    """
+    least = most = levels[0]
     for t in range(levels.size):
-        counts[_bucket(levels[t])] += 1
-    low = high = below = above = 0
-    while below + counts[low] < rank:
-        low, below = low + 1, below + counts[low]
-    while above + counts[high] <= levels.size - rank:
-        high, above = high + 1, above + counts[high]
-    above = levels.size - above - counts[high]
-    for t in range(levels.size):
-        marks[t] = (_bucket(levels[t]) == low) | (_bucket(levels[t]) == high)
-    count = _marked(marks, spare)
-    for i in range(count):
-        spare[i] = levels[spare[i]]
-    return _ranked(spare[:count], rank - below), _ranked(spare[:count], count + 1 - rank + above)
+        least, most = min(least, levels[t]), max(most, levels[t])
+    low = high = np.int64(least), np.int64(most)
+    while low[0] < low[1] or high[0] < high[1]:
+        one, other = (low[0] + low[1]) >> 1, (high[0] + high[1] + 1) >> 1
+        below = above = np.int32(0)
+        for t in range(levels.size):
+            below = np.int32(below + (levels[t] <= np.int32(one)))
+            above = np.int32(above + (levels[t] >= np.int32(other)))
+        low = (one + 1, low[1]) if below < rank else (one if below == rank else low[0], one)
+        high = (
+            (high[0], other - 1) if above < rank else (other, other if above == rank else high[1])
+        )
+    return int(low[0]), int(high[0])
 
 
 @kernel
-def _runs(levels: Integers, sign: int, limit: int, marks: Any, lengths: Integers) -> int:
-    """Fill `lengths` with the complete runs in which sign * (level - limit) <= 0; their number."""
-    marks[0], later, changed = sign * (levels[0] - limit) > 0, levels[1:], marks[1:]
+def _runs(levels: Integers, limit: int, above: bool, marks: Any, lengths: Integers) -> int:
+    """Fill `lengths` with the complete runs `above` the limit, or else not; give their number."""
+    cut, later, changed = np.int32(limit), levels[1:], marks[1:]
+    marks[0] = (levels[0] > cut) != above
     for t in range(later.size):
-        changed[t] = (sign * (later[t] - limit) > 0) != (sign * (levels[t] - limit) > 0)
+        changed[t] = (later[t] > cut) != (levels[t] > cut)
     # The edges alternate, and the first is a way out.
     count = max(_marked(marks, lengths) - 1, 0) // 2
     for i in range(count):
@@ -102,14 +93,16 @@ def _runs(levels: Integers, sign: int, limit: int, marks: Any, lengths: Integers
 
 
 @kernel
-def find_durations(levels: Integers, rank: int, lengths: Integers) -> tuple[int, int]:
+def find_durations(levels: Any, rank: int, lengths: Integers) -> tuple[int, int]:
     """Fill the two rows of `lengths` with squeezes and expansions, and give their numbers.
 
     Each row must be longer than `levels`.
     """
     marks = np.zeros(-(-levels.size // 8) * 8, np.uint8)
-    low, high = _limits(levels, rank, marks, lengths[0])
-    return _runs(levels, 1, low, marks, lengths[0]), _runs(levels, -1, high, marks, lengths[1])
+    bits = levels.view(np.int32)  # in the same order, as no level is negative
+    low, high = _limits(bits, rank)
+    squeezes = _runs(bits, low, False, marks, lengths[0])
+    return squeezes, _runs(bits, high - 1, True, marks, lengths[1])
 
 
 @kernel
@@ -133,11 +126,13 @@ def surrogate_moments(
     model: Steps, rng: Generator, steps: int, window: int, rank: int, moments: Floats
 ) -> None:
     """Fill `moments[surrogate, side]` from paths without jumps. One path is held at a time."""
-    regimes, logs, returns = np.empty(steps, np.int64), np.empty(steps), np.empty(steps)
-    levels, lengths = np.empty(steps - window + 1, np.int64), np.empty((2, steps), np.int64)
+    logs, returns = np.empty(padded(steps), np.float32), np.empty(steps)
+    levels, lengths = np.empty(steps - window + 1, np.float32), np.empty((2, steps), np.int64)
     for surrogate in range(len(moments)):
-        draw_diffusion(model, rng, regimes, logs)
-        to_simple(logs, returns)
+        draw_logs(model, rng, steps, lengths, logs)
+        to_simple(logs, logs)
+        for t in range(steps):
+            returns[t] = logs[t]
         rolling_levels(returns, window, levels)
         for side, count in enumerate(find_durations(levels, rank, lengths)):
             describe(lengths[side, :count], moments[surrogate, side])

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 
 from regimevol._types import Floats, Integers
-from regimevol.kernels._elementary import exp, total_of
+from regimevol.kernels._elementary import total_of
 from regimevol.kernels._jit import kernel
 from regimevol.kernels._random import fill_normal
 
@@ -31,38 +31,55 @@ class Steps(NamedTuple):
 
 
 @kernel
-def draw_diffusion(model: Steps, rng: Generator, regimes: Integers, logs: Floats) -> None:
-    """The chain is drawn a visit at a time, which takes far fewer draws than a step at a time."""
-    size, regime, start = len(model.moves), model.first, 0
+def draw_visits(model: Steps, rng: Generator, steps: int, visits: Integers) -> int:
+    """Fill two rows with the regime and the end of each visit, and give their number.
+
+    That takes far fewer draws than a step at a time.
+    """
+    size, regime, end, count = len(model.moves), model.first, 0, 0
     leaving, hazards = np.empty(size), np.empty(size)
-    fill_normal(rng, logs)
     for k in range(size):
         leaving[k] = total_of(model.moves[k])
         hazards[k] = -math.log1p(-min(leaving[k], 1.0))
-    while start < logs.size:
+    while end < steps:
         stay = rng.standard_exponential() / hazards[regime] if leaving[regime] else math.inf
-        end = start + 1 + int(min(stay, logs.size - start - 1))
-        centre, scale = model.centres[regime], model.scales[regime]
-        for t in range(start, end):
-            regimes[t], logs[t] = regime, centre + scale * logs[t]
+        end += 1 + int(min(stay, steps - end - 1))
+        visits[0, count], visits[1, count] = regime, end
         mark, following = rng.random() * leaving[regime], regime
         for k in range(size):
             if mark >= 0.0 and model.moves[regime, k] > 0.0:
                 mark, following = mark - model.moves[regime, k], k
-        start, regime = end, following
+        regime, count = following, count + 1
+    return count
 
 
 @kernel
-def add_jumps(model: Steps, rng: Generator, counts: Integers, logs: Floats) -> None:
-    counts[:] = 0
-    time = rng.standard_exponential() / model.jumps
-    while time < logs.size:
-        counts[int(time)] += 1
-        logs[int(time)] += model.jump_sd * (rng.standard_normal() - 0.5 * model.jump_sd)
-        time += rng.standard_exponential() / model.jumps
+def draw_jumps(model: Steps, rng: Generator, steps: int, jumps: Integers, logs: Floats) -> int:
+    """For each step with jumps, fill two rows with its place and their count, and `logs` with
+    their sum. Gives the number of those steps."""
+    time, found = rng.standard_exponential() / model.jumps, 0
+    while time < steps:
+        place, count, total = int(time), 0, 0.0
+        while time < place + 1:
+            total += model.jump_sd * (rng.standard_normal() - 0.5 * model.jump_sd)
+            time, count = time + rng.standard_exponential() / model.jumps, count + 1
+        jumps[0, found], jumps[1, found], logs[found] = place, count, total
+        found += 1
+    return found
 
 
 @kernel
-def to_simple(logs: Floats, returns: Floats) -> None:
-    for t in range(logs.size):
-        returns[t] = exp(logs[t]) - 1.0
+def draw_path(
+    model: Steps, rng: Generator, regimes: Integers, counts: Integers, logs: Floats
+) -> None:
+    """`counts` is of each step's jumps, and must start at zero."""
+    found, sums, start = np.empty((2, logs.size), np.int64), np.empty(logs.size), 0
+    fill_normal(rng, logs)
+    for visit in range(draw_visits(model, rng, logs.size, found)):
+        regime, end = found[0, visit], found[1, visit]
+        for t in range(start, end):
+            regimes[t], logs[t] = regime, model.centres[regime] + model.scales[regime] * logs[t]
+        start = end
+    for i in range(draw_jumps(model, rng, logs.size, found, sums)):
+        counts[found[0, i]] = found[1, i]
+        logs[found[0, i]] += sums[i]

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from regimevol._types import Floats
-from regimevol.kernels._elementary import total_of
+from regimevol._types import Floats, Integers
 from regimevol.kernels._jit import kernel
-from regimevol.kernels.jumps._paths import Steps, add_jumps, draw_diffusion, to_simple
+from regimevol.kernels.jumps._paths import Steps, draw_jumps
+from regimevol.kernels.jumps._singles import draw_logs, padded, to_simple
 
 # Sums over paths. ERROR is the absolute error in the sd of one step.
 FLAGGED, CAUGHT, JUMPS, ERROR = range(4)
@@ -37,15 +37,16 @@ def largest_root(squares: Floats, multiple: float) -> float:
 
 
 @kernel
-def _score(squares: Floats, limit: float, jumped: Floats, true_sd: float, totals: Floats) -> None:
-    flagged = caught = 0.0
+def _score(squares: Floats, limit: float, jumped: Integers, true_sd: float, totals: Floats) -> None:
+    kept, total = 0, 0.0
     for t in range(squares.size):
-        flagged += 1.0 if squares[t] >= limit else 0.0
-        caught += jumped[t] if squares[t] >= limit else 0.0
-    totals[FLAGGED] += flagged
-    totals[CAUGHT] += caught
-    totals[JUMPS] += total_of(jumped)
-    totals[ERROR] += abs(math.sqrt(variance_below(squares, limit)) - true_sd)
+        kept += squares[t] < limit
+        total += squares[t] if squares[t] < limit else 0.0
+    for i in range(jumped.size):
+        totals[CAUGHT] += squares[jumped[i]] >= limit
+    totals[FLAGGED] += squares.size - kept
+    totals[JUMPS] += jumped.size
+    totals[ERROR] += abs(math.sqrt(total / squares.size) - true_sd)
 
 
 @kernel
@@ -53,16 +54,23 @@ def score_paths(
     model: Steps, rng: Generator, paths: int, steps: int, multiple: float, limits: Floats, sd: float
 ) -> Floats:
     """The sums of the maximal threshold, then of each fixed limit on the squared log return."""
-    totals, whole = np.zeros((1 + limits.size, ERROR + 1)), np.empty(steps, np.int64)
-    logs, squares, jumped = np.empty(steps), np.empty(steps), np.empty(steps)
+    totals, found = np.zeros((1 + limits.size, ERROR + 1)), np.empty((2, steps), np.int64)
+    logs, returns = np.empty(padded(steps), np.float32), np.empty(padded(steps), np.float32)
+    squares = np.empty(steps)
     for _ in range(paths):
-        draw_diffusion(model, rng, whole, logs)
-        add_jumps(model, rng, whole, logs)
-        to_simple(logs, squares)
-        mean = total_of(squares) / steps
+        draw_logs(model, rng, steps, found, logs)
+        jumped = found[0, : draw_jumps(model, rng, steps, found, squares)]
+        for i in range(jumped.size):
+            logs[jumped[i]] += squares[i]
+        to_simple(logs, returns)
+        total = 0.0
         for t in range(steps):
-            squares[t], logs[t], jumped[t] = (squares[t] - mean) ** 2, logs[t] ** 2, whole[t] > 0
+            total += returns[t]
+        for t in range(steps):
+            squares[t] = (returns[t] - total / steps) ** 2
         _score(squares, multiple**2 * largest_root(squares, multiple), jumped, sd, totals[0])
+        for t in range(steps):
+            squares[t] = np.float64(logs[t]) ** 2
         for i in range(limits.size):
-            _score(logs, limits[i], jumped, sd, totals[1 + i])
+            _score(squares, limits[i], jumped, sd, totals[1 + i])
     return totals

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from regimevol._types import Floats
 from regimevol.estimation._inputs import check_between, check_count
 from regimevol.kernels._markov import stationary
-from regimevol.kernels.jumps._paths import Steps, add_jumps, draw_diffusion
+from regimevol.kernels.jumps._paths import Steps, draw_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,9 +194,8 @@ class JumpDiffusion:
         """
         check_count("steps", steps)
         model, rng = self._steps(dt), np.random.default_rng(seed)
-        (regimes, jumps), logs = np.empty((2, steps), np.int64), np.empty(steps)
-        draw_diffusion(model, rng, regimes, logs)
-        add_jumps(model, rng, jumps, logs)
+        (regimes, jumps), logs = np.zeros((2, steps), np.int64), np.empty(steps)
+        draw_path(model, rng, regimes, jumps, logs)
         columns = {"returns": np.expm1(logs), "volatility": self._volatilities[regimes]}
         index = pd.RangeIndex(1, steps + 1, name="step")
         return pd.DataFrame({**columns, "regime": regimes + 1, "jumps": jumps}, index)
