@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from arch.bootstrap import MCS
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate
+from scipy import integrate, special
 from scipy.stats import chi2_contingency, norm, power_divergence
 
 import regimevol as rv
@@ -140,6 +141,28 @@ def test_the_confidence_set_keeps_equals_and_drops_the_worse():
     losses = pd.DataFrame(noise - noise.mean(axis=0) + [0.5, 0.01, 0.0], columns=["bad", "a", "b"])
     found = stats.model_confidence_set(losses.assign(copy=losses["b"]), 500)
     assert found["bad"] < 0.01 < 0.5 < found["a"] < found["b"] == found["copy"] == 1
+
+
+@pytest.mark.parametrize("block", [1, 20])
+def test_the_confidence_set_is_archs(block):
+    noise = np.random.default_rng(1).standard_t(5, (404, 6)) * [1, 2, 1, 3, 1, 0.5]
+    lasting = sum(noise[lag : lag + 400] for lag in range(5)) / 3
+    losses = pd.DataFrame(lasting - lasting.mean(axis=0) + [0.1, 0.3, 0.0, 0.25, 0.2, 0.15])
+    theirs = MCS(losses, 0.1, 10_000, block, seed=0)
+    theirs.compute()
+    ours = stats.model_confidence_set(losses, 10_000, block=block)
+    # Four standard errors of the difference between two shares of that many.
+    np.testing.assert_allclose(ours, theirs.pvalues["Pvalue"].sort_index(), atol=0.028)
+    assert ours.nunique() > 2
+
+
+def test_a_simulated_shortfall_is_not_overstated_with_few_paths():
+    model, params = rv.GARCH(mean="zero"), {"omega": 0.5, "alpha": 0.0, "beta": 0.0}
+    fit = model.filter(model.simulate(params, 100, seed=0)["returns"], params)
+    found = [rv.value_at_risk(fit, [0.01], 2, pairs=1000, seed=s).iloc[0] for s in range(400)]
+    # The sum is standard normal. Blom's formula gives the means of the 20 lowest of 2,000 draws.
+    lowest = special.ndtri((np.arange(1, 21) - 0.375) / 2000.25)
+    np.testing.assert_allclose(np.mean(found, axis=0), [-lowest[-1], -lowest.mean()], rtol=0.008)
 
 
 @pytest.mark.parametrize(("name", "value"), [("window", 0), ("horizons", ())])

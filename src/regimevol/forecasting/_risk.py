@@ -40,9 +40,11 @@ class Simulated:
     def quantile(self, level: float) -> Floats:
         return np.asarray(self._sums[math.ceil(level * self._sums.size) - 1])
 
-    def lower_mean(self, x: Floats) -> Floats:
-        below = self._sums[: int(self._sums.searchsorted(x, "right"))]
-        return np.asarray(below.sum() / self._sums.size)
+    def losses(self, level: float) -> tuple[float, float]:
+        """The last path of the tail counts in part, so that the tail weighs exactly `level`."""
+        count = level * self._sums.size
+        tail = self._sums[: math.ceil(count)]
+        return -tail[-1], -(tail.sum() - (tail.size - count) * tail[-1]) / count
 
     def errors(self, level: float) -> tuple[float, float]:
         """Of the quantile and the mean below it, where both paths of a pair seldom end."""
@@ -53,9 +55,11 @@ class Simulated:
         return slope * reach / 2, float(beyond.std()) / level / math.sqrt(count)
 
 
-def losses(law: Mixture | Simulated, level: float) -> tuple[Floats, Floats]:
+def losses(law: Mixture | Simulated, level: float) -> tuple[Floats | float, Floats | float]:
+    if isinstance(law, Simulated):
+        return law.losses(level)
     quantile = law.quantile(level)
-    # The second term is zero for an exact law, and makes a sample's tail weigh exactly `level`.
+    # The second term makes up for what the search for the quantile left.
     return -quantile, -(law.lower_mean(quantile) + quantile * (level - law.cdf(quantile))) / level
 
 
