@@ -1,6 +1,7 @@
 """Forecasts of one series, made day by day from the past alone."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ def _log_scores(law: Mixture, values: Floats, reach: Floats) -> Floats:
     return scores
 
 
-def _risk(law: Mixture | Simulated, levels: Sequence[float]) -> Columns:
+def _risk(law: Mixture | Simulated, levels: Sequence[float]) -> dict[str, Any]:
     return {
         f"{kind}_{level:g}": loss
         for level in levels
@@ -41,17 +42,31 @@ def _one_period(law: Mixture, values: Floats, reach: Floats, levels: Sequence[fl
     return {"pit": law.cdf(values), **moments, **scores, **_risk(law, levels)}
 
 
+def _streams(
+    entropy: np.random.SeedSequence, horizon: int, periods: int
+) -> Callable[[int], np.random.Generator]:
+    """Sets one generator to the stream of a period, as seeding a new one for each is slow."""
+    bits = np.random.SFC64([*entropy.generate_state(2), horizon])
+    rng, state, seeds = np.random.Generator(bits), bits.state, bits.random_raw((periods, 4))
+
+    def stream(period: int) -> np.random.Generator:
+        state["state"]["state"] = seeds[period]
+        bits.state = state
+        return rng
+
+    return stream
+
+
 def _longer(
     stretch: Stretch,
     spans: dict[int, Floats],
     levels: Sequence[float],
     pairs: int,
-    entropy: np.random.SeedSequence,
+    stream: Callable[[int], np.random.Generator],
 ) -> Iterator[Columns]:
     """`spans` has the returns that came, by the position of the first."""
     for t, came in spans.items():
-        rng = np.random.default_rng([*entropy.generate_state(2), t, came.size])
-        own = stretch.before(t - stretch.start)
+        own, rng = stretch.before(t - stretch.start), stream(t)
         law, (means, variances, *_) = Simulated(own, came.size, pairs, rng), own.moments(came.size)
         moments = {"mean": means.sum(), "variance": np.sum(variances + means**2)}
         yield {"pit": law.cdf(came.sum()), **moments, **_risk(law, levels)}
@@ -141,6 +156,7 @@ def walk_forward(
     sums |= {} if measure is None else {"measure": as_measure(measure, values.size, index)}
     schedule = Schedule(first, refit, window, follow, seed)
     parts: dict[int, list[Part]] = {h: [] for h in horizons}
+    streams = {h: _streams(entropy, h, len(values)) for h in horizons}
     for own in stretches(model, values, index, sums.get("measure"), schedule):
         for h, found in parts.items():
             places = range(own.start, min(own.stop, len(values) - h + 1))
@@ -150,7 +166,7 @@ def walk_forward(
                 columns = _one_period(own.laws, values[starts], reach[starts], levels)
             else:
                 spans = {t: values[t : t + h] for t in starts}
-                rows = list(_longer(own, spans, levels, pairs, entropy))
+                rows = list(_longer(own, spans, levels, pairs, streams[h]))
                 columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
             found.append((starts, own.estimated, own.converged, columns))
     tables = {h: _table(found, h, sums, index) for h, found in parts.items()}
