@@ -160,10 +160,9 @@ def price_rows(
 ) -> pd.DataFrame:
     """A row for each option and model, from each model's table of prices and `more` of it."""
     columns = ["price", "stderr", "implied_volatility", *more]
-    return pd.concat(
-        options.assign(date=date, model=name, **{c: table[c].to_numpy() for c in columns})
-        for name, table in tables.items()
-    )
+    rows = options.iloc[np.tile(np.arange(len(options)), len(tables))]
+    found = {c: np.concatenate([table[c].to_numpy() for table in tables.values()]) for c in columns}
+    return rows.assign(date=date, model=np.repeat(list(tables), len(options)), **found)
 
 
 def on_common_dates(

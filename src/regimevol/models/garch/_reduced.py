@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
@@ -31,16 +31,19 @@ class _Reduced(GarchLikelihood):
         self.spec, self.rough, self._latest = spec, spec.rough, None
         self.work, self.first_scored = self._inner.work, self._inner.first_scored
 
+    @cached_property
+    def _steps(self) -> Floats:
+        """Along a last axis, no change to the table, and then one of 1 in each parameter."""
+        count = len(self.spec.names)
+        tables = np.dstack([self.spec.table(own) for own in np.eye(count + 1, count, -1)])
+        return np.asarray(tables - tables[..., :1])
+
     def _reduce(self, params: Floats) -> tuple[Floats, Floats]:
         """The plain model's parameters, and their derivatives with a row for each of ours."""
-
-        def plain(own: Floats) -> Floats:
-            table = self.spec.recursion.expanded(self.spec.table(own))
-            return np.asarray(table[*self._inner.spec.places.T])
-
         # They are linear in each parameter, so a step of any length gives the derivative.
-        here = plain(params)
-        return here, np.array([plain(params + step) - here for step in np.eye(params.size)])
+        tables = self._steps + self.spec.table(params)[..., None]
+        plain = self.spec.recursion.expanded(tables)[*self._inner.spec.places.T].T.copy()
+        return plain[0], plain[1:] - plain[0]
 
     def loglik(self, params: Floats, gradient: Floats, mode: int = FILTER) -> float:
         (plain, self._slopes), self._latest = self._reduce(params), None
