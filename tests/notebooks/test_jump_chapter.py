@@ -17,11 +17,12 @@ def project(tmp_path_factory):
     with project.config() as config:
         config["studies"]["demo"]["on_request"] = True
         config["chapters"] = {
-            CHAPTER: config["chapters"][CHAPTER] | {"surrogates": 39, "replications": 5}
+            CHAPTER: config["chapters"][CHAPTER] | {"surrogates": 199, "replications": 5}
         }
         config["files"] = {"mine": {"label": "<b>$x$"}}
         series = {"daily": {"files": ["daily.csv"]}}
-        config["studies"]["hard"] = {"series": series, "chapters": {CHAPTER: {"simulated": True}}}
+        own = {"simulated": True, "surrogates": 39}
+        config["studies"]["hard"] = {"series": series, "chapters": {CHAPTER: own}}
     rng = np.random.default_rng(0)
     sds = np.tile([12, *np.linspace(1.6, 0.5, BARS - 1)], DAYS) / 1000
     times = pd.bdate_range("2024-01-01", periods=DAYS).repeat(BARS)
