@@ -30,8 +30,7 @@ _IMPORTS = {
     "chapter": [
         *("regimevol._workflow.execute", "ipykernel.kernelapp", "ipykernel.debugger"),
         *("regimevol.report", "regimevol.stats", "regimevol.forecasting", "regimevol.pricing"),
-        *("matplotlib.backends.backend_pdf", "seaborn"),
-        *("arviz_stats.base", "arch.bootstrap"),
+        *("matplotlib.backends.backend_pdf", "seaborn", "arviz_stats.base"),
     ],
     "page": ["regimevol._workflow.pages.publish"],
     "index": ["regimevol._workflow.pages.provenance"],
