@@ -66,6 +66,13 @@ def _forecasts(done: DiscretePass, origins: int, horizon: int) -> Floats:
     """From each of the pass's last periods. With asymmetry, the unknown part of the memory is
     taken as normal, and as independent of the state."""
     spec, states = done.spec, done.filtered[-origins:].copy()
+    if not spec.asymmetric:  # every period then has the same transitions
+        parts, ahead = done.parts._replace(targets=done.parts.targets[-1:]), []
+        for _ in range(horizon):
+            predict(parts, states)
+            ahead.append(states.copy())
+        stacked = covariances_of(done, np.stack(ahead, axis=1).reshape(-1, states.shape[1]))
+        return stacked.reshape(origins, horizon, *stacked.shape[1:])
     means = [memory[-origins:] for memory in done.memories]
     variances, found = [0 * mean for mean in means], []
     for _ in range(horizon):
@@ -76,7 +83,7 @@ def _forecasts(done: DiscretePass, origins: int, horizon: int) -> Floats:
             targets.append(_WEIGHTS @ laws / _WEIGHTS.sum())
         predict(spec.parts(done.assets, targets), states)
         found.append(covariances_of(done, states))
-        for k, asset in enumerate(done.assets * spec.asymmetric):
+        for k, asset in enumerate(done.assets):
             means[k] = asset.decay * means[k]
             variances[k] = asset.decay**2 * variances[k] + found[-1][:, k, k]
     return np.stack(found, axis=1)
