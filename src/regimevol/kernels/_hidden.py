@@ -116,39 +116,30 @@ def smooth(
 
 
 @kernel
-def expected_sums(
-    values: Floats, last: Row, filtered: Floats, smoothed: Floats, ratios: Floats
-) -> tuple[Floats, Floats]:
-    """Each regime's sums of 1, x and x^2, and the derivative in the transition matrix."""
-    size, sums = len(last), local_zeros(3, 1, last)
-    for t in range(values.size):
-        value, before = values[t], max(t - 1, 0)
-        for i in range(size):
-            weight, earlier = smoothed[t, i], filtered[before, i] * (t > 0)
-            sums[0, i] += weight
-            sums[1, i] += weight * value
-            sums[2, i] += weight * value * value
-            for j in range(size):
-                sums[3 + i, j] += earlier * ratios[t, j]
-    out = np.empty((3 + size, size))
-    for i in range(3 + size):
-        for j in range(size):
-            out[i, j] = sums[i, j]
-    return out[:3], out[3:]
+def draw_backwards(
+    transition: Floats, filtered: Floats, uniforms: Floats, values: Floats
+) -> tuple[Integers, Floats, Floats]:
+    """A path of regimes from its law given the whole sample (Chib 1996).
 
-
-@kernel
-def draw_backwards(transition: Floats, filtered: Floats, uniforms: Floats) -> Integers:
-    """A path of regimes from its law given the whole sample (Chib 1996)."""
-    periods, size = filtered.shape
-    path, below, later = np.empty(periods, np.int64), np.empty(size), 0
-    for t in range(periods - 1, -1, -1):
-        total = 0.0
-        for k in range(size):
-            total += filtered[t, k] * (transition[k, later] if t < periods - 1 else 1.0)
-            below[k] = total
-        later = 0
-        for k in range(size - 1):
-            later += uniforms[t] * total > below[k]
-        path[t] = later
-    return path
+    Also gives its numbers of moves, and each regime's sum of the `values` after the first.
+    """
+    t, size = len(filtered) - 1, len(transition)
+    path, tally, below = np.empty(t + 1, np.int64), np.zeros((size + 1, size)), np.empty(size)
+    later = -1
+    while t >= 0:  # a stay at a time, so that a period need not wait for the next one's draw
+        end, regime, own = t, later, 0.0
+        while t >= 0 and regime == later:
+            total, regime = 0.0, 0
+            for k in range(size):
+                total += filtered[t, k] * (transition[k, later] if later >= 0 else 1.0)
+                below[k] = total
+            for k in range(size - 1):
+                regime += uniforms[t] * total > below[k]
+            own += values[t + 1] if later >= 0 else 0.0
+            path[t], t = regime, t - 1
+        if later >= 0:
+            tally[later, later] += end - t - 1
+            tally[regime, later] += 1
+            tally[size, later] += own
+        later = regime
+    return path, tally[:size], tally[size]

@@ -11,7 +11,8 @@ from numpy.random import Generator
 
 from regimevol._types import Floats
 from regimevol.kernels._elementary import log, sine
-from regimevol.kernels._jit import inline, kernel
+from regimevol.kernels._jit import exact_kernel, inline, kernel
+from regimevol.kernels._lanes import as_lanes
 
 _WORDS = cast(Any, types.CPointer)(types.uint64)
 
@@ -67,3 +68,30 @@ def fill_normal(rng: Generator, out: Floats) -> None:
         second[t] = radius * 2.0 * s * math.sqrt(max(1.0 - s * s, 0.0))
     if out.size % 2:
         out[-1] = rng.standard_normal()
+
+
+@exact_kernel
+def fill_single_uniform(rng: Generator, out: Any) -> None:
+    """Rows of lanes, above 0 and up to 1. Each draw gives two, of 23 and of 30 bits."""
+    flat = out.ravel()
+    draws = np.empty(flat.size // 2)
+    fill_uniform(rng, draws)
+    second = flat[draws.size :]
+    for t in range(draws.size):
+        whole = np.float64(np.int32(draws[t] * 2.0**23))
+        flat[t], second[t] = (whole + 0.5) * 2.0**-23, draws[t] * 2.0**23 - whole + 2.0**-31
+
+
+@kernel
+def fill_single_normal(rng: Generator, out: Any) -> None:
+    """As `fill_normal`, for an even number of rows of lanes. None lies beyond 6.6."""
+    fill_single_uniform(rng, out)
+    rows, half = as_lanes(out), len(out) // 2
+    for i in range(half):
+        radius, x = math.sqrt(-8.0 * math.log(rows[half + i])), math.pi * (rows[i] - 0.5)
+        square, s, c = x * x, 1.0, 1.0
+        for n in range(10, 0, -2):
+            s = 1.0 - s * (square * (1.0 / (n * (n + 1))))
+            c = 1.0 - c * (square * (1.0 / (n * (n - 1))))
+        s *= x
+        rows[i], rows[half + i] = radius * (0.5 - s * s), radius * (s * c)

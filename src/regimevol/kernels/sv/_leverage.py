@@ -20,9 +20,17 @@ from regimevol.kernels._jit import kernel
 from regimevol.kernels._random import fill_uniform
 from regimevol.kernels._registers import local_zeros
 from regimevol.kernels.sv._grid import MU, PHI, RHO, SIGMA
-from regimevol.kernels.sv._path import CANDIDATES, EACH_CANDIDATE, MEANS, TOPS, VARIANCES, Path
+from regimevol.kernels.sv._path import CANDIDATES, EACH_CANDIDATE, MEANS, TOPS, VARIANCES
 
 _SIZES = np.exp(MEANS / 2 + VARIANCES / 8)  # each component's mean |z|
+
+
+class Path(NamedTuple):
+    """A path of h, and what the mixture makes of it."""
+
+    h: Floats
+    mixture: Floats  # a row for each component: its density plus those of the earlier ones
+    excess: Floats  # the log of the true density over the mixture's, up to a constant
 
 
 class Tilted(NamedTuple):

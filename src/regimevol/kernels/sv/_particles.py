@@ -4,130 +4,221 @@ Each particle carries h and its own mu (or intercept), atanh(phi) and log(sigma)
 the parameters shrink towards their mean by the factor a. Particles are then chosen by how well
 their expected h explains the return, and moved with noise that restores the parameters' variance.
 With a = 1 the parameters never move, and this is Pitt and Shephard's (1999) auxiliary filter.
+
+The textbook form carries the intercept and phi itself, and chooses particles by their parameters
+before these shrink. It draws them independently, and again at the end of the period.
+
+A cloud is in single precision, with the particles in rows of the lanes of `_lanes.py`.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from regimevol._types import Floats
-from regimevol.kernels._elementary import exp, total_of
-from regimevol.kernels._jit import kernel
-from regimevol.kernels._random import fill_normal
+from regimevol._types import Floats, Integers
+from regimevol.kernels._jit import exact_kernel, inline
+from regimevol.kernels._lanes import WIDTH, as_lanes
+from regimevol.kernels._random import fill_single_normal, fill_single_uniform
+from regimevol.kernels._registers import local_lanes
 
-H = 3  # the row of the cloud that follows the three parameters
+LEVEL, INTERCEPT, TEXTBOOK = range(3)  # the forms
+# The parts of a cloud after the three parameters. `_FIRST` is the log density at the expected h,
+# `LOGS` are those of the `WEIGHTS`, and `UNUSED` is minus infinity in lanes with no particle.
+H, _FIRST, LOGS, WEIGHTS, UNUSED = range(3, 8)
+_PARAMETERS = (0,) * H
+_FURTHEST_H, _SQUARES_GRID = 500.0, 2.0**16
 
 
-@kernel
-def _log_densities(value: float, reach: float, h: Floats, out: Floats) -> None:
+@exact_kernel
+def _across(lanes: Any) -> tuple[float, float]:
+    """The sum of the lanes, and the largest."""
+    singles, total, peak = np.empty((1, WIDTH), np.float32), 0.0, -math.inf
+    as_lanes(singles)[0] = lanes
+    for i in range(singles.size):
+        total, peak = total + singles[0, i], max(peak, singles[0, i])
+    return total, peak
+
+
+@inline
+def _expected(level: Any, slope: Any, h: Any, form: int) -> Any:
+    fade = 1.0 - slope if form == TEXTBOOK else 2.0 / (1.0 + math.exp(2.0 * slope))  # 1 - phi
+    return h - fade * h + (fade * level if form == LEVEL else level)
+
+
+@exact_kernel
+def _to_log_densities(value: float, reach: float, rows: Any) -> None:
+    """Replace each h by the return's log density."""
+    h, flat = as_lanes(rows), rows.ravel()
     if reach == 0.0:
-        for i in range(h.size):
-            out[i] = -0.5 * (math.log(2 * math.pi) + h[i] + value**2 * exp(-h[i]))
+        # On a grid, which drops the digits that processors dispute.
+        square = np.rint(math.log(max(value * value, 1e-300)) * _SQUARES_GRID) / _SQUARES_GRID
+        for i in range(len(h)):
+            own = min(max(h[i], -_FURTHEST_H), _FURTHEST_H)
+            h[i] = -0.5 * (math.log(2 * math.pi) + own + math.exp(square - own))
         return
-    for i in range(h.size):
-        unit = exp(-0.5 * h[i]) / math.sqrt(2.0)
+    for i in range(flat.size):
+        unit = math.exp(-0.5 * max(flat[i], -_FURTHEST_H)) / math.sqrt(2.0)
         twice = math.erfc((abs(value) - reach) * unit) - math.erfc((abs(value) + reach) * unit)
-        out[i] = math.log(max(twice, 1e-300) / (4 * reach)) if reach < math.inf else 0.0
+        flat[i] = math.log(max(twice, 1e-300) / (4 * reach)) if reach < math.inf else 0.0
 
 
-@kernel
-def _expected(cloud: Floats, intercept: bool, out: Floats) -> None:
-    level, slope, h = cloud[0], cloud[1], cloud[H]
-    for i in range(out.size):
-        fade = 2.0 / (1.0 + exp(2.0 * slope[i]))  # 1 - phi
-        out[i] = (1.0 - fade) * h[i] + level[i] * (1.0 if intercept else fade)
+@exact_kernel
+def _weigh(cloud: Any, part: int) -> float:
+    """Add this part to `LOGS`, and renew the weights. Gives the log of their sum before scaling."""
+    own, highest, total = as_lanes(cloud), -math.inf, 0.0
+    for i in range(own.shape[1]):
+        own[LOGS, i] += own[part, i]
+        highest = max(highest, own[LOGS, i])
+    peak = _across(highest)[1]
+    for i in range(own.shape[1]):
+        own[LOGS, i] -= peak
+        own[WEIGHTS, i] = math.exp(own[LOGS, i])
+        total += own[WEIGHTS, i]
+    return peak + math.log(_across(total)[0])
 
 
-@kernel
-def _normalise(logs: Floats, weights: Floats) -> float:
-    """Multiply `weights` by exp(`logs`) and make them sum to 1. Gives the log of their sum."""
-    peak = -math.inf
-    for i in range(logs.size):
-        peak = max(peak, logs[i]) if weights[i] > 0.0 else peak
-    for i in range(logs.size):
-        weights[i] *= exp(min(logs[i] - peak, 0.0))
-    total = total_of(weights)
-    for i in range(logs.size):
-        weights[i] /= total
-    return peak + math.log(total)
-
-
-@kernel
-def _shrink(cloud: Floats, weights: Floats, a: float, root: Floats) -> None:
-    """Also fills `root` with the Cholesky factor of the noise that makes up for it."""
-    means = np.zeros(H)
+@exact_kernel
+def _shrink(cloud: Any, a: float, spread: float, form: int, root: Floats) -> float:
+    """Also fills `_FIRST` with the expected h, and `root` with the Cholesky factor of `spread`
+    times the parameters' covariance. Gives the sum of the weights."""
+    own, work, mass = as_lanes(cloud), local_lanes(3, 1, _PARAMETERS), 0.0
+    means, gaps, shrunk, products = work[0], work[1], work[2], work[3:]
+    for i in range(own.shape[1]):
+        mass += own[WEIGHTS, i]
+        for j in range(H):  # from the first particle, so that a collapsed cloud has no variance
+            means[j] += own[WEIGHTS, i] * (own[j, i] - cloud[j, 0, 0])
+    total = _across(mass)[0]
     for j in range(H):
-        own, mean = cloud[j], 0.0
-        for i in range(weights.size):
-            mean += weights[i] * own[i]
-        means[j] = mean
+        means[j] = cloud[j, 0, 0] + _across(means[j])[0] / total
+    for i in range(own.shape[1]):
+        for j in range(H):
+            gaps[j] = own[j, i] - means[j]
+            shrunk[j] = own[j, i] - (1.0 - a) * gaps[j]
+            for k in range(j + 1):
+                products[j, k] += own[WEIGHTS, i] * gaps[j] * gaps[k]
+        level, slope = (own[0, i], own[1, i]) if form == TEXTBOOK else (shrunk[0], shrunk[1])
+        own[_FIRST, i] = _expected(level, slope, own[H, i], form)
+        for j in range(H):
+            own[j, i] = shrunk[j]
+    for j in range(H):
         for k in range(j + 1):
-            other, centre, total = cloud[k], means[k], 0.0
-            for i in range(weights.size):
-                total += weights[i] * (own[i] - mean) * (other[i] - centre)
-            total *= 1 - a * a
+            left = whole = _across(products[j, k])[0] * spread / total
             for m in range(k):
-                total -= root[j, m] * root[k, m]
-            root[j, k] = total / root[k, k] if k < j else math.sqrt(max(total, 1e-24))
-    for j in range(H):
-        own, mean = cloud[j], means[j]
+                left -= root[j, m] * root[k, m]
+            if k < j:
+                root[j, k] = left / root[k, k] if root[k, k] else 0.0
+            else:  # a few distinct particles span fewer than three directions
+                root[j, j] = math.sqrt(left) if left > 1e-5 * whole + 1e-24 else 0.0
+    return total
+
+
+@exact_kernel
+def _choose_systematically(below: Floats, rng: Generator, parents: Integers) -> None:
+    """Each cumulative weight is noted at the first of the even marks that lies above it."""
+    scale, shift, parent = below.size / below[-1], rng.random(), 0
+    for i in range(parents.size):
+        parents[i] = 0
+    for i in range(below.size - 1):
+        parents[min(int(below[i] * scale + shift), below.size)] = i + 1
+    for i in range(below.size):
+        parents[i] = parent = max(parent, parents[i])
+
+
+@exact_kernel
+def _choose_independently(below: Floats, rng: Generator, parents: Integers) -> None:
+    """Sums of exponential draws are sorted uniform ones, so one pass merges them with `below`."""
+    draws = np.empty((below.size // WIDTH + 1, WIDTH), np.float32)
+    fill_single_uniform(rng, draws)
+    rows, marks, total = as_lanes(draws), np.empty(below.size + 1), 0.0
+    for i in range(len(rows)):
+        rows[i] = abs(math.log(rows[i]))
+    gaps = draws.ravel()
+    for i in range(marks.size):
+        marks[i] = total = total + gaps[i]
+    scale, i, parent = below[-1] / total, 0, 0
+    for k in range(marks.size):
+        marks[k] *= scale
+    while i < below.size:
+        parents[i] = parent
+        # Positive numbers are in the order of their bits, which are quicker to compare.
+        beyond = np.float64(marks[i]).view(np.int64) > np.float64(below[parent]).view(np.int64)
+        beyond &= parent < below.size - 1
+        i, parent = i + 1 - beyond, parent + beyond
+
+
+@exact_kernel
+def _resample(cloud: Any, count: int, form: int, rng: Generator, chosen: Any) -> None:
+    """Fill `chosen` with the parts up to `_FIRST` of particles that are drawn by their weights."""
+    weights, total = cloud[WEIGHTS].ravel(), 0.0
+    below, parents = np.empty(count), np.empty(weights.size + 1, np.int64)
+    for i in range(count):
+        below[i] = total = total + weights[i]
+    if form == TEXTBOOK:
+        _choose_independently(below, rng, parents)
+    else:
+        _choose_systematically(below, rng, parents)
+    for i in range(count, weights.size):
+        parents[i] = parents[0]
+    for j in range(LOGS):
+        source, target = cloud[j].ravel(), chosen[j].ravel()
         for i in range(weights.size):
-            own[i] = mean + a * (own[i] - mean)
+            target[i] = source[parents[i]]
 
 
-@kernel
+@exact_kernel
 def advance(
     values: Floats,
     reach: Floats,
-    cloud: Floats,
-    weights: Floats,
+    cloud: Any,
+    count: int,
     a: float,
-    intercept: bool,
+    form: int,
     rng: Generator,
+    work: Any,
+    draws: Any,
     out: Floats,
 ) -> None:
     """Take the cloud through these returns. Each row of `out` gets the log density of one, the
-    mean of exp(h / 2) after it, and the effective number of particles."""
-    count, root = weights.size, np.zeros((H, H))
-    first, logs, noise = np.empty(count), np.empty(count), np.empty(count)
-    parents, h = np.empty(count, np.int64), cloud[H]
+    mean of exp(h / 2) after it, and the effective number of particles.
+
+    `work` has room for a cloud, and `draws` for four rows for each of its own.
+    """
+    own, chosen, rows, root = as_lanes(cloud), as_lanes(work), cloud.shape[1], np.zeros((H, H))
+    spread = (1.0 - a * a) * (count / (count - 1) if form == TEXTBOOK else 1.0)
     for t in range(values.size):
-        if a < 1.0:
-            _shrink(cloud, weights, a, root)
-        _expected(cloud, intercept, noise)
-        _log_densities(values[t], reach[t], noise, first)
-        out[t, 0] = _normalise(first, weights) - math.log(count)
-        # Systematic resampling: count the marks below each cumulative weight.
-        parents[:], below, parent = 0, 1.0 - rng.random(), 0
-        for i in range(count - 1):
-            below += weights[i] * count
-            if math.ceil(below) - 1 < count:
-                parents[math.ceil(below) - 1] += 1
-        for i in range(count):
-            parent += parents[i]
-            parents[i] = parent
-        for j in range(0 if a < 1.0 else H, H + 1):
-            own = cloud[j]
-            for i in range(count):
-                noise[i] = own[parents[i]]
-            for i in range(count):
-                own[i] = noise[i]
-        for k in range(H if a < 1.0 else 0):
-            fill_normal(rng, noise)
-            for j in range(k, H):
-                own, size = cloud[j], root[j, k]
-                for i in range(count):
-                    own[i] += size * noise[i]
-        _expected(cloud, intercept, logs)
-        fill_normal(rng, noise)
-        for i in range(count):
-            h[i] = logs[i] + exp(cloud[2, i]) * noise[i]
-        _log_densities(values[t], reach[t], h, logs)
-        for i in range(count):
-            logs[i], weights[i] = logs[i] - first[parents[i]], 1.0
-        out[t, 0] += _normalise(logs, weights)
-        mean = squares = 0.0
-        for i in range(count):
-            mean, squares = mean + weights[i] * exp(0.5 * h[i]), squares + weights[i] ** 2
-        out[t, 1], out[t, 2] = mean, 1.0 / squares
+        mass = _shrink(cloud, a, spread, form, root)
+        _to_log_densities(values[t], reach[t], cloud[_FIRST])
+        out[t, 0] = _weigh(cloud, _FIRST) - math.log(mass * count)
+        _resample(cloud, count, form, rng, work)
+        fill_single_normal(rng, draws)
+        noise, factor = as_lanes(draws), local_lanes(0, 1, _PARAMETERS)
+        for j in range(H):
+            for k in range(H):
+                factor[j, k] = root[j, k]
+        for i in range(rows):
+            for j in range(H):
+                move = factor[j, 0] * noise[i]
+                for k in range(1, j + 1):
+                    move += factor[j, k] * noise[k * rows + i]
+                own[j, i] = chosen[j, i] + move
+            h = _expected(own[0, i], own[1, i], chosen[H, i], form)
+            h += math.exp(own[2, i]) * noise[H * rows + i]
+            own[H, i] = own[_FIRST, i] = min(max(h, -_FURTHEST_H), _FURTHEST_H)
+            own[LOGS, i] = own[UNUSED, i] - chosen[_FIRST, i]
+        _to_log_densities(values[t], reach[t], cloud[_FIRST])
+        out[t, 0] += _weigh(cloud, _FIRST)
+        weights = sds = squares = 0.0
+        for i in range(rows):
+            weight = own[WEIGHTS, i]
+            sds += weight * math.exp(0.5 * own[H, i])
+            weights, squares = weights + weight, squares + weight * weight
+        total = _across(weights)[0]
+        out[t, 1], out[t, 2] = _across(sds)[0] / total, total * total / _across(squares)[0]
+        if form == TEXTBOOK:
+            _resample(cloud, count, form, rng, work)
+            for i in range(rows):
+                for j in range(_FIRST):
+                    own[j, i] = chosen[j, i]
+                own[LOGS, i], own[WEIGHTS, i] = own[UNUSED, i], math.exp(own[UNUSED, i])

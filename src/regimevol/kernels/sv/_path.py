@@ -5,19 +5,22 @@
 
 Then log e^2 = h + log z^2, and log z^2 is close to a mixture of ten normal laws (Omori, Chib,
 Shephard and Nakajima 2007, Table 1). Given each period's component, the model is linear and normal.
+
+The mixture and the likelihood are in single precision, with the type of `_lanes.py`. That leaves
+an error of about 0.0001 in a ratio of densities of 5,000 returns. h itself is in double precision.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from regimevol._types import Floats
-from regimevol.kernels._elementary import exp, log
-from regimevol.kernels._jit import kernel
-from regimevol.kernels._random import fill_uniform
-from regimevol.kernels._registers import local_zeros
+from regimevol._types import Floats, Integers
+from regimevol.kernels._jit import exact_kernel, kernel
+from regimevol.kernels._lanes import WIDTH, as_lanes
+from regimevol.kernels._random import fill_single_uniform
+from regimevol.kernels._registers import local_lanes
 
 WEIGHTS, MEANS, VARIANCES = np.array(
     [
@@ -34,106 +37,180 @@ WEIGHTS, MEANS, VARIANCES = np.array(
     ]
 ).T.copy()
 TOPS = np.log(WEIGHTS / np.sqrt(VARIANCES))
-CANDIDATES = 16  # the sets of parameters that a sampler chooses among
+CANDIDATES = WIDTH  # the sets of parameters that a sampler chooses among
 EACH_CANDIDATE = (0,) * CANDIDATES
+_LAST = MEANS.size - 1
+_MEANS, _PRECISIONS = MEANS.astype(np.float32), (1 / VARIANCES).astype(np.float32)
+# A component's log density less the last one's is a parabola, with this bend, centre and top.
+# The last is the widest, so no ratio overflows, and their sum is at least 1 even at an outlier.
+_bends = 0.5 * (1 / VARIANCES[:-1] - 1 / VARIANCES[-1])
+_centres = MEANS[:-1] + (MEANS[:-1] - MEANS[-1]) / (2 * _bends * VARIANCES[-1])
+_tops = (
+    TOPS[:-1] - TOPS[-1] + 0.5 * (MEANS[:-1] - MEANS[-1]) ** 2 / (VARIANCES[-1] - VARIANCES[:-1])
+)
+_PARABOLAS = np.column_stack([_bends, _centres, _tops]).astype(np.float32)
+_LOGS_GRID, _SMALL = 2.0**12, 2.0**-64
+_ROW, _SUM, _LOST = 0, 4, 7  # where `integrate` keeps a row's three terms, their sums and errors
+_STRETCH = 32  # the periods in which no minor can overflow
+
+
+class Series(NamedTuple):
+    """The returns. Like every array in single precision, the last two are rows of 16 periods."""
+
+    values: Floats
+    reach: Floats
+    vague: Integers  # the periods with a positive reach
+    least: float  # the mixture is shown no smaller square
+    centre: float
+    logs: Any  # of the squares that the mixture is shown, less `centre`
+    shares: Any  # the true squares over those
 
 
 class Path(NamedTuple):
     """A path of h, and what the mixture makes of it."""
 
     h: Floats
-    mixture: Floats  # a row for each component: its density plus those of the earlier ones
-    excess: Floats  # the log of the true density over the mixture's, up to a constant
+    mixture: Any  # by row and component: its density plus those of the earlier ones
+    excess: Any  # the log of the true density over the mixture's, up to a constant
 
 
 class Linear(NamedTuple):
-    """`targets` is h plus normal noise with the `variances`."""
+    """`targets` is h less the series' centre, plus normal noise with the `precisions`."""
 
-    targets: Floats
-    variances: Floats
-    offsets: Floats
+    targets: Any
+    precisions: Any
+    offsets: Any
 
 
 @kernel
-def weigh(squares: Floats, logs: Floats, path: Path, start: int, stop: int) -> None:
-    """Fill in `path` from its h, for these periods."""
-    h, y, excess = path.h[start:stop], logs[start:stop], path.excess[start:stop]
-    excess[:] = 0.0
-    for k in range(MEANS.size):
-        own, mean, top, slope = path.mixture[k, start:stop], MEANS[k], TOPS[k], 0.5 / VARIANCES[k]
-        for t in range(h.size):
-            excess[t] += exp(top - slope * (y[t] - h[t] - mean) ** 2)
-            own[t] = excess[t]
-    squares = squares[start:stop]
+def show(series: Series, t: int, value: float) -> None:
+    """Set a period's return. A grid for its log drops the digits that processors dispute."""
+    shown = np.rint(math.log(max(value**2, series.least)) * _LOGS_GRID) / _LOGS_GRID
+    series.logs[t // WIDTH, t % WIDTH] = shown - series.centre
+    series.shares[t // WIDTH, t % WIDTH] = value**2 * math.exp(-shown)
+
+
+@kernel
+def weigh(series: Series, path: Path, start: int, stop: int) -> None:
+    """Fill in `path` from its h, for these rows."""
+    gaps, logs = path.excess[start:stop].ravel(), series.logs[start:stop].ravel()
+    h = path.h[start * WIDTH : stop * WIDTH]
     for t in range(h.size):
-        excess[t] = -0.5 * (h[t] + squares[t] * exp(-h[t])) - log(max(excess[t], 1e-300))
+        gaps[t] = logs[t] + (series.centre - h[t])
+    for t in range(h.size, gaps.size):
+        gaps[t] = 0.0
+    mixture, excess, shares = as_lanes(path.mixture), as_lanes(path.excess), as_lanes(series.shares)
+    for row in range(start, stop):
+        gap, total = excess[row], 0.0
+        for k in range(_LAST):
+            off = gap - _PARABOLAS[k, 1]
+            total += math.exp(_PARABOLAS[k, 2] - _PARABOLAS[k, 0] * off * off)
+            mixture[row, k] = total
+        mixture[row, _LAST] = total + 1.0
+    for row in range(start, stop):
+        gap = excess[row]
+        off, true = gap - _MEANS[_LAST], gap - shares[row] * math.exp(gap)
+        excess[row] = 0.5 * (true + _PRECISIONS[_LAST] * off * off) - math.log(mixture[row, _LAST])
 
 
 @kernel
-def draw_components(logs: Floats, path: Path, linear: Linear, rng: Generator) -> None:
-    targets, variances, mixture = linear.targets, linear.variances, path.mixture
-    fill_uniform(rng, targets)
-    for t in range(logs.size):
-        mark, mean, variance = targets[t] * mixture[9, t], MEANS[0], VARIANCES[0]
-        for k in range(1, 10):
-            beyond = mark > mixture[k - 1, t]
-            mean, variance = (MEANS[k] if beyond else mean), (VARIANCES[k] if beyond else variance)
-        targets[t], variances[t] = logs[t] - mean, variance
+def show_all(series: Series, path: Path) -> None:
+    for t in range(series.values.size):
+        show(series, t, series.values[t])
+    weigh(series, path, 0, len(series.logs))
 
 
 @kernel
-def integrate(linear: Linear, phi: Floats, sigma: Floats) -> tuple[Floats, Floats, Floats]:
+def draw_components(series: Series, path: Path, linear: Linear, rng: Generator) -> None:
+    fill_single_uniform(rng, linear.targets)
+    targets, precisions = as_lanes(linear.targets), as_lanes(linear.precisions)
+    mixture, logs = as_lanes(path.mixture), as_lanes(series.logs)
+    for row in range(len(targets)):
+        mark, mean, precision = targets[row] * mixture[row, _LAST], _MEANS[0], _PRECISIONS[0]
+        for k in range(_LAST):  # both fall with k, so the least that the mark has reached stands
+            side = math.copysign(math.inf, mixture[row, k] - mark)
+            mean = min(mean, max(side, _MEANS[k + 1]))
+            precision = min(precision, max(side, _PRECISIONS[k + 1]))
+        targets[row], precisions[row] = logs[row] - mean, precision
+
+
+@exact_kernel
+def integrate(
+    series: Series, linear: Linear, phis: Floats, sigmas: Floats
+) -> tuple[Floats, Floats, Floats]:
     """With h integrated out, the log-likelihood is a + b mu - c mu^2 / 2. Gives a, b and c.
 
-    This is the Kalman filter, run on the targets and on a constant at once (de Jong 1991). Each
-    step waits for a division, so many pairs of phi and sigma cost little more than one.
+    This is the Kalman filter, run on the targets and on a constant at once (de Jong 1991). The
+    variance of h is carried as a fraction, so that no step waits for a division. The fraction
+    overflows, which rules a candidate out, only if sigma is above 20.
     """
-    targets, variances, offsets = linear
-    count, own = CANDIDATES, local_zeros(9, 0, EACH_CANDIDATE)
-    a, b, c, unit, state, spread = own[0], own[1], own[2], own[3], own[4], own[5]
-    noise, slope, product = own[6], own[7], own[8]
-    for i in range(count):
-        noise[i], state[i], slope[i], product[i] = sigma[i] ** 2, phi[i] * offsets[0], phi[i], 1.0
-        spread[i] = noise[i] / (1 - phi[i] ** 2)
-    for t in range(targets.size):
-        target, variance, offset = targets[t], variances[t], offsets[t]
-        for i in range(count):
-            expected, total = state[i] + (1 - slope[i]) * offset, spread[i] + variance
-            inverse, error, rest = 1.0 / total, target - expected, 1.0 - unit[i]
-            a[i] -= 0.5 * error * (error * inverse)
-            b[i] += rest * (error * inverse)
-            c[i] += rest * rest * inverse
-            gain = slope[i] * spread[i] * inverse
-            state[i], unit[i] = slope[i] * expected + gain * error, slope[i] * unit[i] + gain * rest
-            spread[i], product[i] = gain * (slope[i] * variance) + noise[i], product[i] * total
-        if t % 32 == 31 or t == targets.size - 1:
-            for i in range(count):
-                a[i], product[i] = a[i] - 0.5 * log(product[i]), 1.0
-    return a.copy(), b.copy(), c.copy()
+    singles = np.zeros((_LOST + 3, WIDTH), np.float32)
+    for i in range(WIDTH):
+        singles[0, i], singles[1, i], singles[2, i] = phis[i], 1.0 - phis[i], sigmas[i] ** 2
+        singles[3, i] = sigmas[i] ** 2 / (1.0 - phis[i] ** 2)
+    own, (targets, precisions, offsets) = as_lanes(singles), linear
+    phi, fade, noise, spread = own[0], own[1], own[2], own[3]
+    square, known, rest = phi * phi, offsets[0, 0] * phi, 1.0
+    keeps = local_lanes(1, 0, EACH_CANDIDATE)[0]  # 1 less the gain, for each period of a row
+    for row in range(len(targets)):
+        above, below, count = spread * _SMALL, _SMALL, min(WIDTH, series.values.size - row * WIDTH)
+        for j in range(count):
+            total = below + above * precisions[row, j]
+            above = (square + noise * precisions[row, j]) * above + noise * below
+            keeps[j], below = below / total, total
+        spread, a, b, c = above / below, math.log(below), 0.0, 0.0
+        for j in range(count):
+            target, inverse, kept = targets[row, j], keeps[j] * precisions[row, j], keeps[j] * phi
+            error, weighted = (target - fade * offsets[row, j]) - known, rest * inverse
+            a, b, c = a + error * error * inverse, b + error * weighted, c + rest * weighted
+            known, rest = phi * target - kept * error, fade + kept * rest
+        own[_ROW], own[_ROW + 1], own[_ROW + 2] = a, b, c
+        for k in range(3):  # Kahan's summation
+            before, term = own[_SUM + k], own[_ROW + k] - own[_LOST + k]
+            own[_SUM + k], own[_LOST + k] = before + term, (before + term) - before - term
+    sums = np.empty((3, WIDTH))
+    for i in range(WIDTH):
+        for k in range(3):
+            sums[k, i] = np.float64(singles[_SUM + k, i]) - singles[_LOST + k, i]
+        moved = sums[2, i] * series.centre
+        sums[0, i] = -0.5 * (sums[0, i] + series.centre * (2.0 * sums[1, i] + moved))
+        sums[1, i] += moved
+    return sums[0], sums[1], sums[2]
 
 
 @kernel
-def draw_path(linear: Linear, mu: float, phi: float, sigma: float, h: Floats, work: Floats) -> None:
-    """Turn standard normal draws in `h` into the whole path, by its tridiagonal precision."""
-    targets, variances, offsets = linear
-    last, inverses, means = h.size - 1, work[0], work[1]
-    precision = 1 / sigma**2
-    link, inverse, mean = phi * precision, 0.0, 0.0
+def draw_path(
+    series: Series, linear: Linear, params: tuple[float, float, float], normals: Any, h: Floats
+) -> None:
+    """The whole path from standard normal draws, by its tridiagonal precision times sigma^2."""
+    targets, precisions = linear.targets.ravel(), linear.precisions.ravel()
+    offsets, draws, (mu, phi, sigma) = linear.offsets.ravel(), normals.ravel(), params
+    links, last, later = np.empty(h.size), h.size - 1, offsets[1:]
+    noise, shift, square = sigma * sigma, series.centre - mu, phi * phi
+    # What the laws of h[t] and of h[t+1] given it contribute, and the data.
     for t in range(h.size):
-        # What the laws of h[t] and of h[t+1] given it contribute, and then the data.
-        own = precision * (1.0 if t else 1 - phi**2)
-        pull = own * offsets[t] * (1 - phi if t else 1.0)
-        if t < last:
-            own, pull = own + phi * link, pull - link * (1 - phi) * offsets[t + 1]
-        inverse = 1.0 / (own + 1.0 / variances[t] - link**2 * inverse)
-        mean = (pull + (targets[t] - mu) / variances[t] + link * mean) * inverse
-        inverses[t], means[t] = inverse, mean
+        weight = noise * precisions[t]
+        links[t] = 1.0 + square + weight
+        h[t] = (1.0 - phi) * (offsets[t] - phi * later[t]) + weight * (targets[t] + shift)
+    links[0] -= square
+    links[last] -= square
+    h[0] += phi * (1.0 - phi) * offsets[0]
+    h[last] += phi * (1.0 - phi) * later[last]
+    # A pivot is the ratio of two leading minors, whose recursion waits for no division.
+    earlier = pull = 0.0
+    for start in range(0, h.size, _STRETCH):
+        minor = 1.0
+        for t in range(start, min(start + _STRETCH, h.size)):
+            pull = h[t] * minor + phi * pull
+            earlier, minor = minor, links[t] * minor - square * earlier
+            links[t], h[t] = earlier / minor, pull / minor
+        earlier, pull = earlier / minor, pull / minor
     for t in range(h.size):
-        means[t] += h[t] * math.sqrt(inverses[t])
-    later = 0.0
+        h[t] += sigma * math.sqrt(links[t]) * draws[t]
+    gap = 0.0
     for t in range(last, -1, -1):
-        later = means[t] + link * inverses[t] * later
-        h[t] = mu + later
+        gap = h[t] + (phi * links[t]) * gap
+        h[t] = mu + gap
 
 
 @kernel
@@ -146,5 +223,5 @@ def draw_within(centre: float, reach: float, sd: float, rng: Generator) -> float
     low, high = max(low, -edge), min(high, edge)
     while True:
         z = low + (high - low) * rng.random()
-        if not 0.5 * (z * z - nearest**2) > rng.standard_exponential():
+        if not rng.random() > math.exp(0.5 * (nearest**2 - z * z)):
             return z * sd

@@ -8,37 +8,31 @@
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from regimevol._types import Floats, Integers
+from regimevol._types import Floats
 from regimevol.kernels._elementary import total_of
 from regimevol.kernels._jit import exact_kernel, kernel
-from regimevol.kernels._random import fill_normal
+from regimevol.kernels._lanes import WIDTH
+from regimevol.kernels._random import fill_single_normal
 from regimevol.kernels.sv._path import (
     CANDIDATES,
     Linear,
     Path,
+    Series,
     draw_components,
     draw_path,
     draw_within,
     integrate,
+    show,
     weigh,
 )
 
 MU, PHI, SIGMA = range(3)
 _GRID, _TOP_WEIGHT = 2.0**18, 2.0**30
-
-
-class Series(NamedTuple):
-    values: Floats
-    reach: Floats
-    vague: Integers  # the periods with a positive reach
-    squares: Floats
-    logs: Floats  # of the squares, but no lower than the log of `least`
-    least: float
 
 
 class Prior(NamedTuple):
@@ -53,7 +47,7 @@ class Scratch(NamedTuple):
     current: Path
     proposed: Path
     linear: Linear
-    work: Floats
+    normals: Any
 
 
 @kernel
@@ -63,12 +57,13 @@ def choose(
     phis: Floats,
     sigmas: Floats,
     ranks: Floats,
+    normal: float,
     rng: Generator,
 ) -> tuple[int, float]:
-    """One of the candidates by their posterior, and a mu to go with it. The first is the present.
+    """One of the candidates by their posterior, and a mu to go with it, from a `normal` draw.
 
-    In the order of `ranks`, the choice mirrors the present place in their posterior, which moves
-    further than an independent draw would (Neal 1998).
+    The first is the present. In the order of `ranks`, the choice mirrors the present place in their
+    posterior, which moves further than an independent draw would (Neal 1998).
     """
     (a, b, c), peak = integrated, -math.inf
     for i in range(CANDIDATES):
@@ -91,29 +86,34 @@ def choose(
     for i in range(CANDIDATES):
         if below[i] <= mirror < below[i] + a[i]:
             best = i
-    return best, b[best] / c[best] + rng.standard_normal() / math.sqrt(c[best])
+    return best, b[best] / c[best] + normal / math.sqrt(c[best])
 
 
 @exact_kernel
 def _draw_parameters(
-    linear: Linear, prior: Prior, phi: float, sigma: float, strides: Floats, rng: Generator
+    series: Series, linear: Linear, prior: Prior, params: Floats, strides: Floats, rng: Generator
 ) -> tuple[float, float, float]:
     """Among the present values and others like them, by their posterior (Tjelmeland 2004).
 
     All are scattered alike around one random centre, in atanh(phi) and log(sigma).
     """
-    phis, sigmas, noise = np.empty(CANDIDATES), np.empty(CANDIDATES), np.empty(2 * CANDIDATES)
-    fill_normal(rng, noise)
+    phis, sigmas, noise = (
+        np.empty(CANDIDATES),
+        np.empty(CANDIDATES),
+        np.empty((4, WIDTH), np.float32),
+    )
+    fill_single_normal(rng, noise)
     for i in range(CANDIDATES):
-        u, v = noise[2 * i], noise[2 * i + 1]
+        u, v = noise[0, i], noise[1, i]
         # On a grid, since a random walk would carry each processor's last digits on for ever.
         phis[i] = np.rint((strides[0, 0] * u + strides[0, 1] * v) * _GRID) / _GRID
         sigmas[i] = np.rint((strides[1, 0] * u + strides[1, 1] * v) * _GRID) / _GRID
-    first, second = phis[0], sigmas[0]
+    first = np.rint(math.atanh(params[PHI]) * _GRID) / _GRID - phis[0]
+    second = np.rint(math.log(params[SIGMA]) * _GRID) / _GRID - sigmas[0]
     for i in range(CANDIDATES):
-        phis[i] = math.tanh(math.atanh(phi) + (phis[i] - first))
-        sigmas[i] = sigma * math.exp(sigmas[i] - second)
-    best, mu = choose(integrate(linear, phis, sigmas), prior, phis, sigmas, sigmas, rng)
+        phis[i], sigmas[i] = math.tanh(first + phis[i]), math.exp(second + sigmas[i])
+    integrated = integrate(series, linear, phis, sigmas)
+    best, mu = choose(integrated, prior, phis, sigmas, sigmas, noise[2, 0], rng)
     return mu, phis[best], sigmas[best]
 
 
@@ -128,24 +128,24 @@ def _sweep(
     rng: Generator,
 ) -> bool:
     """Steps 1 to 4. If it gives True, `params` has moved and `proposed` is the current path."""
-    current, proposed, linear, work = scratch
-    for t in series.vague:
-        value = draw_within(series.values[t], series.reach[t], math.exp(0.5 * current.h[t]), rng)
-        series.squares[t], series.logs[t] = value**2, math.log(max(value**2, series.least))
-    if series.vague.size * 50 > series.values.size:
-        weigh(series.squares, series.logs, current, 0, series.values.size)
-    else:
-        for t in series.vague:
-            weigh(series.squares, series.logs, current, t, t + 1)
-    draw_components(series.logs, current, linear, rng)
-    mu, phi, sigma = _draw_parameters(linear, prior, params[PHI], params[SIGMA], strides, rng)
-    fill_normal(rng, proposed.h)
-    draw_path(linear, mu, phi, sigma, proposed.h, work)
-    weigh(series.squares, series.logs, proposed, 0, series.values.size)
-    loss = total_of(current.excess) - total_of(proposed.excess)
-    if exact and not loss < rng.standard_exponential():
+    current, proposed, linear, normals = scratch
+    for i in range(series.vague.size):
+        t = series.vague[i]
+        sd = math.exp(0.5 * current.h[t])
+        show(series, t, draw_within(series.values[t], series.reach[t], sd, rng))
+        if i + 1 == series.vague.size or series.vague[i + 1] // WIDTH > t // WIDTH:
+            weigh(series, current, t // WIDTH, t // WIDTH + 1)
+    draw_components(series, current, linear, rng)
+    drawn = _draw_parameters(series, linear, prior, params, strides, rng)
+    fill_single_normal(rng, normals)
+    draw_path(series, linear, drawn, normals, proposed.h)
+    weigh(series, proposed, 0, len(series.logs))
+    loss, before, after = 0.0, current.excess.ravel(), proposed.excess.ravel()
+    for t in range(proposed.h.size):
+        loss += before[t] - after[t]
+    if exact and not rng.random() < math.exp(-loss):
         return False
-    params[MU], params[PHI], params[SIGMA] = mu, phi, sigma
+    params[MU], params[PHI], params[SIGMA] = drawn
     return True
 
 
@@ -159,17 +159,23 @@ def sweeps(
     exact: bool,
     rng: Generator,
     out: Floats,
+    kept: Any,
+    every: int,
 ) -> int:
     """A sweep for each row of `out`, which gets the parameters and the last h.
 
-    Gives the number of moves. If that is odd, `proposed` is the current path.
+    The rows of `kept` get the whole of h after the first sweep, and after `every` more. Gives the
+    number of moves. If that is odd, `proposed` is the current path.
     """
     moves = 0
     for i in range(len(out)):
         if _sweep(series, prior, scratch, params, strides, exact, rng):
-            scratch = Scratch(scratch.proposed, scratch.current, scratch.linear, scratch.work)
+            scratch = Scratch(scratch.proposed, scratch.current, scratch.linear, scratch.normals)
             moves += 1
         for j in range(3):
             out[i, j] = params[j]
         out[i, 3] = scratch.current.h[-1]
+        h, row = scratch.current.h, i // every
+        for t in range(h.size if row < len(kept) and i % every == 0 else 0):
+            kept[row, t] = h[t]
     return moves

@@ -20,6 +20,7 @@ from regimevol.kernels._jit import kernel
 from regimevol.kernels._random import fill_normal
 from regimevol.kernels.sv._grid import MU, NU, PHI, RHO, SIGMA
 from regimevol.kernels.sv._leverage import (
+    Path,
     Tilted,
     draw_components,
     factorise,
@@ -29,8 +30,8 @@ from regimevol.kernels.sv._leverage import (
     to_path,
     weigh,
 )
-from regimevol.kernels.sv._path import CANDIDATES, Path, draw_within
-from regimevol.kernels.sv._sampler import Prior, Series, choose
+from regimevol.kernels.sv._path import CANDIDATES, Series, draw_within
+from regimevol.kernels.sv._sampler import Prior, choose
 
 _NU_STEPS, _BLOCK = 4, 150
 
@@ -49,6 +50,8 @@ class State(NamedTuple):
     params: Floats
     returns: Floats  # with a draw in place of each vague one
     factors: Floats
+    values: Floats  # the returns times their factors
+    logs: Floats  # of the squares of those, but no lower than the log of the series' `least`
     current: Path
     proposed: Path
     tilted: Tilted
@@ -130,7 +133,8 @@ def _propose(state: State, prior: Prior, extras: Extras, rng: Generator) -> Floa
         a[i] += extras.rho_a * math.log1p(rhos[i]) + extras.rho_b * math.log1p(-rhos[i])
         a[i] = a[i] if abs(rhos[i]) < 1 - 1e-6 else -math.inf
     by_rho = extras.strides[2, 2] > 0.0 and rng.random() < 0.6
-    best, new[MU] = choose((a, b, c), prior, phis, sigmas, rhos if by_rho else sigmas, rng)
+    ranks = rhos if by_rho else sigmas
+    best, new[MU] = choose((a, b, c), prior, phis, sigmas, ranks, rng.standard_normal(), rng)
     new[PHI], new[SIGMA], new[RHO] = phis[best], sigmas[best], rhos[best]
     return new
 
@@ -151,9 +155,9 @@ def _adopt(state: State, start: int, stop: int, exact: bool, rng: Generator) -> 
 def tailed_sweep(
     series: Series, prior: Prior, extras: Extras, state: State, exact: bool, rng: Generator
 ) -> bool:
-    """One sweep, and whether the parameters moved. `series.squares` gets returns times factors."""
-    params, returns, factors, current, proposed, tilted, work = state
-    h, news, values = current.h, work[0], series.squares
+    """One sweep, and whether the parameters moved."""
+    params, returns, factors, values, logs, current, proposed, tilted, work = state
+    h, news = current.h, work[0]
     fill_news(params, h, news)
     for t in series.vague:
         rho, sd = params[RHO] * (t < h.size - 1), math.exp(0.5 * h[t]) / factors[t]
@@ -163,15 +167,15 @@ def tailed_sweep(
         _draw_tails(state, extras, rng)
     for t in range(h.size):
         values[t] = returns[t] * factors[t]
-        series.logs[t] = log(max(values[t] ** 2, series.least))
-    weigh(values, series.logs, params, current, work)
-    draw_components(values, series.logs, current, tilted, rng)
+        logs[t] = log(max(values[t] ** 2, series.least))
+    weigh(values, logs, params, current, work)
+    draw_components(values, logs, current, tilted, rng)
     new, nowhere = _propose(state, prior, extras, rng), (h.size, 1)
     factorise(tilted, params, h, nowhere, work)
     to_normals(work, h, proposed.h)
     factorise(tilted, new, h, nowhere, work)
     to_path(work, proposed.h)
-    weigh(values, series.logs, new, proposed, work)
+    weigh(values, logs, new, proposed, work)
     moved = _adopt(state, 0, h.size, exact, rng)
     for j in range(params.size if moved else 0):
         params[j] = new[j]
@@ -180,7 +184,7 @@ def tailed_sweep(
     factorise(tilted, params, h, (first, block), work)
     fill_normal(rng, proposed.h)
     to_path(work, proposed.h)
-    weigh(values, series.logs, params, proposed, work)
+    weigh(values, logs, params, proposed, work)
     for start in range(first - block, h.size, block):
         _adopt(state, max(start, 0), min(start + block, h.size), exact, rng)
     return moved

@@ -8,7 +8,7 @@ import numpy as np
 from regimevol._types import Floats
 from regimevol.estimation.search._defects import narrow_defect
 from regimevol.kernels._elementary import sum_of_logs, total_of
-from regimevol.kernels._hidden import expected_sums, forward, normal_densities, smooth
+from regimevol.kernels._hidden import forward, normal_densities, smooth
 
 LEAST_VARIANCE = 1e-8  # for values of unit variance
 _MOST_STEPS, _FEWEST_PERIODS = 2000, 5
@@ -31,7 +31,7 @@ class Pass:
 
     def __init__(self, values: Floats, chain: Chain) -> None:
         self.values, self.chain = values, chain
-        self.densities, self._peaks = normal_densities(values, tuple(chain.means), chain.variances)
+        self.densities, self._peaks = normal_densities(values, *np.array(chain[:2]))
         self._transition = np.ascontiguousarray(chain.transition)
         found = forward(self._transition, tuple(chain.first), self.densities)
         self.predicted, self.filtered, self._totals = found
@@ -48,7 +48,8 @@ class Pass:
         """Smoothed probabilities, their sums with 1, x and x^2, and the slope in `transition`."""
         last = tuple(self.filtered[-1])
         smoothed, ratios = smooth(self._transition, last, self.predicted, self.filtered)
-        return smoothed, *expected_sums(self.values, last, self.filtered, smoothed, ratios)
+        powers = np.array([np.ones(self.values.size), self.values, self.values**2])
+        return smoothed, powers @ smoothed, self.filtered[:-1].T @ ratios[1:]
 
     def improved(self) -> "Pass":
         smoothed, (periods, total, squares), by_transition = self.expectations()

@@ -10,14 +10,16 @@ from regimevol._rounding import ROUGH, on_grid, shortened
 from regimevol._types import Floats
 from regimevol.estimation._zeros import Observed
 from regimevol.kernels._hidden import draw_backwards, forward, normal_densities
-from regimevol.kernels.sv._path import MEANS, Linear, Path, weigh
-from regimevol.kernels.sv._sampler import MU, PHI, Prior, Scratch, Series, sweeps
+from regimevol.kernels._lanes import WIDTH, aligned
+from regimevol.kernels.sv._path import MEANS, Linear, Path, Series, show_all
+from regimevol.kernels.sv._sampler import MU, PHI, Prior, Scratch, sweeps
 from regimevol.models.sv._priors import SVPriors
 
 # The mixture is poor far to the left. Down there the true density no longer depends on the return,
 # so any smaller one is shown to the mixture as this, and the Metropolis test settles the rest.
 _LEAST_SQUARE = 1e-5  # as a share of the median
 _SETTLING, _TUNINGS, _STRIDE = 30, 5, 1.3
+_NO_PATHS = np.empty((0, 0), np.float32)
 
 
 class Sampler:
@@ -28,11 +30,11 @@ class Sampler:
     ) -> None:
         self.priors, self.rng, size = priors, rng, data.values.size
         self.prior = Prior(*(float(getattr(priors, name)) for name in Prior._fields))
-        paths = [
-            Path(np.empty(size), np.empty((MEANS.size, size)), np.empty(size)) for _ in range(2)
-        ]
-        linear = Linear(*np.zeros((3, size)))
-        self.scratch = Scratch(paths[0], paths[1], linear, np.empty((2, size)))
+        rows = -(-size // WIDTH)
+        paths = [Path(np.empty(size), aligned(rows, MEANS.size), aligned(rows)) for _ in range(2)]
+        # The last period looks at one more offset, and normal draws come in pairs of rows.
+        linear = Linear(aligned(rows), aligned(rows), aligned(rows + 1))
+        self.scratch = Scratch(paths[0], paths[1], linear, aligned(rows + rows % 2))
         # The starts are wider than a usual posterior, so that R-hat can tell if they are forgotten.
         level = math.log(np.mean(data.values**2))
         self.params = np.array([level, rng.uniform(0.7, 0.99), rng.uniform(0.1, 0.6)])
@@ -51,64 +53,71 @@ class Sampler:
 
     def observe(self, data: Observed) -> None:
         squares, vague = data.values**2, np.flatnonzero(data.reach)
-        least = _LEAST_SQUARE * float(np.median(squares[squares > 0.0]))
-        self.series = Series(*data, vague, squares, np.log(np.maximum(squares, least)), least)
-        weigh(squares, self.series.logs, self.scratch.current, 0, squares.size)
+        median = float(np.median(squares[squares > 0.0]))
+        least, centre = _LEAST_SQUARE * median, float(round(math.log(median)) + 1)
+        self.series = Series(
+            *data, vague, least, centre, *aligned(2, len(self.scratch.current.excess))
+        )
+        show_all(self.series, self.scratch.current)
 
-    def run(self, count: int, exact: bool = True) -> tuple[Floats, int]:
-        """Sweeps with the regimes held. Gives mu, phi, sigma and the last h, and the moves."""
-        scratch, out, rng = self.scratch, np.empty((count, 4)), self.rng
-        moves = sweeps(self.series, self.prior, scratch, self.params, self.strides, exact, rng, out)
-        if moves % 2:
-            self.scratch = Scratch(scratch.proposed, scratch.current, *scratch[2:])
+    def run(
+        self, count: int, exact: bool = True, kept: Any = _NO_PATHS, every: int = 1
+    ) -> tuple[Floats, int]:
+        """Whole sweeps. Gives mu, phi, sigma and the last h after each, and the number of moves."""
+        out, moves, switching = np.empty((count, 4)), 0, self.offsets.size > 1
+        for rows in out[:, None] if switching else [out]:
+            own = self.series, self.prior, self.scratch, self.params, self.strides
+            moves += (moved := sweeps(*own, exact, self.rng, rows, kept, every))
+            if moved % 2:
+                self.scratch = Scratch(
+                    self.scratch.proposed, self.scratch.current, *self.scratch[2:]
+                )
+            if switching:
+                self._draw_regimes()
         return out, moves
 
-    def step(self, exact: bool = True) -> bool:
+    def step(self) -> bool:
         """One whole sweep, and whether its proposal was accepted."""
-        moved = bool(self.run(1, exact)[1])
-        if self.offsets.size > 1:
-            self._draw_regimes()
-            self._draw_levels()
-        return moved
+        return bool(self.run(1)[1])
 
     def _draw_regimes(self) -> None:
-        (mu, phi, sigma), h, count = self.params, self.h, self.offsets.size
-        levels, news = mu + self.offsets, np.append(0.0, h[1:] - phi * h[:-1])
+        (mu, phi, sigma), h, count = self.params.tolist(), self.h, self.offsets.size
+        levels, news = mu + self.offsets, np.zeros(h.size)
+        np.subtract(h[1:], phi * h[:-1], out=news[1:])
         densities = normal_densities(news, tuple((1 - phi) * levels), np.full(count, sigma**2))[0]
         first = -0.5 * (1 - phi**2) * ((h[0] - levels) / sigma) ** 2
         densities[0] = np.exp(first - first.max())
         filtered = forward(self.transition, (1 / count,) * count, densities)[1]
-        self.path = draw_backwards(self.transition, filtered, self.rng.random(h.size))
-        moves = np.bincount(count * self.path[:-1] + self.path[1:], minlength=count**2)
-        gammas = self.rng.standard_gamma(self.weights + moves.reshape(count, count)) + 1e-100
+        uniforms = self.rng.random(h.size)
+        self.path, moves, sums = draw_backwards(self.transition, filtered, uniforms, news)
+        gammas = self.rng.standard_gamma(self.weights + moves) + 1e-100
         self.transition = gammas / gammas.sum(axis=1, keepdims=True)
+        self._draw_levels(moves.sum(axis=0), sums)
 
-    def _draw_levels(self) -> None:
-        (mu, phi, sigma), h, count, priors = self.params, self.h, self.offsets.size, self.priors
-        precision = np.bincount(self.path[1:], minlength=count) * (1 - phi) ** 2
-        pull = np.bincount(self.path[1:], h[1:] - phi * h[:-1], count) * (1 - phi)
+    def _draw_levels(self, periods: Floats, sums: Floats) -> None:
+        """From each regime's periods after the first, and its sum of h[t] - phi h[t-1] in them."""
+        (mu, phi, sigma), count, priors = self.params.tolist(), self.offsets.size, self.priors
+        precision, pull = periods * (1 - phi) ** 2, sums * (1 - phi)
         precision[self.path[0]] += 1 - phi**2
-        pull[self.path[0]] += (1 - phi**2) * h[0]
+        pull[self.path[0]] += (1 - phi**2) * self.h[0]
         tie = 1 / priors.level_sd**2
         precision, pull = precision / sigma**2 + tie, pull / sigma**2 + tie * mu
-        levels = on_grid(self.rng.normal(pull / precision, precision**-0.5), 16)
+        levels = on_grid(pull / precision + self.rng.standard_normal(count) / precision**0.5, 16)
         belief = count * tie + 1 / priors.mu_sd**2
         centre = (tie * levels.sum() + priors.mu_mean / priors.mu_sd**2) / belief
         self.params[MU] = self.rng.normal(centre, belief**-0.5)
-        self.set_offsets(levels - self.params[MU])
-
-    def set_offsets(self, offsets: Floats) -> None:
-        self.offsets = offsets
-        self.scratch.linear.offsets[:] = offsets[self.path]
+        self.offsets = levels - self.params[MU]
+        each = self.scratch.linear.offsets.ravel()[: self.h.size]
+        self.offsets.astype(np.float32).take(self.path, out=each, mode="wrap")
 
     def _settle(self, count: int) -> None:
         """Move the parameters while h stays at its start.
 
         Under a prior far from the data, their first values would drag h into a false mode.
         """
-        wide, out = np.eye(2) * 0.3, np.empty((1, 4))
+        own = self.series, self.prior, self.scratch, self.params, np.eye(2) * 0.3
         for _ in range(count):
-            sweeps(self.series, self.prior, self.scratch, self.params, wide, False, self.rng, out)
+            sweeps(*own, False, self.rng, np.empty((1, 4)), _NO_PATHS, 1)
 
     def warm_up(self, count: int) -> None:
         """Fit the random walk's strides to the recent draws.
@@ -116,12 +125,12 @@ class Sampler:
         Far from the posterior the Metropolis test could hold the chain back, so it starts halfway.
         """
         self._settle(min(count // 10, _SETTLING))
-        seen = np.empty((count, 2))
-        for i in range(count):
-            self.step(exact=2 * i >= count)
-            seen[i] = math.atanh(self.params[PHI]), math.log(self.params[-1])
-            if (i + 1) % max(count // _TUNINGS, 50) == 0:
-                spread = np.cov(seen[i // 2 : i + 1].T) + 0.05 * self.strides @ self.strides.T
+        seen, every, half = np.empty((count, 2)), max(count // _TUNINGS, 50), -(-count // 2)
+        for start, end in pairwise(sorted({*range(0, count, every), half, count})):
+            _, phis, sigmas, _ = self.run(end - start, exact=start >= half)[0].T
+            seen[start:end] = np.column_stack([np.arctanh(phis), np.log(sigmas)])
+            if end % every == 0:
+                spread = np.cov(seen[(end - 1) // 2 : end].T) + 0.05 * self.strides @ self.strides.T
                 self.strides = shortened(_STRIDE * np.linalg.cholesky(spread).astype(float), ROUGH)
 
 
@@ -140,21 +149,18 @@ def record(sampler: Sampler, draws: int, paths: int) -> Record:
     params, last = np.ones((draws, count + 2 + count**2)), np.zeros((draws, 2))
     every, visits, accepted = -(-draws // paths), np.zeros((size, count)), 0
     kept: Any = np.empty((-(-draws // every), size), np.float32)
-    # Without regimes nothing happens between sweeps, so one call runs to the next path kept.
-    ends = range(1, draws + 1) if count > 1 else sorted({*range(1, draws + 1, every), draws})
-    for start, end in pairwise([0, *ends]):
-        if count > 1:
-            accepted += sampler.step()
-            order = np.argsort(sampler.offsets)
-            moves, ranks = sampler.transition[order][:, order].ravel(), np.argsort(order)
-            levels = sampler.params[MU] + sampler.offsets[order]
-            params[start] = np.concatenate([levels, sampler.params[PHI:], moves])
-            last[start] = sampler.h[-1], ranks[sampler.path[-1]]
-        else:
-            out, moved = sampler.run(end - start)
-            params[start:end, :3], last[start:end, 0] = out[:, :3], out[:, 3]
-            accepted += moved
-        if (end - 1) % every == 0:
-            kept[(end - 1) // every] = sampler.h
-            visits += np.argsort(np.argsort(sampler.offsets))[sampler.path, None] == range(count)
+    if count == 1:
+        out, accepted = sampler.run(draws, True, kept, every)
+        params[:, :3], last[:, 0] = out[:, :3], out[:, 3]
+        return Record(params, last, kept, visits + len(kept), accepted)
+    for i in range(draws):
+        accepted += sampler.step()
+        order = sampler.offsets.argsort()
+        moves, ranks = sampler.transition[order[:, None], order].ravel(), order.argsort()
+        levels = sampler.params[MU] + sampler.offsets[order]
+        params[i] = np.concatenate([levels, sampler.params[PHI:], moves])
+        last[i] = sampler.h[-1], ranks[sampler.path[-1]]
+        if i % every == 0:
+            kept[i // every] = sampler.h
+            visits += ranks[sampler.path, None] == range(count)
     return Record(params, last, kept, visits, accepted)

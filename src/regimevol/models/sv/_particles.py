@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from regimevol._progress import track
+from regimevol._rounding import POLISHED, shortened
 from regimevol._types import Floats
 from regimevol.estimation._draws import QUANTILES
 from regimevol.estimation._shown import Shown, Views, cells
 from regimevol.estimation._zeros import Observed
-from regimevol.kernels.sv._particles import H, advance
+from regimevol.kernels._lanes import WIDTH, aligned
+from regimevol.kernels.sv._particles import INTERCEPT, LEVEL, LOGS, UNUSED, WEIGHTS, H, advance
 from regimevol.models.sv._priors import SVPriors
 
 _SNAPSHOTS = 100
@@ -92,6 +94,37 @@ def from_priors(
     return np.array([mu, phi, sigma]), np.exp(logs) * (sd / priors.mu_sd / count)
 
 
+class Cloud:
+    """The particles of `kernels/sv/_particles.py`. `start` has the three parameters, and h."""
+
+    def __init__(
+        self, start: Floats, weights: Floats, shrinkage: float, form: int, rng: np.random.Generator
+    ) -> None:
+        count, rows = weights.size, -(-weights.size // WIDTH)
+        cloud, work = aligned(2, UNUSED + 1, rows)
+        self._arguments = cloud, count, shrinkage, form, rng, work, aligned((H + 1) * rows)
+        flat, weights = cloud.reshape(len(cloud), -1), shortened(weights / weights.max(), POLISHED)
+        flat[[LOGS, UNUSED], count:], self._parts = -math.inf, flat[:, :count]
+        self._parts[: H + 1], self._parts[WEIGHTS] = shortened(start, POLISHED), weights
+        with np.errstate(divide="ignore"):
+            self._parts[LOGS] = shortened(np.log(weights), POLISHED)
+
+    @property
+    def params(self) -> Floats:
+        return np.array(self._parts[:H], float)
+
+    @property
+    def weights(self) -> Floats:
+        weights = np.array(self._parts[WEIGHTS], float)
+        return np.asarray(weights / weights.sum())
+
+    def advance(self, values: Floats, reach: Floats) -> Floats:
+        """Each return's log density, the mean sd after it, and the effective particles."""
+        out = np.empty((values.size, 3))
+        advance(np.array(values), np.array(reach), *self._arguments, out)
+        return out
+
+
 def _natural(cloud: Floats) -> Floats:
     return np.array([cloud[0], np.tanh(cloud[1]), np.exp(cloud[2])])
 
@@ -113,29 +146,23 @@ def run_particles(
 ) -> Particles:
     (mu, phi, sigma), weights = start
     h = rng.normal(mu / (1 - phi) if intercept else mu, sigma / np.sqrt(1 - phi**2))
-    cloud, mass = np.array([mu, np.arctanh(phi), np.log(sigma), h]), weights.sum()
-    weights, out, snapshots = weights / mass, np.empty((len(index), 3)), []
+    first, form = (
+        np.array([mu, np.arctanh(phi), np.log(sigma), h]),
+        INTERCEPT if intercept else LEVEL,
+    )
+    cloud, mass = Cloud(first, weights, shrinkage, form, rng), weights.sum()
+    out, snapshots = np.empty((len(index), 3)), []
     ends = np.unique(np.linspace(1, len(index), _SNAPSHOTS).round().astype(int))
     for span in track(list(map(slice, [0, *ends], ends)), "Particle filter"):
-        advance(
-            data.values[span],
-            data.reach[span],
-            cloud,
-            weights,
-            shrinkage,
-            intercept,
-            rng,
-            out[span],
-        )
-        snapshots.append(
-            _natural(np.array([_quantiles(own, weights) for own in cloud[:H]])).ravel()
-        )
+        out[span] = cloud.advance(data.values[span], data.reach[span])
+        quantiles = [_quantiles(own, cloud.weights) for own in cloud.params]
+        snapshots.append(_natural(np.array(quantiles)).ravel())
     names = ["alpha" if intercept else "mu", "phi", "sigma"]
     columns = pd.MultiIndex.from_product([names, ["5%", "50%", "95%"]])
-    chosen = rng.choice(weights.size, weights.size, p=weights)
+    chosen = rng.choice(weights.size, weights.size, p=cloud.weights)
     return Particles(
         model=model,
-        draws=pd.DataFrame(_natural(cloud[:, chosen]).T, columns=names),
+        draws=pd.DataFrame(_natural(cloud.params[:, chosen]).T, columns=names),
         paths=pd.DataFrame(snapshots, index[ends - 1], columns),
         volatility=pd.Series(out[:, 1], index, name="volatility"),
         ess=pd.Series(out[:, 2], index, name="ess"),

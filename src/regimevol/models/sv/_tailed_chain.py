@@ -7,7 +7,8 @@ import numpy as np
 from regimevol._types import Floats
 from regimevol.estimation._zeros import Observed
 from regimevol.kernels.sv._grid import PHI, RHO, SIGMA
-from regimevol.kernels.sv._leverage import Tilted
+from regimevol.kernels.sv._leverage import Path, Tilted
+from regimevol.kernels.sv._path import MEANS
 from regimevol.kernels.sv._tailed_sampler import Extras, State, tailed_sweep
 from regimevol.models.sv._chain import Record, Sampler
 from regimevol.models.sv._priors import SVPriors
@@ -24,9 +25,12 @@ class TailedSampler:
         extra = np.array([rng.uniform(5.0, 30.0), rng.uniform(-0.5, 0.5)])
         self.params = extension.complete(np.append(plain.params, extra[list(extension)]))
         self.h, size = plain.h, plain.h.size
-        paths, tilted = plain.scratch[:2], Tilted(*np.zeros((3, size)))
-        returns, work = data.values.copy(), np.empty((3, size))
-        self._state = State(self.params, returns, np.ones(size), *paths, tilted, work)
+        paths = [
+            Path(h, np.empty((MEANS.size, size)), np.empty(size)) for h in (self.h, np.empty(size))
+        ]
+        returns, factors, values, logs = data.values.copy(), *np.ones((3, size))
+        tilted, work = Tilted(*np.zeros((3, size))), np.empty((3, size))
+        self._state = State(self.params, returns, factors, values, logs, *paths, tilted, work)
         self._moving = np.array([1.0, 1.0, extension.leverage])
         self._tune(np.diag(self._moving) * min(3 / math.sqrt(size), 0.5), plain.priors)
 
