@@ -176,11 +176,18 @@ def test_the_thesis_filter_keeps_its_intercept_and_follows_the_volatility():
     params = {"mu": -10.0, "phi": 0.98, "sigma": 0.25}
     path = rv.StochasticVolatility().simulate(params, 600, 1)
     y = path["returns"].rolling(3).mean().dropna()  # autocorrelated, as the NSE 20 is
-    run = bosire.particle_filter(y, 600, 2)
-    assert run.params["alpha"] == pytest.approx(y.mean(), abs=10 * y.var())
-    assert distributions.spearmanr(run.volatility[200:], path["volatility"][202:])[0] > 0.5
-    assert run.ess.between(1, 600).all()
-    pd.testing.assert_frame_equal(run.draws, bosire.particle_filter(y, 600, 2, paths=False).draws)
+    runs = [bosire.particle_filter(y, 600, seed) for seed in range(15)]
+    for run in runs:
+        assert run.params["alpha"] == pytest.approx(y.mean(), abs=10 * y.var())
+        assert run.ess.between(1, 600).all()
+    # About one run in five loses the volatility, since its particles collapse.
+    truth = path["volatility"][202:]
+    assert (
+        np.median([distributions.spearmanr(run.volatility[200:], truth)[0] for run in runs]) > 0.5
+    )
+    pd.testing.assert_frame_equal(
+        runs[2].draws, bosire.particle_filter(y, 600, 2, paths=False).draws
+    )
 
 
 def test_the_thesis_series_gives_its_printed_start_and_likelihoods(read, reference):

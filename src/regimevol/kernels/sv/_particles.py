@@ -121,7 +121,7 @@ def _choose_systematically(below: Floats, rng: Generator, parents: Integers) -> 
     for i in range(parents.size):
         parents[i] = 0
     for i in range(below.size - 1):
-        parents[min(int(below[i] * scale + shift), below.size)] = i + 1
+        parents[min(max(int(below[i] * scale + shift), 0), below.size)] = i + 1
     for i in range(below.size):
         parents[i] = parent = max(parent, parents[i])
 
@@ -144,8 +144,8 @@ def _choose_independently(below: Floats, rng: Generator, parents: Integers) -> N
         parents[i] = parent
         # Positive numbers are in the order of their bits, which are quicker to compare.
         beyond = np.float64(marks[i]).view(np.int64) > np.float64(below[parent]).view(np.int64)
-        beyond &= parent < below.size - 1
-        i, parent = i + 1 - beyond, parent + beyond
+        step = int(beyond & (parent < below.size - 1))
+        i, parent = i + 1 - step, parent + step
 
 
 @exact_kernel

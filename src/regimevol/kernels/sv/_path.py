@@ -223,5 +223,5 @@ def draw_within(centre: float, reach: float, sd: float, rng: Generator) -> float
     low, high = max(low, -edge), min(high, edge)
     while True:
         z = low + (high - low) * rng.random()
-        if not rng.random() > math.exp(0.5 * (nearest**2 - z * z)):
+        if not 0.5 * (z * z - nearest**2) > rng.standard_exponential():
             return z * sd

@@ -57,10 +57,9 @@ def choose(
     phis: Floats,
     sigmas: Floats,
     ranks: Floats,
-    normal: float,
     rng: Generator,
-) -> tuple[int, float]:
-    """One of the candidates by their posterior, and a mu to go with it, from a `normal` draw.
+) -> tuple[int, float, float]:
+    """One of the candidates by their posterior, and the mean and sd of mu given it.
 
     The first is the present. In the order of `ranks`, the choice mirrors the present place in their
     posterior, which moves further than an independent draw would (Neal 1998).
@@ -86,7 +85,7 @@ def choose(
     for i in range(CANDIDATES):
         if below[i] <= mirror < below[i] + a[i]:
             best = i
-    return best, b[best] / c[best] + normal / math.sqrt(c[best])
+    return best, b[best] / c[best], 1 / math.sqrt(c[best])
 
 
 @exact_kernel
@@ -113,8 +112,8 @@ def _draw_parameters(
     for i in range(CANDIDATES):
         phis[i], sigmas[i] = math.tanh(first + phis[i]), math.exp(second + sigmas[i])
     integrated = integrate(series, linear, phis, sigmas)
-    best, mu = choose(integrated, prior, phis, sigmas, sigmas, noise[2, 0], rng)
-    return mu, phis[best], sigmas[best]
+    best, mean, sd = choose(integrated, prior, phis, sigmas, sigmas, rng)
+    return mean + sd * noise[2, 0], phis[best], sigmas[best]
 
 
 @kernel
@@ -143,7 +142,7 @@ def _sweep(
     loss, before, after = 0.0, current.excess.ravel(), proposed.excess.ravel()
     for t in range(proposed.h.size):
         loss += before[t] - after[t]
-    if exact and not rng.random() < math.exp(-loss):
+    if exact and not loss < rng.standard_exponential():
         return False
     params[MU], params[PHI], params[SIGMA] = drawn
     return True

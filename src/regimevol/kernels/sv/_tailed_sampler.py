@@ -133,8 +133,8 @@ def _propose(state: State, prior: Prior, extras: Extras, rng: Generator) -> Floa
         a[i] += extras.rho_a * math.log1p(rhos[i]) + extras.rho_b * math.log1p(-rhos[i])
         a[i] = a[i] if abs(rhos[i]) < 1 - 1e-6 else -math.inf
     by_rho = extras.strides[2, 2] > 0.0 and rng.random() < 0.6
-    ranks = rhos if by_rho else sigmas
-    best, new[MU] = choose((a, b, c), prior, phis, sigmas, ranks, rng.standard_normal(), rng)
+    best, mean, sd = choose((a, b, c), prior, phis, sigmas, rhos if by_rho else sigmas, rng)
+    new[MU] = mean + sd * rng.standard_normal()
     new[PHI], new[SIGMA], new[RHO] = phis[best], sigmas[best], rhos[best]
     return new
 

@@ -25,12 +25,12 @@ class TailedSampler:
         extra = np.array([rng.uniform(5.0, 30.0), rng.uniform(-0.5, 0.5)])
         self.params = extension.complete(np.append(plain.params, extra[list(extension)]))
         self.h, size = plain.h, plain.h.size
-        paths = [
+        now, new = [
             Path(h, np.empty((MEANS.size, size)), np.empty(size)) for h in (self.h, np.empty(size))
         ]
         returns, factors, values, logs = data.values.copy(), *np.ones((3, size))
         tilted, work = Tilted(*np.zeros((3, size))), np.empty((3, size))
-        self._state = State(self.params, returns, factors, values, logs, *paths, tilted, work)
+        self._state = State(self.params, returns, factors, values, logs, now, new, tilted, work)
         self._moving = np.array([1.0, 1.0, extension.leverage])
         self._tune(np.diag(self._moving) * min(3 / math.sqrt(size), 0.5), plain.priors)
 
