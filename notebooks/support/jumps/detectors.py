@@ -37,7 +37,7 @@ def own_errors(singles: pd.DataFrame, repeats: int, paths: int) -> pd.DataFrame:
     """Of each of our scores. A path with no flag, or no jump, has no say in a share of them."""
     model = singles.index.get_level_values("model") // repeats
     groups = singles[list(_MEASURES)].groupby([model, "detector"], sort=False)
-    return (groups.std() / np.sqrt(paths * groups.count() / repeats)).add_suffix("_error")
+    return (groups.std() / (paths * groups.count() / repeats) ** 0.5).add_suffix("_error")
 
 
 def printed_fixed_thresholds(chapter: Chapter) -> pd.DataFrame:

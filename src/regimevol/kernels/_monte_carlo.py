@@ -1,42 +1,17 @@
 """The inner loops of Monte Carlo: from draws to shocks, payoffs and implied volatilities."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from regimevol._types import Floats, Integers
 from regimevol.kernels._elementary import total_of
-from regimevol.kernels._jit import exact_kernel, kernel
-from regimevol.kernels._lanes import WIDTH, as_lanes
+from regimevol.kernels._jit import kernel
 
 # What a pair of paths gives for one option, averaged over the two. HELD is the value of the
 # underlying on the paths that end in the money, and CONTROL the payoff on the control's paths.
 PAYOFF, HELD, GROWTH, CONTROL = TERMS = range(4)
 _OVERFLOW = 1e100
-_ANGLES = 2**21  # which leaves 32 bits of a uniform draw for the radius, and a reach of 6.66
-
-
-@exact_kernel
-def to_normal(uniforms: Floats, out: Any) -> None:
-    """Two normal draws in single precision from each uniform one, by Box and Muller's transform.
-
-    The uniform draws must fill whole sets of lanes.
-    """
-    first, second = out[: uniforms.size], out[uniforms.size :]
-    for t in range(uniforms.size):
-        whole = np.int32(uniforms[t] * _ANGLES)
-        first[t] = whole + 1.0 - uniforms[t] * _ANGLES
-        second[t] = (whole + (0.5 - _ANGLES / 2)) * (math.pi / _ANGLES)
-    lanes, half = as_lanes(out.reshape(-1, WIDTH)), uniforms.size // WIDTH
-    for t in range(half):
-        radius, x = math.sqrt(-2.0 * math.log(lanes[t])), lanes[half + t]
-        sine = cosine = 1.0
-        for n in range(10, 0, -2):
-            sine = 1.0 - sine * (x * x * (1.0 / (n * (n + 1))))
-            cosine = 1.0 - cosine * (x * x * (1.0 / (n * (n - 1))))
-        twice = (radius + radius) * (x * sine)
-        lanes[t], lanes[half + t] = radius - twice * (x * sine), twice * cosine
 
 
 @kernel

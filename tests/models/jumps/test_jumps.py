@@ -11,7 +11,6 @@ from scipy import stats as laws
 
 import regimevol as rv
 from regimevol import stats
-from regimevol.kernels._monte_carlo import to_normal
 from regimevol.kernels.jumps._singles import to_simple
 
 DT, BETAS = 1 / 18000, [0.01, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8]
@@ -26,21 +25,6 @@ def test_diffusion_is_normal_and_independent():
     for lag in (1, 500_000):  # draws are made in pairs, half a path apart
         for power in (1, 2):
             assert abs(np.corrcoef(z[lag:] ** power, z[:-lag] ** power)[0, 1]) < 0.006
-
-
-def test_single_precision_draws_are_normal_and_independent():
-    to_normal(np.random.default_rng(0).random(2**21), singles := np.empty(2**22, np.float32))
-    z = singles.astype(float)
-    assert laws.kstest(z, "norm").pvalue > 0.001
-    assert np.mean(abs(z) > 4) == pytest.approx(2 * laws.norm.sf(4), rel=0.25)
-    for power in (1, 2):  # the two halves come from the same uniform draws
-        assert abs(np.corrcoef(z.reshape(2, -1) ** power)[0, 1]) < 0.003
-
-
-def test_the_extreme_uniform_draws_give_finite_normal_ones():
-    to_normal(np.repeat([0.0, 1 - 2.0**-53], 8), z := np.empty(32, np.float32))
-    radii = np.hypot(z[:16], z[16:])
-    np.testing.assert_allclose(radii, np.repeat([0.0, np.sqrt(2 * np.log(2**32))], 8), rtol=1e-5)
 
 
 def test_single_precision_returns_keep_the_digits_of_small_ones():

@@ -11,8 +11,7 @@ from numpy.random import Generator
 from regimevol._types import Integers
 from regimevol.kernels._jit import exact_kernel, inline
 from regimevol.kernels._lanes import WIDTH, as_lanes
-from regimevol.kernels._monte_carlo import to_normal
-from regimevol.kernels._random import fill_uniform
+from regimevol.kernels._random import fill_single_normal
 from regimevol.kernels.jumps._paths import Steps, draw_visits
 
 
@@ -24,9 +23,8 @@ def padded(steps: int) -> int:
 @exact_kernel
 def draw_logs(model: Steps, rng: Generator, steps: int, visits: Integers, logs: Any) -> None:
     """The log returns without jumps."""
-    uniforms, start = np.empty(logs.size // 2), 0
-    fill_uniform(rng, uniforms)
-    to_normal(uniforms, logs)
+    fill_single_normal(rng, logs.reshape(-1, WIDTH))
+    start = 0
     for visit in range(draw_visits(model, rng, steps, visits)):
         regime, end = visits[0, visit], visits[1, visit]
         centre, scale = np.float32(model.centres[regime]), np.float32(model.scales[regime])
