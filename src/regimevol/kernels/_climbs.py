@@ -19,6 +19,9 @@ _TOLERANCE = 0.002  # two steps in a row that promise less than this end a climb
 _ARRIVED = 0.5  # a climb this near a known maximum, in log-likelihood, is taken to end there
 _FAR = 1.0  # a step that gains more is too far out for BFGS to learn from
 _RENEWAL, _MOST_PASSES, _MOST_RESTARTS = 15, 150, 2
+# Half of all whole steps would fail, so a step's length grows from the last one that succeeded.
+_FIRST_LENGTH, _GROWTH, _BOLD_GROWTH = 0.3, 1.2, 3.0
+_AS_PROMISED = 0.4  # a step that gains this share of its slope's promise earns the bold growth
 
 
 class Climbs(NamedTuple):
@@ -120,7 +123,9 @@ def advance(
             afresh = counts[PHASE] == MEASURING or gain > far or counts[PASSES] % _RENEWAL == 0
             _move(climbs, c, gradients[i], stretches[i], afresh)
             stuck = not feasible_step(climbs.curvature[c], gradients[i], theta, rows, limits, step)
-            marks[VALUE], marks[LENGTH], marks[SLOPE] = values[i], 1.0, 0.0
+            last = marks[LENGTH] if counts[PHASE] == STEPPING else _FIRST_LENGTH
+            growth = _BOLD_GROWTH if gain > _AS_PROMISED * expected else _GROWTH
+            marks[VALUE], marks[LENGTH], marks[SLOPE] = values[i], min(growth * last, 1.0), 0.0
             for j in range(theta.size):
                 marks[SLOPE] += gradients[i, j] * step[j]
             tolerance = max(_TOLERANCE * goal.unit, goal.hopeless * (goal.record - values[i]))
