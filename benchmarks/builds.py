@@ -14,11 +14,13 @@ import os
 import random
 import shutil
 import signal
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,13 +37,18 @@ class Timed(NamedTuple):
     seconds: float
     spent: Counter[str]  # CPU milliseconds by kind of work
     megabytes: float  # of the largest process
-    unit: float  # the seconds of an arch fit, just before and after
+    unit: float  # the seconds of an arch fit, on average while the build ran
     began: float  # by the clock of files' times
 
 
-def arch_seconds() -> float:
-    job = partial(timing.arch_fit, timing.sp500_returns())
-    return timing.median_milliseconds([job], 31)[0] / 1000
+def arch_seconds(build: subprocess.Popen[bytes], job: Callable[[], object]) -> float:
+    """Until the build ends, since a shared machine's speed can halve within a minute."""
+    found = []
+    while not found or build.poll() is None:
+        found.append(timing.median_milliseconds([job], 3)[0] / 1000)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            build.wait(8)
+    return statistics.mean(found)
 
 
 class Copy:
@@ -79,14 +86,16 @@ class Copy:
     def build(self, cores: int = 2) -> Timed:
         with tempfile.TemporaryDirectory() as samples:
             probe = {"PYTHONPATH": str(ROOT / "benchmarks/probe"), "REGIMEVOL_PROBE": samples}
-            unit, began, started = arch_seconds(), time.time(), time.perf_counter()
-            if self.start(cores, **probe).wait():
+            (job := partial(timing.arch_fit, timing.sp500_returns()))()
+            began, started = time.time(), time.perf_counter()
+            unit = arch_seconds(process := self.start(cores, **probe), job)
+            if process.returncode:
                 sys.exit((self.folder / "output.txt").read_text()[-3000:])
             seconds = time.perf_counter() - started
             found = [json.loads(path.read_bytes() or "null") for path in Path(samples).iterdir()]
         spent = sum((Counter(own["milliseconds"]) for own in found if own), Counter[str]())
         largest = max(own["megabytes"] for own in found if own)
-        return Timed(seconds, spent, largest, (unit + arch_seconds()) / 2, began)
+        return Timed(seconds, spent, largest, unit, began)
 
     def compile(self, *names: str) -> None:
         """Fill the cache with these groups of kernels, and leave nothing else."""
