@@ -159,7 +159,8 @@ def test_the_errors_of_the_scores_are_their_spread_over_seeds():
     def scores(own, paths, seed):
         return stats.score_detectors(own, 3000, 1 / 18000, paths, powers=[0.9], seed=seed)
 
-    stated = detectors.own_errors(scores([m for m in models for _ in range(200)], 1, 0), 200, 20)
+    # About one path in a hundred has a false flag, and the precision's spread rests on those.
+    stated = detectors.own_errors(scores([m for m in models for _ in range(2000)], 1, 0), 2000, 20)
     spread = pd.concat(scores(models, 20, seed) for seed in range(1, 101)).groupby(level=[0, 1])
     for name in ("accuracy", "precision", "recall"):
         seen, error = spread[name].std()[stated.index], stated[f"{name}_error"]
