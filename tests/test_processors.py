@@ -67,6 +67,19 @@ def test_a_climb_over_kinks_takes_the_same_steps(sp500_returns, model):
         assert not one.converged or np.allclose(one.params, other.params, 1e-5, 1e-10)
 
 
+def test_a_spike_of_the_ged_on_single_returns_is_no_maximum(sp500_returns):
+    """Its slope is infinite there, so rounding would decide where the climb ends."""
+    returns = sp500_returns.resample("W").sum().to_numpy()[300:800]
+    model = rv.MSGARCH(dist="skew-ged")
+    values = [0.0015, 2e-7, 0.34, 0.003, 0.52, 5.2, 3.4e-5, 0.18, 0.775, 1.55, 0.75, 0.999, 0.067]
+    fit = model.fit(returns)
+    spiked = model.fit(returns, starts=dict(zip(fit.params.index, values, strict=True)))
+    assert not spiked.converged
+    assert "spike of its GED" in spiked.message
+    assert fit.converged
+    assert fit.params[["nu_1", "nu_2"]].min() > 1
+
+
 def test_standard_errors_do_not_depend_on_the_way_to_the_maximum(sp500_returns):
     model = rv.MSGARCH(2, "garch", "t", "gray", "zero", shape="shared")
     for start in range(0, 1800, 300):

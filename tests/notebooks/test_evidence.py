@@ -131,7 +131,7 @@ def test_a_climb_that_fails_shows_no_lower_peak(read, dist, expected, gain):
     chapter, _, panel = read(SP500 | {"as_published": WEEKS}, frequency="weekly")
     model = rv.MSGARCH(2, "egarch", dist, "haas", "zero", initial="unconditional")
     column = kalovwe.Column.of(chapter, panel.samples[0], "weekly", f"ms-egarch-{dist}")
-    found, fit = evidence.Evidence(), model.fit(column.sample.returns, starts=24, seed=1)
+    found, fit = evidence.Evidence(), model.fit(column.sample.returns, seed=1)
     kalovwe_checks.check_peak(found, column, fit, model, exact=True)
     (row,) = found.rows
     assert row["check"] == expected

@@ -30,6 +30,13 @@ def narrow_defect(sds: Floats, periods: Floats, parameters: int) -> str | None:
     return None
 
 
+def cusp_defect(nus: Floats, periods: Floats, parameters: int) -> str | None:
+    """Of GED regimes whose peak can move. Below 1 it is a cusp, and each return makes a maximum."""
+    if ((nus < 1.0) & (periods < _PERIODS_IF_NARROW * parameters)).any():
+        return "a regime of few periods puts the spike of its GED on single returns"
+    return None
+
+
 def filter_defect(sensitivity: float, largest_shock: float) -> str | None:
     """`sensitivity` is the largest derivative of the log-likelihood in one log variance.
 

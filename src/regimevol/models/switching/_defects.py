@@ -7,6 +7,7 @@ import numpy as np
 from regimevol._types import Floats
 from regimevol.estimation.search._defects import (
     COLLAPSED_SD,
+    cusp_defect,
     filter_defect,
     inversion_defect,
     narrow_defect,
@@ -47,6 +48,8 @@ def _regime_defect(likelihood: SwitchingLikelihood, smoothed: Floats) -> str | N
     if periods.min() < _PERIODS_A_PARAMETER * own:
         return f"a regime holds too few periods to estimate it (about {periods.min():.0f})"
     if cause := narrow_defect(likelihood.ruling_volatility(smoothed), periods, own):
+        return cause
+    if spec.rough.any() and (cause := cusp_defect(likelihood.table[NU], periods, own)):
         return cause
     densities = likelihood.work.tape[:, DENSITY, :-1]
     if any((np.abs(a - b) <= _SAME_DENSITY * a).all() for a, b in combinations(densities, 2)):
