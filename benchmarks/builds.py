@@ -43,7 +43,7 @@ class Timed(NamedTuple):
 
 def arch_seconds(build: subprocess.Popen[bytes], job: Callable[[], object]) -> float:
     """Until the build ends, since a shared machine's speed can halve within a minute."""
-    found = []
+    found: list[float] = []
     while not found or build.poll() is None:
         found.append(timing.median_milliseconds([job], 3)[0] / 1000)
         with contextlib.suppress(subprocess.TimeoutExpired):

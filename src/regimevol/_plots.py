@@ -6,7 +6,7 @@ from itertools import cycle, islice
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import YEARLY, AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 from scipy.special import ndtri
@@ -28,6 +28,8 @@ def date_axis(axes: Axes, ticks: int = 7) -> None:
         About the largest number of labels.
     """
     locator = AutoDateLocator(minticks=(ticks - 1) // 2, maxticks=ticks)  # type: ignore[no-untyped-call]
+    if ticks < 5:  # from 5 years to 10, or 10 to 20, would leave a single label
+        locator.intervald[YEARLY] = sorted([*locator.intervald[YEARLY], 8, 15])
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 

@@ -139,3 +139,12 @@ def test_a_histogram_has_the_height_of_the_whole_density():
     axes = Figure().subplots()
     plots.histogram(axes, pd.Series(np.linspace(0, 2, 60_001)), "black", "Uniform")
     assert axes.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(0.5, abs=1e-3)
+
+
+def test_a_narrow_plot_of_many_years_has_two_to_four_dates():
+    for years in range(2, 46):
+        axes = Figure().subplots()
+        axes.plot(pd.to_datetime(["1981-03-01", f"{1981 + years}-03-01"]), [0, 1])
+        plots.date_axis(axes, ticks=4)
+        low, high = axes.get_xlim()
+        assert 2 <= sum(low <= place <= high for place in axes.get_xticks()) <= 4, years
