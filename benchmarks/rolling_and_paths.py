@@ -43,7 +43,7 @@ def rolling(returns: pd.Series) -> Row:
     ours, theirs = (np.array(job()) for job in jobs)
     # arch takes its first variance from the first 75 returns, and we from the whole window.
     gaps = ours[: theirs.size] - theirs
-    own, peer = median_milliseconds(jobs, rounds=5)
+    own, peer = median_milliseconds(jobs, rounds=9)
     agrees = bool(np.isfinite(ours).all() and abs(gaps).max() < 10)
     sides = f"{own:,.0f} ms", f"arch's {theirs.size} GARCH fits, {peer:,.0f} ms"
     job = f"{ours.size} rolling fits of six models"

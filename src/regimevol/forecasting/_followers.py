@@ -41,9 +41,8 @@ class _OfRegimes:
         if self._earned < min(_SET, self._whole_search) or not landscape.fits_lanes:
             return landscape.climb(self._peaks)
         count, self._earned = int(self._earned), self._earned % 1
-        found = landscape.explore(
-            Effort(math.inf, count + len(self._peaks)), self._rng, self._peaks
-        )
+        effort = Effort(math.inf, count + len(self._peaks), waits=False)
+        found = landscape.explore(effort, self._rng, self._peaks)
         return found._replace(confirmed=True)  # the earlier windows' starts are evidence too
 
     def fit(self, returns: Any, stop: int) -> RegimeFit:

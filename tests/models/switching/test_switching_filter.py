@@ -124,6 +124,27 @@ def test_the_gradient_matches_differences(variance, form, initial):
         assert_gradient(model._data(rng.standard_t(6, 60))[0], rng)
 
 
+@given(st.lists(st.tuples(st.sampled_from(["visit", "slope", "piece"]), st.booleans()), max_size=8))
+def test_what_was_asked_before_changes_no_answer(calls):
+    rng, model = np.random.default_rng(0), rv.MSGARCH(2, "egarch", "t")
+    returns, spec = rng.standard_t(6, 60), model._spec
+    points = [spec.invert(random_params(spec, rng).to_numpy()) for _ in range(2)]
+    used, theta = model._data(returns)[0], np.empty(points[0].size)
+    for kind, which in calls:
+        theta[:], fresh = points[which], model._data(returns)[0]  # one array, changed in place
+        if kind == "piece":
+            used.value_and_gradient(theta, same_piece=True)
+            continue
+        expected = fresh.value_and_gradient(theta)
+        if kind == "visit":
+            assert used.visit(theta)
+        else:
+            value, gradient = used.value_and_gradient(theta)
+            assert (value, *gradient) == (expected[0], *expected[1])
+            gradient[:] = 0.0
+        np.testing.assert_array_equal(used.terms(), fresh.terms())
+
+
 @pytest.mark.parametrize("slopes", ["shared", "switching"])
 def test_the_gradient_with_regressors(slopes):
     rng = np.random.default_rng(0)

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 
 import regimevol as rv
 from regimevol.estimation._laws import LAW_NAMES
+from regimevol.estimation.search._explore import Effort
 from regimevol.models.switching._hops import varied_starts
 from regimevol.models.switching._lanes import Lanes
-from regimevol.models.switching._search import new_starts
+from regimevol.models.switching._search import Landscape, new_starts
 from regimevol.models.switching._starts import one_regime
 
 REGIMES, MEANS = st.integers(2, 3), st.sampled_from(["constant", "zero", "switching"])
@@ -87,3 +88,19 @@ def test_every_kind_of_start_keeps_the_limits(returns, model, seed):
     nested = one_regime(spec, returns, scalar.work.exog)
     for theta in islice(varied_starts(spec, returns, usual, nested, rng, lambda _: thetas[0]), 60):
         assert spec.constraints.slack(theta).min() > -1e-9
+
+
+def test_giving_up_the_last_climbs_saves_passes_and_loses_no_maximum(sp500_returns, monkeypatch):
+    own = sp500_returns.to_numpy()[:2500]
+    scaled = rv.MSGARCH(form="gray")._data(own / own.std())[0]
+    landscape, slopes, passes = Landscape(scaled, scaled.spec.constraints), Lanes.slopes, []
+    monkeypatch.setattr(Lanes, "slopes", lambda *given: passes.append(1) or slopes(*given))
+
+    def searched(waits):
+        passes.clear()
+        effort, rngs = Effort(np.inf, 48, waits=waits), map(np.random.default_rng, range(4))
+        return [landscape.explore(effort, rng).best.loglik for rng in rngs], len(passes)
+
+    (whole, all_passes), (short, fewer_passes) = searched(True), searched(False)
+    np.testing.assert_allclose(short, whole, atol=1e-6)
+    assert fewer_passes < all_passes

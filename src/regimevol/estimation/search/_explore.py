@@ -35,6 +35,7 @@ _MOST_ROUNDS = 30
 _PARENT_SPACING = 0.3
 _GRADIENT_BITS = 10
 _HOPELESS, _HOPELESS_AT_LAST = 0.004, 0.03  # the last climbs leave most of the lanes idle
+_STRAGGLERS = 3  # so few cost as much as 16, and hardly ever end above all that went before
 
 # For a row a point: the values, the gradients, and the gradients of each stretch of the sample.
 Slopes = Callable[[Floats], tuple[Floats, Floats, Floats]]
@@ -48,6 +49,7 @@ class Effort(NamedTuple):
     recurrences: float
     most: int
     unit: float = 1.0  # of the climbs' tolerances, which must grow with a long sample
+    waits: bool = True  # for the last few climbs, even while they are below the record
 
 
 @dataclass
@@ -133,6 +135,10 @@ class _Exploration:
         while True:
             going = self._refill(effort, record := self._ends.record)
             if not (active := np.flatnonzero(phases)).size:
+                return
+            straggling = not (going or effort.waits) and active.size <= _STRAGGLERS
+            if straggling and climbs.marks[active, VALUE].max() < record:
+                phases[active] = IDLE
                 return
             goal = Goal(record, _HOPELESS if going else _HOPELESS_AT_LAST, self._known, effort.unit)
             while ENDED not in phases.tolist():

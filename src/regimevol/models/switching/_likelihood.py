@@ -39,6 +39,14 @@ class Probabilities(NamedTuple):
     moves: Floats
 
 
+class _Visit(NamedTuple):
+    """The point of the latest pass, which a search's checks often ask for again."""
+
+    theta: bytes
+    value: float
+    gradient: Floats | None = None
+
+
 def make_work(regimes: int, returns: Floats, exog: Floats) -> Work:
     tape = np.zeros((regimes, len(TAPE_ROWS), returns.size + 1))
     return Work(returns, exog, tape, np.empty(returns.size), np.empty(returns.size))
@@ -52,7 +60,7 @@ class SwitchingLikelihood:
         self.work, self.table = make_work(spec.regimes, returns, exog), spec.blank
         self.moves: Floats | None = None  # the matrix of the move into each period, if it varies
         self.instability = 0.0  # the largest derivative in a log variance, where that can explode
-        self._latest: Floats | None = None
+        self._latest: _Visit | None = None
         self._normal = (make_density(NORMAL, 0.0, 1.0),) * spec.regimes
 
     def loglik(
@@ -114,22 +122,25 @@ class SwitchingLikelihood:
         return value if np.abs(by_table).max() < 1e100 else -math.inf
 
     def value_and_gradient(self, theta: Floats, same_piece: bool = False) -> tuple[float, Floats]:
-        spec, by_table = self.spec, np.zeros(self.spec.blank.shape)
-        params = spec.invert(theta)
+        spec, latest, key = self.spec, self._latest, theta.tobytes()
+        if not same_piece and latest and latest.theta == key and latest.gradient is not None:
+            return latest.value, latest.gradient.copy()
+        params, by_table = spec.invert(theta), np.zeros(spec.blank.shape)
         value = self.loglik(params, by_table, same_piece)
         if value == -math.inf:
             return value, np.zeros(theta.size)
-        self._latest = None if same_piece else theta
         gradient = spec.spread @ by_table.ravel()
         if spec.inverted.size:
             gradient[spec.inverted] *= -(params[spec.inverted] ** 2)
+        self._latest = None if same_piece else _Visit(key, value, gradient.copy())
         return value, gradient
 
     def visit(self, theta: Floats) -> bool:
         """Make `work` describe this point; False if the model is not defined there."""
-        if theta is not self._latest and self.loglik(self.spec.invert(theta)) == -math.inf:
-            return False
-        self._latest = theta
+        if not self._latest or self._latest.theta != theta.tobytes():
+            if (value := self.loglik(self.spec.invert(theta))) == -math.inf:
+                return False
+            self._latest = _Visit(theta.tobytes(), value)
         return True
 
     @cached_property

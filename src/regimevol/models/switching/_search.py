@@ -37,10 +37,10 @@ def _usual_effort(spec: SwitchingSpec, returns: int) -> Effort:
     shortness = _TEN_YEARS / returns
     if spec.form.in_logs or spec.mixing != "haas":  # these have narrow maxima
         most = np.clip(400 * shortness**2, 128, 960)
-        return Effort(64 * float(np.clip(shortness, 1.0, 3.0)), int(most))
+        return Effort(64 * float(np.clip(shortness, 1.0, 3.0)), int(most), waits=False)
     plain = spec.regimes == 2 and (spec.dist == "normal" or not spec.recursive)
     recurrences = (12 if plain else 24) * float(np.clip(1.5 * shortness, 1.0, 2.0))
-    return Effort(recurrences, int(np.clip(400 * shortness, 64, 480)))
+    return Effort(recurrences, int(np.clip(400 * shortness, 64, 480)), waits=False)
 
 
 def _usual_starts(scaled: SwitchingLikelihood, rng: np.random.Generator) -> Iterator[Floats]:
