@@ -13,17 +13,7 @@ if TYPE_CHECKING:
         value_at_risk,
         walk_forward,
     )
-    from regimevol.io import (
-        Timing,
-        infer_timing,
-        log_returns,
-        log_volume_changes,
-        read_prices,
-        read_quotes,
-        read_rates,
-        resample_prices,
-        simple_returns,
-    )
+    from regimevol.io import read_prices, read_quotes, read_rates
     from regimevol.models import (
         CCC,
         DCC,
@@ -56,6 +46,14 @@ if TYPE_CHECKING:
         realized_variance,
     )
     from regimevol.pricing import price_options
+    from regimevol.series import (
+        Timing,
+        infer_timing,
+        log_returns,
+        log_volume_changes,
+        resample_prices,
+        simple_returns,
+    )
 
 __version__ = "0.1.0"
 
@@ -108,7 +106,7 @@ __all__ = [
     "walk_forward",
 ]
 
-_LAYERS = ("io", "models", "forecasting", "pricing")
+_LAYERS = ("series", "io", "models", "forecasting", "pricing")
 
 if not TYPE_CHECKING:
 

@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 from regimevol._calendar import Calendar
-from regimevol.io._series import extent
 from regimevol.io.prices._read import calendar_of
+from regimevol.series._returns import extent
 
 
 def _dated(path: Path) -> pd.DataFrame:

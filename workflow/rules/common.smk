@@ -36,10 +36,12 @@ def step(name, *patterns):
     return own | source(f"workflow/scripts/{name}.py")
 
 
-READ_CODE = step("read", "io/**/*.py", *(f"_workflow/{name}.py" for name in ("as_published", "read", "sources")))
+READ_CODE = step(
+    "read", "io/**/*.py", "series/*.py", *(f"_workflow/{name}.py" for name in ("as_published", "read", "sources"))
+)
 QUOTES_CODE = step("quotes", "io/**/*.py", "_workflow/read.py", "_workflow/sources.py")
 COMPILE_CODE = step("compile", "kernels/**/*.py", "estimation/*.py", "models/**/*.py")
-LIBRARY = ("kernels", "estimation", "models", "forecasting", "pricing", "stats", "io", "report")
+LIBRARY = ("kernels", "estimation", "models", "forecasting", "pricing", "stats", "series", "io", "report")
 CHAPTER_CODE = step("chapter", *(f"{layer}/**/*.py" for layer in LIBRARY), "_workflow/execute.py") | source(
     "workflow/published/*", "notebooks/support/**/*.py"
 )

@@ -7,7 +7,7 @@ import pandas as pd
 from regimevol._calendar import Calendar
 from regimevol._errors import DataError
 from regimevol._workflow.sources import Settings
-from regimevol.io._series import format_stamp, resample_prices
+from regimevol.series._returns import format_stamp, resample_prices
 
 
 def _filled(prices: pd.DataFrame, calendar: Calendar, span: Settings) -> pd.DataFrame:

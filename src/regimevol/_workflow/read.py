@@ -11,12 +11,12 @@ from regimevol._series_store import About, StoredQuotes, StoredSeries
 from regimevol._workflow import as_published
 from regimevol._workflow.sources import Series
 from regimevol.io._options import QuoteOptions
-from regimevol.io._quality import find_problems
 from regimevol.io._rates import read_rate_file
-from regimevol.io._series import format_stamp
 from regimevol.io._stages import Account
 from regimevol.io.prices._read import calendar_of, check_dated, read_with_account, with_range
 from regimevol.io.quotes._read import read_quote_files
+from regimevol.series._findings import find_problems
+from regimevol.series._returns import format_stamp
 
 _STALE = pd.Timedelta(days=92)
 

@@ -10,12 +10,12 @@ import pandas as pd
 from regimevol._calendar import Calendar
 from regimevol.cli._flags import check_unused, read_beside_prices
 from regimevol.io._options import QuoteOptions
-from regimevol.io._quality import find_problems
-from regimevol.io._series import extent
 from regimevol.io._stages import Account
 from regimevol.io.prices._layout import HoldsQuotesError
 from regimevol.io.prices._read import calendar_of, read_with_account
 from regimevol.io.quotes._read import SPREAD, chain_extent, read_quote_files
+from regimevol.series._findings import find_problems
+from regimevol.series._returns import extent
 
 _SHOWN = 6  # quotes
 

@@ -10,9 +10,9 @@ import pandas as pd
 import regimevol as rv
 from regimevol._errors import DataError, DataWarning
 from regimevol.cli._check import tell
-from regimevol.io._quality import find_problems
-from regimevol.io._series import log_returns, resample_prices
 from regimevol.io.prices._read import calendar_of, read_with_account, with_range
+from regimevol.series._findings import find_problems
+from regimevol.series._returns import log_returns, resample_prices
 
 _OF_GARCH = ("dist", "mean", "ar", "ma")
 _VARIANCES = ("gjr", "egarch", "aparch", "nagarch", "igarch", "component", "figarch")

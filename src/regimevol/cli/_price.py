@@ -16,9 +16,9 @@ from regimevol._errors import DataError, DataWarning
 from regimevol.cli._check import tell
 from regimevol.cli._fit import MODELS, fit_model, plain
 from regimevol.cli._flags import check_unused, read_beside_prices
-from regimevol.io._quality import find_problems
-from regimevol.io._series import log_returns, resample_prices
 from regimevol.io.prices._read import calendar_of, check_dated, read_with_account
+from regimevol.series._findings import find_problems
+from regimevol.series._returns import log_returns, resample_prices
 
 _FAR = 5.0  # times the spot, or that share of it
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from regimevol._calendar import SPACINGS, Calendar
 from regimevol._series_store import StoredSeries
-from regimevol.io._series import log_returns, log_volume_changes, resample_prices
+from regimevol.series._returns import log_returns, log_volume_changes, resample_prices
 
 _PERIODS = {"daily": ("day", 252), "weekly": ("week", 52), "monthly": ("month", 12)}
 _KNOWN_VOLUME = 0.8  # the share of changes that must be known, from the first to the last

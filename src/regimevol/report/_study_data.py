@@ -12,8 +12,8 @@ from regimevol._layout import PUBLISHED, series_folder
 from regimevol._measure import Measure, best_measure
 from regimevol._series_store import StoredSeries
 from regimevol.estimation._inputs import check_choice
-from regimevol.io._series import resample_prices
 from regimevol.report._samples import Panel, Sample, UnsupportedError, make_sample
+from regimevol.series._returns import resample_prices
 
 
 class StudyData:

@@ -11,11 +11,11 @@ import pandas as pd
 from regimevol._calendar import Calendar, infer_calendar
 from regimevol._errors import DataError, DataWarning
 from regimevol.io._options import Options, remedy
-from regimevol.io._series import format_stamp, resample_prices
 from regimevol.io._stages import Account, stage
 from regimevol.io.prices._file import read_dated_rows
 from regimevol.io.prices._layout import RANGE
 from regimevol.io.prices._returns import as_index
+from regimevol.series._returns import format_stamp, resample_prices
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 

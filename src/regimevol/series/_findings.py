@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from regimevol._calendar import RARE, WEEKDAYS, Calendar
-from regimevol.io._series import format_stamp, log_returns
+from regimevol.series._returns import format_stamp, log_returns
 
 _TICK_SIZE = 8.0  # typical moves, for a spike that the next bar undoes
 _TICK_FLOOR = 0.03
