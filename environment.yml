@@ -5,6 +5,7 @@ dependencies:
   - python>=3.11
   - arch-py>=8.0
   - arviz-stats>=0.8
+  - chardet>=7.8
   - cycler>=0.12
   - filelock>=3.16
   - fonttools>=4.50
@@ -30,6 +31,7 @@ dependencies:
   - platformdirs>=4.3
   - pooch>=1.8
   - psutil>=6.0
+  - puremagic>=1.30
   - pyarrow>=18.0
   - pygments>=2.19
   - python-calamine>=0.11

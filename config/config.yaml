@@ -89,7 +89,7 @@ chapters:
 
 # How to read your own data/NAME.csv, where the file alone does not settle it. For example:
 #   files:
-#     NAME: {date_order: dmy, price_column: Adj Close, label: My share}
+#     NAME: {date_order: dmy, exclude: [2020-03-02], label: My share}
 files: {}
 
 studies:
@@ -114,6 +114,7 @@ studies:
       sp500: &sp500
         label: S&P 500
         bundled: sp500
+        price_column: Close # as in the papers; by default, returns are from any adjusted close
         start: 2001-01-02
         end: 2017-12-29
         published_as: sp500
@@ -191,6 +192,7 @@ studies:
       rut:
         label: Russell 2000
         files: [rut.csv]
+        price_column: Close
         start: 2013-01-02
         end: 2022-01-21
         volume: false # the file's volume is not this index's own
@@ -204,6 +206,7 @@ studies:
       goog:
         label: Google
         files: [goog.csv]
+        price_column: Close
         start: 2013-01-02
         end: 2022-01-21
         scale: 20
@@ -212,6 +215,7 @@ studies:
       nikkei225:
         label: Nikkei 225
         files: [nikkei225.csv]
+        price_column: Close
         start: 1990-02-21
         end: 2006-03-10
         volume: false

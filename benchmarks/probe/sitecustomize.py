@@ -18,7 +18,7 @@ KINDS = {
         *("regimevol/models", "regimevol/pricing", "regimevol/stats", "regimevol/_threads"),
         "/statsmodels/",
     ),
-    "reading": ("regimevol/io",),
+    "reading": ("regimevol/io", "regimevol/series"),
     "HTML and tables": (
         "_workflow/pages",
         "regimevol/report",

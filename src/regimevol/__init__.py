@@ -13,7 +13,7 @@ if TYPE_CHECKING:
         value_at_risk,
         walk_forward,
     )
-    from regimevol.io import read_prices, read_quotes, read_rates
+    from regimevol.io import read_panel, read_prices, read_quotes, read_rates
     from regimevol.models import (
         CCC,
         DCC,
@@ -95,6 +95,7 @@ __all__ = [
     "out_of_sample",
     "price_options",
     "range_variance",
+    "read_panel",
     "read_prices",
     "read_quotes",
     "read_rates",

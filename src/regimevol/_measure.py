@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from regimevol._errors import DataWarning
+from regimevol._errors import DataError, DataWarning
 from regimevol.models.realized._measures import range_variance, realized_variance
 
 _MOST_GAPS = 0.1  # the share of periods in which a squared return may stand in
@@ -59,7 +59,10 @@ def best_measure(returns: pd.Series, prices: pd.DataFrame) -> Measure:
         values = realized_variance(prices, interval="5min", overnight=True)
         name = "realised variance from returns of five minutes or more, with the overnight return"
     elif "high" in prices and days.is_unique and prices[["high", "low"]].notna().any().all():
-        values, name = _from_range(prices)
+        try:
+            values, name = _from_range(prices)
+        except DataError as error:
+            return Measure(squares, SQUARES, str(error))
     else:
         return Measure(squares, SQUARES, _NOTHING_BETTER)
     values = values.reindex(returns.index)

@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 from regimevol._calendar import Calendar
-from regimevol.io.prices._read import calendar_of
 from regimevol.series._returns import extent
+from regimevol.series._settings import calendar_of
 
 
 def _dated(path: Path) -> pd.DataFrame:

@@ -16,6 +16,10 @@ FRENCH = {"returns": "simple-percent", "price_column": "Soda"}
 OPTIONS = {
     "bloomberg_two_tickers": {"symbol": "BBB US Equity"},
     "yfinance_two_tickers": {"symbol": "BBB"},
+    "datastream_name_code_currency": {"price_column": "BETA VALUE FUND"},
+    "side_by_side_two_frequencies": {"price_column": "BBB Index Daily"},
+    "oxford_man_layout": {"symbol": ".BBB"},
+    "panel_name_column": {"symbol": "BBB"},
     "french_missing_code": FRENCH,
     "french_two_tables": FRENCH,
     "french_monthly": FRENCH | {"price_column": "Mkt-RF"},
@@ -134,10 +138,8 @@ def test_a_bad_tick_is_shown_as_a_person_would_compute_it(capsys):
     assert moves == "(+9,942%, then -99.0%)"
     main(["check", case("bad_tick_100x")])
     assert moves in capsys.readouterr().out
-    main(["fit", case("bad_tick_100x"), "--json"])
-    printed = capsys.readouterr()
-    assert moves in printed.err
-    assert moves in json.loads(printed.out)["findings"][0]
+    assert main(["fit", case("bad_tick_100x"), "--json"]) == 1
+    assert moves in capsys.readouterr().err
 
 
 def test_percent_returns_of_a_quiet_currency_are_not_priced_in_silence():

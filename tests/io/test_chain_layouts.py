@@ -2,6 +2,7 @@
 
 import io
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import regimevol as rv
 from regimevol import pricing
 from regimevol.cli import main
 
+CASES = Path(__file__).parents[1] / "cases"
 STRIKES = np.arange(1800.0, 2201, 50)
 CALLS, PUTS = (
     pricing.black_scholes(0.5, 2000, STRIKES, 20, 0.0, kind)["price"].round(2).to_numpy()
@@ -212,3 +214,70 @@ def test_check_shows_how_a_chain_was_read(path, tmp_path, capsys):
     assert "'Last', the last trade" in text
     assert main([*both, "--quotes-price-column", "Mark"]) == 1
     assert "there is no column 'Mark'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["bloomberg_ticker_column.xlsx", "cboe_2019_title.csv"])
+def test_tickers_of_contracts_and_titles_with_numbers(name):
+    quotes = rv.read_quotes(CASES / f"quotes_{name}")
+    assert quotes["kind"].tolist() == ["call"] * 11 + ["put"] * 11
+    assert set(quotes["quote_date"].astype(str) + quotes["expiry"].astype(str)) == {
+        "2023-03-082023-04-14"
+    }
+    assert quotes["price"][[0, 11]].tolist() == pytest.approx([57.27, 7.27])
+    assert "bloomberg" in name or (quotes["underlying"] == 1000).all()
+
+
+def test_a_ticker_for_each_contract_in_an_unknown_spelling(tmp_path):
+    (path := tmp_path / "q.csv").write_text(
+        rows("ticker,type,strike,bid,ask", "X{T}{k:.0f}.U,{t},{k},{b},{a}")
+    )
+    assert len(rv.read_quotes(path, **TERMS)) == 18
+
+
+def test_two_chains_on_a_sheet_are_never_merged(tmp_path):
+    file = CASES / "quotes_two_chains_under_spot_block.xlsx"
+    with pytest.raises(rv.DataError, match=r"rows 6 and 20.*--header-row"):
+        rv.read_quotes(file)
+    assert rv.read_quotes(file, header_row=6)["strike"].tolist() == [*range(950, 1051, 10)]
+    assert rv.read_quotes(file, header_row=20)["strike"].max() < 100
+
+    # At like strikes, only the titles show that these are not two expiries of one chain.
+    def table(title, expiry):
+        return rows("expiry,type,strike,bid,ask", expiry + ",{t},{k},{b},{a}", f"{title}\n") + "\n"
+
+    path = tmp_path / "q.csv"
+    path.write_text(table("AAA options", "2023-07-17") + table("AAA options", "2023-08-21"))
+    assert len(rv.read_quotes(path, **DATED)) == 36
+    path.write_text(table("AAA options", "2023-07-17") + table("BBB options", "2023-08-21"))
+    with pytest.raises(rv.DataError, match="different underlyings"):
+        rv.read_quotes(path, **DATED)
+    assert len(rv.read_quotes(path, header_row=3, **DATED)) == 18
+
+
+@pytest.mark.parametrize(
+    ("header", "future", "option"),
+    [
+        (
+            "INSTRUMENT,SYMBOL,EXPIRY_DT,STRIKE_PR,OPTION_TYP,OPEN,HIGH,LOW,CLOSE,SETTLE_PR,CONTRACTS,VAL_INLAKH,OPEN_INT,CHG_IN_OI,TIMESTAMP,",
+            "FUTIDX,NIFTY,17-Jul-2023,0,XX,1,1,1,2001,2001,50,1,1,1,19-JUN-2023,",
+            "OPTIDX,NIFTY,17-Jul-2023,{k},{T}E,0,0,0,{p},1,{n},1,1,1,19-JUN-2023,",
+        ),
+        (
+            "TradDt,BizDt,Sgmt,Src,FinInstrmTp,FinInstrmId,ISIN,TckrSymb,SctySrs,XpryDt,FininstrmActlXpryDt,StrkPric,OptnTp,FinInstrmNm,OpnPric,HghPric,LwPric,ClsPric,LastPric,PrvsClsgPric,UndrlygPric,SttlmPric,OpnIntrst,ChngInOpnIntrst,TtlTradgVol",
+            "2023-06-19,2023-06-19,FO,NSE,IDF,1,,NIFTY,,2023-07-17,2023-07-17,,,NIFTY23JULFUT,1,1,1,2001,1,1,2000,1,1,1,50",
+            "2023-06-19,2023-06-19,FO,NSE,IDO,2,,NIFTY,,2023-07-17,2023-07-17,{k},{T}E,NIFTY23JUL{k:.0f}{T}E,0,0,0,{p},1,1,2000,1,1,1,{n}",
+        ),
+    ],
+    ids=["until July 2024", "since"],
+)
+def test_nse_indias_daily_file_loses_its_untraded_strikes(header, future, option, tmp_path):
+    lines = [
+        option.format(k=k, T=kind, p=price if k > 1800 else 999, n=7 * (k > 1800))
+        for kind, prices in (("C", CALLS), ("P", PUTS))
+        for k, price in zip(STRIKES, prices, strict=True)
+    ]
+    (path := tmp_path / "fo.csv").write_text("\n".join([header, future, *lines]))
+    with pytest.warns(rv.DataWarning, match=r"2 quote\(s\) with no trade that day"):
+        quotes = rv.read_quotes(path)
+    assert quotes["price"].tolist() == [*CALLS[1:], *PUTS[1:]]
+    assert set(quotes["days"]) == {20}

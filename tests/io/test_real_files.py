@@ -88,7 +88,7 @@ def test_vendor_layouts(name, reference):
         ("raw/nse20/2001-2020.csv", [], "2014-02-10 (+9.0%, then -8.2%)"),
         ("raw/nse20/2001-2020.csv", [], "Weekend row: 2013-06-23"),
         ("raw/nse_all_stocks/2010.csv", ["--symbol=KCB"], "Many zero returns"),
-        ("layouts/investing_equity_bad_first_row.csv", [], "Extreme move: 2014-08-04"),
+        ("layouts/investing_equity_bad_first_row.csv", [], "across a gap: 2014-08-04 (-94.5%"),
     ],
 )
 def test_known_faults_are_reported(path, options, finding, reference, capsys):

@@ -78,7 +78,7 @@ REFUSED = {
     "two numbers in a cell": ("Date,Close\n2009-01-05,100.5 200", "row 2: '100.5 200'"),
     "an unknown code": (text("Date,Close", ISO + ",{c}", "2009-03-02,halt\n2009-03-03,990"), "row 42: 'halt'.*--missing"),
     "close first without a header": ("\n".join(f"{d:%F},{c},1100,900,{o}" for d, c, o in zip(DAYS[1:], CLOSE[1:], CLOSE, strict=False)), "no header.*--columns"),
-    "no dates beside two columns": ("Close,Volume\n5,6\n7,8", "plainly the date.*--date-column"),
+    "dates of an unknown form": ("When,Close\nweek 11,6\nweek 12,8", "plainly the date.*--date-column"),
 }  # fmt: skip
 
 

@@ -39,7 +39,7 @@ def step(name, *patterns):
 READ_CODE = step(
     "read", "io/**/*.py", "series/*.py", *(f"_workflow/{name}.py" for name in ("as_published", "read", "sources"))
 )
-QUOTES_CODE = step("quotes", "io/**/*.py", "_workflow/read.py", "_workflow/sources.py")
+QUOTES_CODE = step("quotes", "io/**/*.py", "series/*.py", "_workflow/read.py", "_workflow/sources.py")
 COMPILE_CODE = step("compile", "kernels/**/*.py", "estimation/*.py", "models/**/*.py")
 LIBRARY = ("kernels", "estimation", "models", "forecasting", "pricing", "stats", "series", "io", "report")
 CHAPTER_CODE = step("chapter", *(f"{layer}/**/*.py" for layer in LIBRARY), "_workflow/execute.py") | source(

@@ -31,6 +31,7 @@ $defs:
   name: {type: string, pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]*$"}
   text: {type: string, minLength: 1}
   day: {type: string, pattern: "^[0-9]{4}-[0-9]{2}-[0-9]{2}$"}
+  spans: {type: array, items: {type: string, pattern: "^[0-9]{4}(-[0-9]{2}){2}(/[0-9]{4}(-[0-9]{2}){2})?$"}}
   names: {type: array, uniqueItems: true, items: {$ref: "#/$defs/name"}}
   markets: {$ref: "#/$defs/names", minItems: 1}
   lags: {type: integer, minimum: 1, maximum: 100}
@@ -69,7 +70,8 @@ $defs:
         returns: {enum: [simple, log, simple-percent, log-percent]}
         start: {$ref: "#/$defs/day"}
         end: {$ref: "#/$defs/day"}
-        exclude: {type: array, items: {$ref: "#/$defs/day"}}
+        exclude: {$ref: "#/$defs/spans"}
+        swap_day_month: {type: boolean}
         nonpositive: {enum: [error, drop]}
         volume: {type: boolean}
 
@@ -80,6 +82,9 @@ $defs:
       <<: *file_options
       duplicates: {enum: [error, first, last]}
       resample: {type: string, pattern: "^(daily|weekly|monthly|[1-9][0-9]{0,4}(s|min|h))$"}
+      splice: {type: array, items: {$ref: "#/$defs/day"}}
+      confirm: &confirm
+        anyOf: [{$ref: "#/$defs/spans"}, {enum: [all, [all]]}]
       ohlc: {type: boolean}
       trading_week: {$ref: "#/$defs/text"}
       periods_a_year: {type: number, exclusiveMinimum: 0}
@@ -139,7 +144,9 @@ $defs:
           path: {$ref: "#/$defs/text"}
           unit: {enum: [percent, decimal]}
           rate_column: {$ref: "#/$defs/text"}
-          exclude: {type: array, items: {$ref: "#/$defs/day"}}
+          symbol: {$ref: "#/$defs/text"}
+          exclude: {$ref: "#/$defs/spans"}
+          swap_day_month: {type: boolean}
           duplicates: {enum: [error, first, last]}
       volatility_index:
         type: [string, object]
@@ -152,6 +159,7 @@ $defs:
           <<: *file_options
           path: {$ref: "#/$defs/text"}
           bundled: {enum: [vix]}
+          confirm: *confirm
           label: {$ref: "#/$defs/text"}
           duplicates: {enum: [error, first, last]}
 

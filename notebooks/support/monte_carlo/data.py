@@ -27,6 +27,7 @@ class Market:
     calendar: Calendar
     window: int
     has_rate: bool = True  # if not, the rates are zero, which makes each price a forward price
+    unadjusted: pd.Series | None = None  # the closes as traded, if `close` is adjusted
 
     @property
     def year(self) -> float:
@@ -63,7 +64,8 @@ class Market:
     def spot(self, quotes: pd.DataFrame) -> float:
         """Of one day's quotes: their own price of the underlying, or else the close."""
         given, date = quotes["underlying"], quotes["quote_date"].iloc[0]
-        return float(given.median() if given.notna().any() else self.close[date])
+        close = self.close if self.unadjusted is None else self.unadjusted
+        return float(given.median() if given.notna().any() else close[date])
 
     def simulation(self, date: pd.Timestamp, pairs: int, seed: int) -> dict[str, Any]:
         """For the pricer. The draws depend on the date, and not on which others are priced."""
@@ -143,6 +145,7 @@ def load(
                 calendar,
                 window,
                 has_rate,
+                sample.unadjusted,
             )
             chapter.say(
                 f"{market.label}: here a year has {market.year:g} trading days, "

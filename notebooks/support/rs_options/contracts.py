@@ -63,7 +63,7 @@ def last_day(
     if len(kept) < len(quotes):
         reason = f"This chapter prices one day, {day:%Y-%m-%d}: the last with quotes and a close"
         chapter.leave_out(f"{len(quotes) - len(kept):,} quotes on {sample.label}", reason)
-    given, close = kept["underlying"].dropna(), sample.level[day]
+    given, close = kept["underlying"].dropna(), sample.spot[day]
     spot = given.median() if len(given) else close
     if given.nunique() > 1 or abs(spot / close - 1) > 0.02:
         chapter.say(
@@ -117,7 +117,7 @@ def price_grid(
 ) -> pd.DataFrame:
     """Calls and puts at the end of `history`, at 21 strikes about the forward price."""
     spot, year, length = (
-        sample.level[history.index[-1]],
+        sample.spot[history.index[-1]],
         sample.periods_a_year,
         DAYS_A_PERIOD[period],
     )

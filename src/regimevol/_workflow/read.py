@@ -6,17 +6,20 @@ from pathlib import Path
 
 import pandas as pd
 
+from regimevol._checked import read_checked
 from regimevol._errors import DataError
 from regimevol._series_store import About, StoredQuotes, StoredSeries
 from regimevol._workflow import as_published
 from regimevol._workflow.sources import Series
 from regimevol.io._options import QuoteOptions
 from regimevol.io._rates import read_rate_file
-from regimevol.io._stages import Account
-from regimevol.io.prices._read import calendar_of, check_dated, read_with_account, with_range
+from regimevol.io.prices._read import doubts_or_refusal, read_with_account, with_range
 from regimevol.io.quotes._read import read_quote_files
+from regimevol.series._account import Account
+from regimevol.series._adjust import traded_close
 from regimevol.series._findings import find_problems
-from regimevol.series._returns import format_stamp
+from regimevol.series._returns import check_dated, format_stamp
+from regimevol.series._settings import calendar_of
 
 _STALE = pd.Timedelta(days=92)
 
@@ -65,6 +68,7 @@ def _volatility_index(source: Series, account: Account) -> pd.Series:
     with _reading(source):
         levels, own = read_with_account(files, options | {"volume": False}, source.folder)
         check_dated(levels, source.names[0])
+        doubts_or_refusal(own, options)  # its real spikes would pass for bad ticks
     account.notes += own.notes + own.warnings  # a day without the index is no fault in the prices
     return (levels["close"] / 100).rename(label)
 
@@ -83,7 +87,7 @@ def read_series(series: Series, output: Path, pinned: dict[str, str]) -> None:
         return read_with_account(files, own, series.folder)[0]
 
     with _reading(series) as hashes:
-        prices, account = read_with_account(files, options, series.folder)
+        prices, account = read_checked(files, options, series.folder)
         check_dated(prices, series.names[0])
         bars = with_range(prices, files, options, series.folder)
         if weekly_end:
@@ -100,7 +104,7 @@ def read_series(series: Series, output: Path, pinned: dict[str, str]) -> None:
         companions["rate"] = pd.Series(float(rate), [prices.index[0].normalize()], name="rate")
     if source := series.companions.get("volatility_index"):
         companions["volatility_index"] = _volatility_index(source, account)
-    problems = find_problems(prices, calendar) + [
+    problems = find_problems(prices, calendar, account.suspects, options) + [
         f"{name} is not the file that the manifest pins: its SHA-256 differs."
         for name, digest in hashes.items()
         if pinned.get(name, digest) != digest
@@ -116,7 +120,7 @@ def read_series(series: Series, output: Path, pinned: dict[str, str]) -> None:
 def read_quotes(source: Series, series: Path, output: Path) -> None:
     """The dates of the `series` already read say which days were trading days."""
     options, stored = dict(source.settings), StoredSeries.load(series)
-    names, closes = options.pop("files"), stored.prices["close"]
+    names, closes = options.pop("files"), traded_close(stored.prices)
     with _reading(source):
         quotes, account = read_quote_files(
             source.folder, names, QuoteOptions(**options), closes, stored.calendar

@@ -7,15 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from regimevol._calendar import Calendar
+from regimevol._checked import decisive_suspects
 from regimevol.cli._flags import check_unused, read_beside_prices
 from regimevol.io._options import QuoteOptions
-from regimevol.io._stages import Account
 from regimevol.io.prices._layout import HoldsQuotesError
-from regimevol.io.prices._read import calendar_of, read_with_account
-from regimevol.io.quotes._read import SPREAD, chain_extent, read_quote_files
+from regimevol.io.prices._read import read_with_account
+from regimevol.io.quotes._read import read_quote_files
+from regimevol.series._account import Account
+from regimevol.series._chains import SPREAD, chain_extent
 from regimevol.series._findings import find_problems
 from regimevol.series._returns import extent
+from regimevol.series._settings import calendar_of
+from regimevol.series._suspects import describe, how_to_confirm
 
 _SHOWN = 6  # quotes
 
@@ -29,16 +32,25 @@ def _section(heading: str, lines: Sequence[str]) -> None:
     print(f"\n{heading}", *lines, sep="\n  ")
 
 
-def _show_prices(prices: pd.DataFrame, calendar: Calendar, account: Account, as_csv: bool) -> None:
+def _show_prices(
+    prices: pd.DataFrame, options: dict[str, Any], account: Account, as_csv: bool
+) -> None:
+    calendar = calendar_of(prices, options)
     if as_csv:
-        tell(account.warnings)
+        tell([*account.warnings, *describe(account.suspects, options)])
+        prices = prices.drop(columns="unadjusted", errors="ignore")
         volume = prices["volume"] if "volume" in prices else pd.Series(index=prices.index)
         whole = volume.map(lambda value: f"{value:.15g}", na_action="ignore")
         prices.assign(volume=whole).to_csv(sys.stdout, lineterminator="\n")
         return
     print(extent(prices), *[calendar] * isinstance(prices.index, pd.DatetimeIndex), sep="\n")
+    suspects, effect = decisive_suspects(prices, account, options)
+    if suspects:
+        where = f"{suspects[0].place}: {suspects[0].kind}. The findings below say how to remove it."
+        lines = [where, effect, how_to_confirm(suspects, options)]
+        _section("What stops `fit`, `price` and `run`", list(filter(None, lines)))
     _section("How it was read", account.notes + account.warnings)
-    problems = find_problems(prices, calendar)
+    problems = find_problems(prices, calendar, account.suspects, options)
     _section("What looks wrong (nothing was changed)", problems or ["Nothing was found."])
 
 
@@ -76,12 +88,11 @@ def check(
         )
         _show_chain(*read_quote_files(Path(), files, QuoteOptions(**options | of_quotes)), csv)
         return
-    calendar = calendar_of(prices, options)
     if quotes is None:
-        _show_prices(prices, calendar, account, csv)
+        _show_prices(prices, options, account, csv)
         return
-    chain = read_beside_prices(quotes, of_quotes, prices["close"], calendar)
+    chain = read_beside_prices(quotes, of_quotes, prices, calendar_of(prices, options))
     if not csv:
-        _show_prices(prices, calendar, account, csv)
+        _show_prices(prices, options, account, csv)
         print()
     _show_chain(*chain, csv)

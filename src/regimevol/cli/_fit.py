@@ -8,11 +8,14 @@ from typing import Any
 import pandas as pd
 
 import regimevol as rv
+from regimevol._checked import read_checked
 from regimevol._errors import DataError, DataWarning
 from regimevol.cli._check import tell
-from regimevol.io.prices._read import calendar_of, read_with_account, with_range
+from regimevol.cli._time_of_day import Pattern, find_pattern
+from regimevol.io.prices._read import with_range
 from regimevol.series._findings import find_problems
 from regimevol.series._returns import log_returns, resample_prices
+from regimevol.series._settings import calendar_of
 
 _OF_GARCH = ("dist", "mean", "ar", "ma")
 _VARIANCES = ("gjr", "egarch", "aparch", "nagarch", "igarch", "component", "figarch")
@@ -69,13 +72,15 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _forecast(fit: "rv.Fit", horizon: int) -> pd.DataFrame:
+def _forecast(fit: "rv.Fit", horizon: int, pattern: Pattern | None) -> pd.DataFrame:
     """With the Monte Carlo errors of those columns that are simulated."""
     table = fit.forecast(horizon, errors=True)
+    if pattern is not None:
+        table = pattern.applied_to(table)
     return table.loc[:, ~table.columns.str.endswith("_error") | (table != 0).any()]
 
 
-def _as_json(fit: "rv.Fit", horizon: int, about: dict[str, Any]) -> str:
+def _as_json(fit: "rv.Fit", horizon: int, pattern: Pattern | None, about: dict[str, Any]) -> str:
     names = ("converged", "message", "nobs", "params", "stderr", "robust_stderr", "loglik", "aic")
     found = {"model": repr(fit.model)} | {
         n: getattr(fit, n) for n in (*names, "bic", "persistence")
@@ -87,19 +92,21 @@ def _as_json(fit: "rv.Fit", horizon: int, about: dict[str, Any]) -> str:
     if isinstance(fit, rv.RegimeFit | rv.DiscreteFit):
         found |= {"transition": fit.transition.tolist(), "filtered": fit.filtered.iloc[-1].tolist()}
     if fit.converged:
-        found["forecast"] = _forecast(fit, horizon).reset_index().to_dict("records")
+        found["forecast"] = _forecast(fit, horizon, pattern).reset_index().to_dict("records")
         found["forecast_average"] = fit.forecast_average
     return json.dumps(plain(found | about), indent=2)
 
 
-def _as_text(fit: "rv.Fit", horizon: int, periods: float | None) -> str:
+def _as_text(fit: "rv.Fit", horizon: int, pattern: Pattern | None, periods: float | None) -> str:
     text = f"{fit.summary()}\n\nReturns are decimal log returns."
     if not fit.converged:
         return text
-    forecast = _forecast(fit, horizon)
+    forecast = _forecast(fit, horizon, pattern)
     if periods is not None:
         annual = forecast["volatility"].iloc[0] * math.sqrt(periods)
         text += f" The next period's volatility is {annual:.1%} a year."
+        if pattern is not None:
+            text += f" Without its time of day, it is {annual / pattern.ahead.iloc[0]:.1%}."
     return f"{text}\n\n{forecast.to_string(float_format='{:.6g}'.format)}"
 
 
@@ -111,28 +118,36 @@ def fit(
     horizon: int,
     as_json: bool,
 ) -> None:
-    prices, account = read_with_account(files, options)
+    prices, account = read_checked(files, options)
     calendar, data = calendar_of(prices, options), {}
-    findings = account.warnings + find_problems(prices, calendar)
+    findings = account.warnings + find_problems(prices, calendar, account.suspects, options)
     if model == "har":
         prices, data["measure"] = _measured(prices, files, options, account.notes)
         calendar = calendar.of_bars(prices.index)
     # Without dates or the option, nothing says how long a period is.
     known = isinstance(prices.index, pd.DatetimeIndex) or calendar.periods_given
     periods = calendar.periods_a_year if known else None
+    returns = log_returns(prices)
+    pattern = find_pattern(prices, horizon) if calendar.bars_a_day > 1 else None
+    if pattern is not None:
+        returns /= pattern.past
+        account.notes.append(
+            "The model is fitted to the returns divided by a factor for their time of day, from "
+            f"{pattern.past.min():.2f} to {pattern.past.max():.2f}. The forecasts put it back."
+        )
     try:
         with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
-            result = fit_model(log_returns(prices), model, flags, **data)
+            result = fit_model(returns, model, flags, **data)
         tell(findings := findings + list(dict.fromkeys(str(own.message) for own in caught)))
         if as_json:
             about = {"periods_a_year": periods, "reading": account.notes, "findings": findings}
-            print(_as_json(result, horizon, about))
+            print(_as_json(result, horizon, pattern, about))
         else:
             print(
                 *account.notes,
                 *[calendar] * known,
                 "",
-                _as_text(result, horizon, periods),
+                _as_text(result, horizon, pattern, periods),
                 sep="\n",
             )
         if not result.converged:

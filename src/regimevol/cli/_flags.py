@@ -10,8 +10,9 @@ import pandas as pd
 from regimevol._calendar import Calendar
 from regimevol._errors import DataError
 from regimevol.io._options import CHOICES, EPOCHS, Options, QuoteOptions
-from regimevol.io._stages import Account
 from regimevol.io.quotes._read import read_quote_files
+from regimevol.series._account import Account
+from regimevol.series._adjust import traded_close
 
 
 def comma_list(text: str) -> list[str]:
@@ -45,7 +46,10 @@ _HELP = {
     "returns": (None, "for a file of returns, their kind"),
     "start": (_DAY, "the first day to keep"),
     "end": (_DAY, "the last day to keep"),
-    "exclude": ("DAY,...", "days to leave out"),
+    "exclude": ("DAY,...", "days to leave out, or ranges such as 2020-03-02/2020-03-06"),
+    "splice": ("DAY,...", "days whose move is a split or a roll, and no return"),
+    "confirm": ("DAY,...", "days whose suspect moves are real, or all"),
+    "swap_day_month": ("true|false", "whether those are exchanged (default: from the dates)"),
     "nonpositive": (None, "what to do with prices of 0 or less"),
     "volume": ("true|false", "whether to read volumes"),
     "ohlc": ("true|false", "whether to read the open, high and low"),
@@ -60,9 +64,9 @@ _HELP = {
     "strike_scale": ("X", "a factor for every strike"),
 }
 _TYPES: dict[str, Any] = {"header_row": int, "epoch": int}
-_TYPES |= dict.fromkeys(("columns", "missing", "exclude"), comma_list)
+_TYPES |= dict.fromkeys(("columns", "missing", "exclude", "splice", "confirm"), comma_list)
 _TYPES |= dict.fromkeys(("scale", "strike_scale", "periods_a_year"), float)
-_TYPES |= dict.fromkeys(("volume", "ohlc"), true_or_false)
+_TYPES |= dict.fromkeys(("volume", "ohlc", "swap_day_month"), true_or_false)
 _SHARED = [key for key in QuoteOptions.keys() if key in Options.keys()]  # noqa: SIM118
 _QUOTES_ONLY = [key for key in QuoteOptions.keys() if key not in _SHARED]  # noqa: SIM118
 
@@ -113,9 +117,10 @@ def check_unused(options: dict[str, Any], reason: str) -> None:
 
 
 def read_beside_prices(
-    name: str, options: dict[str, Any], close: pd.Series, calendar: Calendar
+    name: str, options: dict[str, Any], prices: pd.DataFrame, calendar: Calendar
 ) -> tuple[pd.DataFrame, Account]:
     """The file of --quotes. A refusal names their flag, and not that of the prices."""
+    close = traded_close(prices)
     try:
         return read_quote_files(Path(), [name], QuoteOptions(**options), close, calendar)
     except DataError as error:

@@ -12,13 +12,15 @@ import pandas as pd
 
 import regimevol as rv
 from regimevol._calendar import Calendar
+from regimevol._checked import read_checked
 from regimevol._errors import DataError, DataWarning
 from regimevol.cli._check import tell
 from regimevol.cli._fit import MODELS, fit_model, plain
 from regimevol.cli._flags import check_unused, read_beside_prices
-from regimevol.io.prices._read import calendar_of, check_dated, read_with_account
+from regimevol.series._adjust import traded_close
 from regimevol.series._findings import find_problems
-from regimevol.series._returns import log_returns, resample_prices
+from regimevol.series._returns import check_dated, log_returns, resample_prices
+from regimevol.series._settings import calendar_of
 
 _FAR = 5.0  # times the spot, or that share of it
 
@@ -43,8 +45,8 @@ class Request:
 
 def _daily(
     files: list[str], options: dict[str, Any], spot: float | None
-) -> tuple[pd.Series, Calendar, dict[str, Any]]:
-    prices, account = read_with_account(files, options)
+) -> tuple[pd.DataFrame, Calendar, dict[str, Any]]:
+    prices, account = read_checked(files, options)
     check_dated(prices, files[0])
     if account.of_returns and spot is None:
         account.warnings.append(
@@ -54,7 +56,7 @@ def _daily(
     calendar = calendar_of(prices, options)
     about = {
         "reading": account.notes,
-        "findings": account.warnings + find_problems(prices, calendar),
+        "findings": account.warnings + find_problems(prices, calendar, account.suspects, options),
     }
     if calendar.spacing == "intraday":
         prices = resample_prices(prices, "daily", trading_week=options.get("trading_week"))
@@ -63,13 +65,18 @@ def _daily(
         raise DataError(
             f"{files[0]}: options need daily or intraday prices, not {calendar.spacing}."
         )
-    return prices["close"], calendar, about
+    return prices, calendar, about
 
 
 def _last_chain(
-    name: str, options: dict[str, Any], close: pd.Series, calendar: Calendar, about: dict[str, Any]
+    name: str,
+    options: dict[str, Any],
+    prices: pd.DataFrame,
+    calendar: Calendar,
+    about: dict[str, Any],
 ) -> pd.DataFrame:
-    quotes, account = read_beside_prices(name, options, close, calendar)
+    quotes, account = read_beside_prices(name, options, prices, calendar)
+    close = prices["close"]
     about["reading"] += account.notes
     about["findings"] += account.warnings
     dates = quotes.loc[quotes["quote_date"].isin(close.index), "quote_date"]
@@ -96,9 +103,16 @@ def _rate(ask: Request, chain: pd.DataFrame | None, year: float) -> tuple[float 
 
 
 def _priced(
-    ask: Request, flags: dict[str, Any], close: pd.Series, chain: pd.DataFrame | None, year: float
+    ask: Request,
+    flags: dict[str, Any],
+    prices: pd.DataFrame,
+    chain: pd.DataFrame | None,
+    year: float,
 ) -> tuple[dict[str, Any], pd.DataFrame]:
-    returns, last, premium = log_returns(close), close.index[-1], None
+    returns = log_returns(prices)
+    close = traded_close(prices)
+    last = close.index[-1]
+    premium = None
     known_rate, source = _rate(ask, chain, year)
     rate = known_rate or 0.0  # at zero, a price is the option's forward price
     date = last if chain is None else chain["quote_date"].iloc[0]
@@ -199,11 +213,11 @@ def price(
         raise DataError(f"--seed must be 0 or more; got {ask.seed}.")
     if MODELS[ask.model][0] in ("GARCH", "MSGARCH"):
         flags = {"dist": "skew-t"} | flags
-    close, calendar, about = _daily(files, options, ask.spot)
-    chain = _last_chain(ask.quotes, of_quotes, close, calendar, about) if ask.quotes else None
+    prices, calendar, about = _daily(files, options, ask.spot)
+    chain = _last_chain(ask.quotes, of_quotes, prices, calendar, about) if ask.quotes else None
     try:
         with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
-            found, table = _priced(ask, flags, close, chain, calendar.periods_a_year)
+            found, table = _priced(ask, flags, prices, chain, calendar.periods_a_year)
     except ValueError as error:
         named = ask.quotes and str(error).startswith(ask.quotes)
         raise DataError(str(error) if named else f"{', '.join(files)}: {error}") from None

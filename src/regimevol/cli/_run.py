@@ -10,6 +10,7 @@ import yaml
 from snakemake.utils import update_config
 
 from regimevol._cache import homeless_environment
+from regimevol._checked import read_checked
 from regimevol._errors import DataError
 from regimevol._layout import BUILD, PROJECT
 from regimevol._workflow import stale
@@ -23,7 +24,8 @@ from regimevol.cli._check import tell
 from regimevol.cli._flags import check_unused, read_beside_prices
 from regimevol.io._options import Options
 from regimevol.io._stages import listing
-from regimevol.io.prices._read import calendar_of, check_dated, read_with_account
+from regimevol.series._returns import check_dated
+from regimevol.series._settings import calendar_of
 
 
 def _chapters(wanted: Sequence[str] | None) -> list[str]:
@@ -69,11 +71,11 @@ def _unmatched(path: str | None, config: dict[str, Any], files: Sequence[str]) -
 
 
 def _read(name: str, options: dict[str, Any], quotes: dict[str, Any] | None) -> None:
-    prices = read_with_account(name, options)[0]
+    prices = read_checked(name, options)[0]
     check_dated(prices, name)
     if quotes is not None:
         own = {key: value for key, value in quotes.items() if key != "path"}
-        read_beside_prices(quotes["path"], own, prices["close"], calendar_of(prices, options))
+        read_beside_prices(quotes["path"], own, prices, calendar_of(prices, options))
 
 
 def _readable(

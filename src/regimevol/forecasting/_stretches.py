@@ -19,6 +19,10 @@ from regimevol.estimation._update import Carried
 from regimevol.forecasting._followers import follower
 from regimevol.forecasting._refits import Refitter
 from regimevol.models.realized._har import HAR
+from regimevol.models.realized._measures import check_timing
+
+_PATIENCE = 3  # failed refits in a row, after which the wait for the next one doubles
+_LONGEST_WAIT = 12  # refits
 
 
 class Model(Protocol):
@@ -51,6 +55,7 @@ def _estimator(
     if isinstance(model, HAR):
         if measure is None:
             raise DataError("HAR needs a measure of variance: pass it as `measure`.")
+        check_timing(measure, values)  # later rows reach the filter without a fit
         return lambda past: model.fit(measure[past], values[past])
     if schedule.follow and _is_ours(model):
         search = follower(model, schedule.seed)
@@ -86,13 +91,22 @@ class _Walk:
         estimate = _estimator(model, values, measure, schedule)
         self.refitter = Refitter(estimate, index, schedule.window)
         self.now = schedule.first
+        self._failures = 0  # in a row
+        self._refits_to_skip = 0
         self._fit: Fit | None = None
         self._known: Dynamics | None = None
         self._estimated: Hashable = index[schedule.first - 1]
 
     def _estimate(self) -> bool:
         """Whether there are new sound estimates."""
-        fit = self.refitter.before(self.now)
+        fit = None
+        if self._refits_to_skip:
+            self._refits_to_skip -= 1
+        else:
+            fit = self.refitter.before(self.now)
+            self._failures = 0 if fit is not None and fit.converged else self._failures + 1
+            # The next window is nearly the same, and a search that fails is the slowest kind.
+            self._refits_to_skip = min(2 ** max(self._failures - _PATIENCE, 0), _LONGEST_WAIT) - 1
         if fit is not None and fit.converged:
             self._fit = fit
             self._known = fit._dynamics

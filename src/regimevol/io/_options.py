@@ -7,10 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-import pandas as pd
-
 from regimevol._calendar import parse_week
 from regimevol._errors import DataError
+from regimevol.series._settings import Day, SeriesOptions, as_day
 
 CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
@@ -23,10 +22,10 @@ CHOICES = {
     "price_unit": ("currency", "coin"),
     "returns": ("simple", "log", "simple-percent", "log-percent"),
 }
+_LISTS = ("columns", "confirm", "exclude", "missing", "splice")
 _POSITIVE = ("scale", "strike_scale", "header_row", "periods_a_year")
 # Spreadsheets count days from the first two, Stata and SAS from the third, and R from the last.
 EPOCHS = {1900: "1899-12-30", 1904: "1904-01-01", 1960: "1960-01-01", 1970: "1970-01-01"}
-Day = str | datetime.date
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +49,6 @@ class FileOptions:
     epoch: int | None = None
     decimal: str | None = None
     missing: Sequence[str | float] = ()
-    duplicates: str = "error"
     scale: float = 1.0
 
     def __post_init__(self) -> None:
@@ -60,12 +58,13 @@ class FileOptions:
                 continue
             if field.type == str | None and not isinstance(value, str):
                 raise DataError(f"{key} must be text, in quotation marks; got {value!r}.")
-            if field.type is bool and value not in (True, False):
+            if field.type in (bool, bool | None) and value not in (True, False):
                 raise DataError(f"{key} must be True or False; got {value!r}.")
             if key in CHOICES and value not in CHOICES[key]:
                 choices = " or ".join(map(repr, CHOICES[key]))
                 raise DataError(f"{key} must be {choices}; got {value!r}.")
-            if key in ("columns", "exclude", "missing") and isinstance(value, str | int | float):
+            is_one = isinstance(value, str | int | float | datetime.date)
+            if key in _LISTS and is_one and (key, value) != ("confirm", "all"):
                 raise DataError(f"{key} must be a list, not one piece of text or one number.")
             if key in _POSITIVE and (isinstance(value, str) or not 0 < value < math.inf):
                 raise DataError(f"{key} must be positive; got {value!r}.")
@@ -94,25 +93,24 @@ class FileOptions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(FileOptions):
+class Options(SeriesOptions, FileOptions):
     """For prices or returns."""
 
     returns: str | None = None
     start: Day | None = None
     end: Day | None = None
     exclude: Sequence[Day] = ()
+    swap_day_month: bool | None = None
     nonpositive: str = "error"
     volume: bool = True
     ohlc: bool = False
-    resample: str | None = None
-    trading_week: str | None = None
-    periods_a_year: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class QuoteOptions(FileOptions):
     """For an option chain."""
 
+    duplicates: str = "error"
     quote_date: Day | None = None
     expiry: Day | None = None
     kind: str | None = None
@@ -126,18 +124,3 @@ class QuoteOptions(FileOptions):
     ask_column: str | None = None
     underlying_column: str | None = None
     trading_week: str | None = None
-
-
-def as_day(key: str, value: Day) -> pd.Timestamp:
-    """A date from the settings. Only ISO dates are taken, as no other kind is unambiguous."""
-    try:
-        day = datetime.date.fromisoformat(value) if isinstance(value, str) else value
-        return pd.Timestamp(day.year, day.month, day.day)
-    except (ValueError, AttributeError):
-        raise DataError(f"{key} must be a date such as 2020-12-31; got {value!r}.") from None
-
-
-def remedy(key: str, *values: str) -> str:
-    """How to settle a doubt, in config and on the command line."""
-    settings = " or ".join(f"`{key}: {value}`" for value in values)
-    return f"Set {settings} in config (on the command line, --{key.replace('_', '-')})."

@@ -10,20 +10,22 @@ import pandas as pd
 
 from regimevol._errors import DataError, DataWarning
 from regimevol.io._options import Options
-from regimevol.io._stages import Account
-from regimevol.io.prices._file import read_dated_rows
-from regimevol.io.prices._read import warn_once, without_duplicates
+from regimevol.io.containers._sheets import without_collection
+from regimevol.io.prices._file import PriceFile
+from regimevol.series._account import Account, warn_once
+from regimevol.series._assembly import without_duplicates
 
 UNITS = {"percent": 0.01, "decimal": 1.0}
 
 
+@without_collection()
 def read_rate_file(path: Path, name: str, settings: Mapping[str, Any]) -> tuple[pd.Series, Account]:
     own, account = dict(settings), Account()
     unit, column = own.pop("unit"), own.pop("rate_column", None)
     if unit not in UNITS:
         raise DataError(f"unit must be 'percent' or 'decimal'; got {unit!r}.")
     options = Options(price_column=column, volume=False, **own)
-    rows = read_dated_rows(path, name, options, account, "rate")
+    rows = PriceFile(path, name, options, "rate").rows(options, account)
     warn_once(name, account)
     if rows.empty:
         raise DataError(f"{name}: there are no rates.")
@@ -52,6 +54,8 @@ def read_rates(
     *,
     unit: str,
     rate_column: str | None = None,
+    symbol: str | None = None,
+    swap_day_month: bool | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -71,6 +75,10 @@ def read_rates(
         The unit in the file. Cells with a % sign are read as percent in either case.
     rate_column
         The header of the column to read, if there are several.
+    symbol
+        The series to read, if the rows hold several.
+    swap_day_month
+        Whether day and month are exchanged up to the 12th. By default the dates decide.
     date_order : {"dmy", "mdy", "ymd"}
         For dates written only in numbers. By default it is inferred from the file.
     decimal : {".", ","}
@@ -100,6 +108,7 @@ def read_rates(
     """
     settings: dict[str, Any] = {"date_order": date_order, "decimal": decimal, "encoding": encoding}
     settings |= {"unit": unit, "rate_column": rate_column, "sheet": sheet, "header_row": header_row}
+    settings |= {"symbol": symbol, "swap_day_month": swap_day_month}
     rates, account = read_rate_file(Path(os.path.expanduser(path)), str(path), settings)
     if account.warnings:
         warnings.warn(" ".join(account.warnings), DataWarning, stacklevel=2)

@@ -2,23 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 
 from regimevol._errors import DataError
 
 _MARK = " [Stage: "
 
 
-@dataclass
-class Account:
-    """Sentences on how the data was read, and `warnings` of rows left out or a doubtful reading."""
+class SeveralSeriesError(DataError):
+    """The file holds several series, and `option` picks one by any of the `names`."""
 
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    of_returns: bool = False  # the prices are an index made from returns, and their level is ours
-    # What the files of one series add to, and is then said once for them all.
-    without_open: list[str] = field(default_factory=list)  # the files' names
-    excluded: dict[str, bool] = field(default_factory=dict)  # whether any row has that day
+    def __init__(self, message: str, option: str = "", names: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.option = option
+        self.names = names
 
 
 @contextmanager
@@ -27,7 +23,9 @@ def stage(name: str, doing: str) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise type(error)(str(error) + f"{_MARK}{doing}]" * (_MARK not in str(error))) from None
+        if _MARK not in str(error):
+            error.args = (f"{error}{_MARK}{doing}]",)
+        raise
     except MemoryError:
         cause = "does not fit in this machine's memory. Export fewer rows or columns."
         raise DataError(f"{name}: {cause}{_MARK}{doing}]") from None
@@ -44,6 +42,10 @@ def opening(name: str, kind: str) -> Iterator[None]:
         raise DataError(f"{name}: cannot be opened as {kind}: {cause}.") from None
 
 
-def listing(values: Sequence[str]) -> str:
+def listing(values: Sequence[str], glosses: Sequence[str] | None = None) -> str:
+    """Long enough for a name to be copied into an option."""
+    shown = [repr(value[:120]) for value in values[:12]]
+    if glosses:
+        shown = [f"{value} ({gloss[:40]})" for value, gloss in zip(shown, glosses, strict=False)]
     more = f" and {len(values) - 12} more" if len(values) > 12 else ""
-    return ", ".join(repr(value[:40]) for value in values[:12]) + more
+    return ", ".join(shown) + more

@@ -24,6 +24,7 @@ class Vendor:
     name: str = ""
     headers: str = ""
     missing_returns: tuple[str | float, ...] = ()
+    total_returns: tuple[str, ...] = ()  # headers of simple returns with splits and dividends
     negative_midpoints: bool = False  # a price below zero is minus a midpoint, and zero is none
     era: str | None = None  # of years with two digits
     strike_scale: float | None = None
@@ -34,6 +35,7 @@ _VENDORS = (
         "CRSP",
         "permno permco prc dlyprc mthprc retx",
         missing_returns=("A", "B", "C", "D", "E", -44, -55, -66, -77, -88, -99),
+        total_returns=("ret", "dlyret", "mthret"),
         negative_midpoints=True,
     ),
     Vendor("Taiwan's exchanges", "成交股數 成交筆數 漲跌價差 成交仟股", era="taiwan"),
@@ -65,6 +67,7 @@ def _symbols(*parts: str) -> re.Pattern[str]:
 _ROOT, _TYPE = r"(?P<root>[a-z][a-z.]*\d?)", r"(?P<type>[cp])"
 _STRIKE, _YYMMDD = r"(?P<strike>\d+(?:[.d]\d+)?)", r"(?P<expiry>\d{6})"
 _COIN, _COIN_TERMS = r"(?P<root>[a-z]+)(?:[-_]usd[ct]?)?-", rf"-{_STRIKE}-{_TYPE}(?:-usd[ct])?"
+_BLOOMBERG = r"(?: \w\w)? (?P<expiry>\d\d?/\d\d?/\d{2,4}) "
 CONTRACTS = (
     # The OCC's, as in SPY230717C00090000.
     Contract(
@@ -76,11 +79,9 @@ CONTRACTS = (
     Contract(_symbols(_ROOT, " +", _YYMMDD, _TYPE, r"(?P<strike>\d{3,7})"), "%y%m%d", 1e-3),
     # Barchart: SPY|20230717|90.00C
     Contract(_symbols(r"\$?", _ROOT, r"\|(?P<expiry>\d{8})\|", _STRIKE, "W?", _TYPE), "%Y%m%d"),
-    # Bloomberg: SPY US 07/17/23 C90 Equity
-    Contract(
-        _symbols(_ROOT, r"(?: \w\w)? (?P<expiry>\d\d?/\d\d?/\d\d) ", _TYPE, _STRIKE, r"(?: \w+)?"),
-        "%m/%d/%y",
-    ),
+    # Bloomberg: SPY US 07/17/23 C90 Equity, or with the year in full
+    Contract(_symbols(_ROOT, _BLOOMBERG, _TYPE, _STRIKE, r"(?: \w+)?"), "%m/%d/%y"),
+    Contract(_symbols(_ROOT, _BLOOMBERG, _TYPE, _STRIKE, r"(?: \w+)?"), "%m/%d/%Y"),
     # Schwab: SPY 07/17/2023 90.00 C
     Contract(_symbols(_ROOT, r" (?P<expiry>\d\d/\d\d/\d{4}) ", _STRIKE, " ", _TYPE), "%m/%d/%Y"),
     # Deribit and Bybit: BTC-22JUL24-26000-C

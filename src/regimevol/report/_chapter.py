@@ -15,13 +15,13 @@ from matplotlib.figure import Figure
 
 from regimevol._layout import STAGE_VARIABLE, quotes_folder
 from regimevol._series_store import StoredQuotes
-from regimevol.io.quotes._read import SPREAD, chain_extent
 from regimevol.report import _tables, plots
 from regimevol.report._images import as_pdf, as_png
 from regimevol.report._rulers import quick_axes
 from regimevol.report._samples import Panel, Sample, make_sample
 from regimevol.report._study_data import StudyData
 from regimevol.report._text import listed
+from regimevol.series._chains import SPREAD, chain_extent
 
 _ENOUGH = 500  # returns
 

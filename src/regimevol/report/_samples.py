@@ -35,6 +35,8 @@ class Sample:
         The log returns of the same periods, as decimals.
     calendar
         The calendar at this frequency.
+    unadjusted
+        The closes as traded, if `level` is adjusted for splits or distributions.
     """
 
     label: str
@@ -42,6 +44,12 @@ class Sample:
     values: pd.Series
     returns: pd.Series
     calendar: Calendar = field(default_factory=Calendar)
+    unadjusted: pd.Series | None = None
+
+    @property
+    def spot(self) -> pd.Series:
+        """The close as it was traded on each date, which is what a strike compares with."""
+        return self.level if self.unadjusted is None else self.unadjusted
 
     @property
     def periods_a_year(self) -> float:
@@ -153,7 +161,9 @@ def make_sample(
     if (returns > 0).all():
         raise UnsupportedError(f"rises in every {_PERIODS[frequency][0]}, as no market price does")
     if variable == "returns":
-        return Sample(about.label, prices["close"], returns, returns, calendar)
+        return Sample(
+            about.label, prices["close"], returns, returns, calendar, prices.get("unadjusted")
+        )
 
     changes = log_volume_changes(prices)
     known = changes.dropna()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
+import matplotlib.style
 import numpy as np
 import pandas as pd
 from cycler import cycler
@@ -47,9 +48,13 @@ __all__ = [
 
 
 def use_style() -> None:
-    """Set matplotlib's global style to that of the reports, and silence missing-glyph warnings."""
+    """Set matplotlib's global style to that of the reports, and silence missing-glyph warnings.
+
+    It starts from matplotlib's defaults, so the user's own settings change no figure.
+    """
     # A letter that no font has shows as a box, which says enough.
     warnings.filterwarnings("ignore", message=r"Glyph \d+ .* missing from")
+    mpl.style.use("default")  # a matplotlibrc may ask for LaTeX, or change any size
     mpl.rcParams.update(
         {
             "axes.prop_cycle": cycler(color=PALETTE),
@@ -67,6 +72,7 @@ def use_style() -> None:
             "lines.linewidth": 1.3,
             "pdf.fonttype": 42,
             "text.parse_math": False,  # a $ in a series' name is a dollar sign
+            "timezone": "UTC",  # which no style resets
         }
     )
 

@@ -126,8 +126,8 @@ def resample_prices(
     Returns
     -------
     pandas.DataFrame
-        Each bar's last `close`, indexed by `date`, with its `open`, `high`, `low` and total
-        `volume` if `prices` has those columns.
+        Each bar's last `close`, indexed by `date`, with its `open`, `high`, `low`, `unadjusted`
+        close and total `volume` if `prices` has those columns.
     """
     if pd.api.types.is_numeric_dtype(prices.index):
         raise DataError("The prices have no dates, so they cannot be resampled.")
@@ -148,6 +148,8 @@ def resample_prices(
     groups = prices.groupby(ends.rename("date"))
     bars = {n: groups[n].agg(how, skipna=False) for n, how in _RANGE.items() if n in prices}
     bars["close"] = groups["close"].last()
+    if "unadjusted" in prices:
+        bars["unadjusted"] = groups["unadjusted"].last()
     if "volume" in prices:
         bars["volume"] = groups["volume"].sum(skipna=False)
     return pd.DataFrame(bars)
@@ -161,3 +163,11 @@ def extent(prices: pd.DataFrame) -> str:
     volume = "with volume" if "volume" in prices else "no volume"
     spacing = infer_calendar(prices.index).spacing
     return f"{len(prices):,} {spacing} closes from {first} to {last}, {volume}."
+
+
+def check_dated(prices: pd.DataFrame, name: str) -> None:
+    if not isinstance(prices.index, pd.DatetimeIndex):
+        raise DataError(
+            f"{name}: has no dates, which a report needs. Add a column `date` with days such as "
+            "2020-12-31, or use `regimevol fit`, which counts the rows."
+        )

@@ -50,6 +50,7 @@ class Effort(NamedTuple):
     most: int
     unit: float = 1.0  # of the climbs' tolerances, which must grow with a long sample
     waits: bool = True  # for the last few climbs, even while they are below the record
+    rounds: int = _MOST_ROUNDS  # of finishing the best end, which may then prove degenerate
 
 
 @dataclass
@@ -163,7 +164,7 @@ def explore(
     ends = _Ends(defect)
     exploration = _Exploration(slopes, starts(ends.parent), constraints, ends)
     found = None
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(effort.rounds):
         exploration.run(effort)
         leaders = list(islice(ends.leaders(SAME_VALUE), _FINISHED))
         close = [end for end in leaders if end.value > leaders[0].value - _OVERTAKING]

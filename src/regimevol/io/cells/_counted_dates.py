@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from regimevol._types import Flags, Floats
-from regimevol.io._options import EPOCHS, remedy
+from regimevol.io._options import EPOCHS
 from regimevol.io._sheet import Sheet
+from regimevol.series._settings import remedy
 
 _COUNT = re.compile(r"-?\d{1,19}(?:[.,]\d*|e-\d+|\.\d{7,}[eE]\+?\d\d)?|\d\.\d+[eE]\+\d\d")
 _SERIALS = 1e4, 8e4  # from 1927 to 2119

@@ -8,10 +8,11 @@ import pandas as pd
 
 from regimevol._calendar import Days
 from regimevol._errors import DataError
-from regimevol.io._options import CHOICES, FileOptions, remedy
+from regimevol.io._options import CHOICES, FileOptions
 from regimevol.io._sheet import Sheet
 from regimevol.io._vendors import ERA_SIGNS, vendor_of
 from regimevol.io.cells._spellings import readings
+from regimevol.series._settings import remedy
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _ERA_NAMES = {"taiwan": "Taiwan's years", "thailand": "Thailand's years"}

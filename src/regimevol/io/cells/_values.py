@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from regimevol._types import Flags, Floats
-from regimevol.io._options import remedy
 from regimevol.io._sheet import Sheet
 from regimevol.io._vendors import DECLARES_MISSING, NINES
 from regimevol.io._vocabulary import COMMA_WORDS, loose_key
 from regimevol.io.cells._numbers import is_number, parse_number, without_percent
 from regimevol.io.table._bounds import Table
+from regimevol.series._settings import remedy
 
 _EVIDENCE = 50_000  # cells of other columns
 
@@ -45,7 +45,7 @@ def _by_continuity(cells: Sequence[str]) -> str | None:
 
 def decimal_mark(table: Table, used: Sequence[int], skipped: Collection[int]) -> str:
     """From the `used` columns, or else from all but the `skipped`. The first is a price."""
-    own = (text for j in used for text in dict.fromkeys(table.column(j)))
+    own = (text for j in used for most in (20, None) for text in table.column(j, most))
     if mark := next(_told(own), None):
         return mark
     cells = (pair for j in used for pair in zip(table.lines, table.column(j), strict=True))

@@ -6,26 +6,24 @@ import io
 import lzma
 import re
 import zipfile
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+import puremagic
+
 from regimevol._errors import DataError
 from regimevol.io._limits import check_limit, check_lines
-from regimevol.io._options import remedy
 from regimevol.io._stages import listing, opening
+from regimevol.series._settings import remedy
 
-_MARKS = {
-    "gzip": rb"\x1f\x8b",
-    "bz2": rb"BZh[1-9]",
-    "xz": rb"\xfd7zXZ",
-    "zip": rb"PK\x03\x04",
-    "xls": rb"\xd0\xcf\x11\xe0",
+# By the first ending that the bytes could have. A workbook is a zip or a compound document.
+_FORMATS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".xlsx": "zip", ".zip": "zip", ".doc": "xls"}
+_REFUSED = (".7z", ".rar", ".zst", ".tar", ".sav", ".pdf", ".html", ".xml")
+_UNLISTED = {  # by puremagic
     "parquet": rb"PAR1",
     "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
-    # These are known, so that they can be refused by name.
-    "a 7z, RAR, Zstandard or tar archive": rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar",
-    "a SAS, SPSS, R or Arrow file": rb"\0{12}\xc2\xea|\$FL[23]|RD[XA]\d\n|X\n\0|ARROW1",
-    "PDF, HTML, XML or JSON": rb"(?i:%PDF|\s*<(?:!doctype|html|\?xml)|\s*[{\[]\s*[{\[\"])",
+    "a .json file": rb"\s*[{\[]\s*[{\[\"]",
 }
 _READ = ("text", "xlsx", "xlsb", "xls", "ods", "parquet", "stata")
 _STREAMS = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open}
@@ -35,7 +33,13 @@ _DEPTH, _CHUNK = 3, 1 << 24
 
 
 def _format(data: bytes) -> str:
-    return next((kind for kind, mark in _MARKS.items() if re.match(mark, data[:300], re.S)), "text")
+    endings = []
+    with suppress(puremagic.PureError, ValueError):  # text has no mark
+        endings = [match.extension for match in puremagic.magic_string(data[:512])]
+    kinds = [kind for kind, mark in _UNLISTED.items() if re.match(mark, data[:512])]
+    kinds += [kind for ending, kind in _FORMATS.items() if ending in endings]
+    kinds += [f"a {ending} file" for ending in _REFUSED if ending in endings]
+    return kinds[0] if kinds else "text"
 
 
 def _drain(stream: IO[bytes], name: str) -> bytes:

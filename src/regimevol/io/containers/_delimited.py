@@ -101,9 +101,8 @@ def _swallows_rows(row: list[str], separator: str) -> bool:
     return False
 
 
-def split_text(
-    text: str, name: str, notes: list[str], *, separator: str = "", decimal: str | None = None
-) -> Sheet:
+def split_text(text: str, name: str, notes: list[str], decimal: str | None) -> Sheet:
+    separator = ""
     # Excel's hint is a line of its own, which must still be counted.
     if hint := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.I):
         text, separator = text[hint.end() :], hint[1].replace('"', "")

@@ -42,12 +42,17 @@ def _parquet(data: bytes, name: str) -> pd.DataFrame:
     return pd.read_parquet(io.BytesIO(data))
 
 
-def _frame_text(data: bytes, name: str, kind: str) -> str:
+def _frame_sheet(data: bytes, name: str, kind: str, notes: list[str]) -> Sheet:
+    """As cells, since such a file too may hold its dates as text or numbers, or be a panel."""
     with opening(name, kind.title()):
-        table = _parquet(data, name) if kind == "parquet" else pd.read_stata(io.BytesIO(data))
-    check_limit(name, "cells", table.size)
-    counted = table.index.names == [None] and pd.api.types.is_integer_dtype(table.index)
-    return table.to_csv(index=not counted, lineterminator="\n")
+        frame = _parquet(data, name) if kind == "parquet" else pd.read_stata(io.BytesIO(data))
+    check_limit(name, "cells", frame.size)
+    if frame.index.names != [None] or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True)
+    header = frame.columns.to_frame().T.astype(str).to_numpy().tolist()
+    rows = header + frame.astype(str).fillna("").to_numpy().tolist()
+    lines = [line for line, row in enumerate(rows, 1) if any(row)]
+    return Sheet(name, ",", [rows[line - 1] for line in lines], lines, notes)
 
 
 def _sheet(data: bytes, kind: str, name: str, options: FileOptions, notes: list[str]) -> Sheet:
@@ -56,12 +61,10 @@ def _sheet(data: bytes, kind: str, name: str, options: FileOptions, notes: list[
     if options.sheet is not None:
         raise DataError(f"{name}: is not a workbook, so it has no sheet {options.sheet!r}.")
     if kind != "text":
-        return split_text(_frame_text(data, name, kind), name, notes, separator=",")
-    text, inferred = decode(data, name, options.encoding)
-    if inferred:
-        notes.append(
-            f"The text is not UTF-8, and was read as {inferred} (set encoding to change that)."
-        )
+        return _frame_sheet(data, name, kind, notes)
+    text, guess = decode(data, name, options.encoding)
+    if guess:
+        notes.append(f"The text is not UTF-8, and was read as {guess} (or set encoding).")
     return split_text(text, name, notes, decimal=options.decimal)
 
 

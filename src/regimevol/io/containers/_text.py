@@ -1,71 +1,52 @@
 """Bytes as text, in the encoding that they show."""
 
-import codecs
+import io
 import re
+from itertools import islice
 
 from regimevol._errors import DataError
 from regimevol.io._limits import check_limit, check_lines
-from regimevol.io._options import remedy
-from regimevol.io._vocabulary import KNOWN, SPELLINGS, loose_key
+from regimevol.series._settings import remedy
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+# Those in which prices are exported. A few headers cannot tell all of chardet's apart.
+_CODECS = (
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman"),
+    *("cp1250", "cp1251", "cp1254", "cp1256", "cp874", "cp932", "gb18030", "cp949", "big5"),
 )
-_CODE_PAGES = (
-    *("cp1252", "cp932", "gb18030", "cp1251", "cp1250", "cp949", "cp950", "cp1254", "euc_jp"),
-    *("cp1256", "cp874", "mac_roman", "cp850", "latin-1"),
-)
+_WORD = re.compile(rb"[\x80-\xff][A-Za-z\x80-\xff]|[A-Za-z][\x80-\xff]")
 
 
-def _unmarked(data: bytes) -> str:
-    """UTF-16 shows in its zero bytes. Code pages agree on digits, so only words can differ, and the
-    one that makes most of them known is taken."""
-    for start, codec in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if data[start:2000:2].count(0) > max(len(data[:2000]) // 4, 4):
-            return codec
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        # With UTF-8 letters before the fault, this is a damaged file and not another encoding.
-        if not data[: error.start].isascii() and error.start > 4000:
-            return "utf-8"
-    else:
+def _guess(data: bytes) -> str | None:
+    """From the lines with words. Digits are the same in every code page, and a £ tells nothing."""
+    if b"\0" in data[:20]:  # two or four bytes a letter
+        sample = data[:4000]
+    elif data.isascii():
         return "utf-8"
+    else:
+        sample = b"".join(islice(filter(_WORD.search, io.BytesIO(data)), 100))
+    import chardet  # noqa: PLC0415 - most files are ASCII
 
-    def sense(codec: str) -> int:
-        try:
-            top = data.decode(codec)[:4000]
-        except UnicodeDecodeError:
-            return -1
-        cells = set(re.split(r'[,;\t|\r\n"]', top.lower()))
-        words = sum(loose_key(cell) in KNOWN for cell in cells) + len(cells & SPELLINGS)
-        return words + bool(re.search(r"\d[年년]\s*\d", top))
-
-    return max(_CODE_PAGES, key=sense)
+    found = chardet.detect(sample, include_encodings=_CODECS, empty_input_encoding="cp1252")
+    return found["encoding"]
 
 
 def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, str | None]:
-    """The text, and its encoding if that had to be inferred."""
-    given = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
+    """The text, and its encoding if that had to be guessed."""
     check_lines(name, data)
     check_limit(name, "rows", max(data.count(b"\n"), data.count(b"\r")))
-    codec = given or _unmarked(data)
+    codec = encoding or _guess(data)
     try:
-        text = data.decode(codec)
+        text = data.decode(codec or "utf-8")
     except LookupError:
         raise DataError(f"{name}: {encoding!r} is not a known encoding.") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
     else:
         if "\0" not in text.rstrip("\0"):
-            inferred = None if given or codec == "utf-8" else codec
-            return text.rstrip("\0\x1a").replace("\ufeff", ""), inferred
+            is_sure = encoding or str(codec).lower().startswith("utf")
+            return text.rstrip("\0\x1a").replace("\ufeff", ""), None if is_sure else codec
         line = text.count("\n", 0, text.index("\0")) + 1
     raise DataError(
-        f"{name}, row {line}: is not {given or 'readable'} text. "
-        + remedy("encoding", "cp1252", "shift_jis", "utf-16-le")
+        f"{name}, row {line}: is not {encoding or 'readable'} text. Export it as CSV, xlsx or "
+        f"Parquet. If it is text: {remedy('encoding', 'cp1252', 'shift_jis', 'utf-16-le')}"
     )

@@ -7,11 +7,11 @@ from functools import cache
 from typing import Any
 
 from regimevol._errors import DataError
-from regimevol.io._options import remedy
 from regimevol.io._sheet import Sheet
 from regimevol.io._stages import listing, opening
 from regimevol.io._vocabulary import HEADERS, QUOTE_HEADERS, VALUES, loose_key
 from regimevol.io.containers._cell_formats import Formats, XlsxBook, ods_formats, xls_formats
+from regimevol.series._settings import remedy
 
 Rows = dict[int, list[Any]]  # those that are not blank, by line
 _TOP = 60  # rows that show whether a sheet holds data

@@ -1,5 +1,6 @@
 """One file of prices, returns or rates through the stages, to rows of a date and its values."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -7,16 +8,21 @@ import pandas as pd
 
 from regimevol._errors import DataError
 from regimevol._types import Flags
-from regimevol.io._options import Options, as_day, remedy
-from regimevol.io._stages import Account, listing, stage
-from regimevol.io._vocabulary import ADJUSTED, loose_key
+from regimevol.io._options import Options
+from regimevol.io._stages import listing, stage
+from regimevol.io._vocabulary import KNOWN, loose_key, role_by_word
 from regimevol.io.cells._dates import in_zone, parse_parts, parse_times, with_clocks
 from regimevol.io.cells._kinds import BLANK, DATE, NUMBER, TEXT, kind_of
-from regimevol.io.containers._sheets import read_sheet, without_collection
-from regimevol.io.prices._layout import Layout, find_layout
+from regimevol.io.containers._sheets import read_sheet
+from regimevol.io.prices._layout import Layout, check_no_chain, find_layout
+from regimevol.io.prices._symbols import Symbols, find_symbols
 from regimevol.io.prices._values import read_values
 from regimevol.io.table._bounds import Table, find_tables
 from regimevol.io.table._stacks import choose_table
+from regimevol.series._account import Account
+from regimevol.series._dating import day_and_month_exchanged, evenings_before, evidence_of_exchange
+from regimevol.series._settings import as_day, as_span, remedy
+from regimevol.series._suspects import span_of
 
 
 def _trim(table: Table, layout: Layout) -> None:
@@ -66,18 +72,30 @@ def _check_widths(table: Table, layout: Layout, account: Account) -> None:
         )
 
 
-def _of_symbol(table: Table, layout: Layout, symbol: str | None) -> Flags:
-    if layout.symbol is None:
-        return np.ones(len(table.rows), dtype=bool)
-    symbols = table.column(layout.symbol)
-    wanted = np.array([own == (symbols[0] if symbol is None else symbol) for own in symbols])
-    if symbol is None and not wanted.all():
-        cause = f"the file holds several symbols: {listing(sorted(set(symbols)))}. "
-        raise table.sheet.error(table.lines[int(wanted.argmin())], cause + remedy("symbol", "NAME"))
-    if not wanted.any():
-        present = listing(sorted(set(symbols)))
-        raise DataError(f"{table.sheet.name}: no row has the symbol {symbol!r}. It has {present}.")
-    return wanted
+def _mended(
+    table: Table, stamps: pd.DatetimeIndex, in_utc: bool, options: Options, account: Account
+) -> pd.DatetimeIndex:
+    """With a warning for each change, and the option that prevents it."""
+    name = table.sheet.name
+    if options.swap_day_month:
+        stamps = day_and_month_exchanged(stamps)
+    elif options.swap_day_month is None and (evidence := evidence_of_exchange(stamps)):
+        exchanged = day_and_month_exchanged(stamps)
+        changed = exchanged != stamps
+        account.warnings.append(
+            f"{name}: day and month were exchanged back in {changed.sum():,} row(s), first row "
+            f"{table.lines[int(changed.argmax())]}, as {evidence}. A spreadsheet exchanges them "
+            f"up to the 12th. To keep the dates as written: {remedy('swap_day_month', 'false')}"
+        )
+        stamps = exchanged
+    if options.timezone is None and (early := evenings_before(stamps, in_utc)).any():
+        account.warnings.append(
+            f"{name}: {early.sum():,} row(s), first row {table.lines[int(early.argmax())]}, look "
+            "like local midnights written in UTC, which are a day early. They were moved to the "
+            f"next day. To choose the zone: {remedy('timezone', 'Asia/Tokyo', 'UTC')}"
+        )
+        stamps = stamps.normalize() + pd.to_timedelta(early.astype(int), "D")
+    return stamps
 
 
 def _stamps(
@@ -86,13 +104,8 @@ def _stamps(
     """Each row's time, and words for where they came from. Every symbol's rows are evidence."""
     sheet, lines = table.sheet, table.lines
     if not layout.when:
-        if options.start or options.end or options.exclude:
-            raise DataError(
-                f"{sheet.name}: has no dates, so `start`, `end` and `exclude` cannot apply."
-            )
-        return pd.RangeIndex(
-            1, len(lines) + 1, name="period"
-        ), "no dates, so the rows are counted, and taken as oldest first"
+        counter = pd.RangeIndex(1, len(lines) + 1, name="period")
+        return counter, "no dates, so the rows are counted, and taken as oldest first"
     cells = {part: table.column(j) for part, j in layout.when.items()}
     clocks = cells.pop("time", None)
     if "date" in cells:
@@ -101,51 +114,51 @@ def _stamps(
         times = parse_parts(sheet, cells, lines, options)
     times = with_clocks(sheet, times, clocks, lines) if clocks else times
     stamps, ahead, words = in_zone(sheet, times, lines, options.timezone)
-    # Midnight east of Greenwich is the evening before in UTC.
-    if (ahead == 0).all() and set(stamps.day_of_week) == {6, 0, 1, 2, 3} and stamps.hour.min() > 10:
-        account.warnings.append(
-            f"{sheet.name}: in UTC the dates run from Sunday to Thursday, and may be a day early. "
-            + remedy("timezone", "Asia/Tokyo")
-        )
+    stamps = _mended(table, stamps, bool((ahead == 0).all()), options, account)
     source = ", ".join(
         repr(layout.names[j]) if layout.names[j] else f"column {j + 1}"
         for j in layout.when.values()
     )
-    return stamps.rename("date"), f"dates from {source}" + f" ({', '.join(words)})" * bool(words)
+    if words:
+        source += f" ({', '.join(words)})"
+    return stamps.rename("date"), f"dates from {source}"
 
 
-def _in_window(stamps: pd.Index, options: Options) -> tuple[Flags, Flags]:
+def _in_window(
+    name: str, stamps: pd.Index, options: Options, account: Account
+) -> tuple[Flags, Flags]:
     """The rows between `start` and `end`, and those that `exclude` names."""
     inside = np.ones(len(stamps), dtype=bool)
+    excluded = ~inside
     if not isinstance(stamps, pd.DatetimeIndex):
-        return inside, ~inside
+        if options.start or options.end or options.exclude or options.splice:
+            cause = "has no dates, so `start`, `end`, `exclude` and `splice` cannot apply."
+            raise DataError(f"{name}: {cause}")
+        return inside, excluded
     days = stamps.normalize()
     if options.start is not None:
         inside &= days >= as_day("start", options.start)
     if options.end is not None:
         inside &= days <= as_day("end", options.end)
-    return inside, days.isin([as_day("exclude", day) for day in options.exclude])
+    for first, last in (as_span("exclude", value) for value in options.exclude):
+        named = (days >= first) & (days <= last)
+        span = span_of(first, last)
+        account.excluded[span] = account.excluded.get(span, False) or bool(named.any())
+        excluded |= named
+    return inside, excluded & inside
 
 
-def _note_excluded(found: pd.Index, options: Options, account: Account) -> None:
-    for day in (as_day("exclude", day) for day in options.exclude):
-        known = account.excluded.get(name := f"{day:%Y-%m-%d}", False)
-        account.excluded[name] = known or day in pd.DatetimeIndex(found).normalize()
-
-
-def _describe(layout: Layout, dates: str, options: Options, noun: str) -> str:
+def _describe(layout: Layout, dates: str, options: Options, rows: pd.DataFrame, noun: str) -> str:
     names = {role: layout.names[j] for role, j in layout.values.items()}
     parts = [dates, f"{noun}s from {names['close']!r}"]
-    adjusted = [name for name in layout.names if loose_key(name) in ADJUSTED]
-    if adjusted and options.price_column is None and adjusted[0] != names["close"]:
-        parts[-1] += f" (set price_column to use {adjusted[0]!r})"
-    parts += [
-        f"{role} from {name!r}"
-        for role, name in names.items()
-        if role not in ("close", "unadjusted")
-    ]
-    if "unadjusted" in names:
-        parts[-1] += f" (those three times {names['close']!r} over {names['unadjusted']!r})"
+    for role in ("adjusted", "total_return"):
+        if role in rows and not rows[role].equals(rows["close"]):
+            parts[-1] += f" (with the returns of {names[role]!r}; set price_column to keep its own)"
+    for role in ("volume", "open", "high", "low"):
+        if role in names:
+            parts.append(f"{role} from {names[role]!r}")
+    if "close_of_range" in names:
+        parts[-1] += f" (those three times {names['close']!r} over {names['close_of_range']!r})"
     if options.symbol is not None:
         parts.append(f"symbol {options.symbol!r}")
     if options.scale != 1:
@@ -153,42 +166,91 @@ def _describe(layout: Layout, dates: str, options: Options, noun: str) -> str:
     return ", ".join(parts) + "."
 
 
-@without_collection()
-def read_dated_rows(
-    path: Path, name: str, options: Options, account: Account, noun: str = "price"
-) -> pd.DataFrame:
-    """The usable rows in file order: close, volume, any range, file, line and `holds`.
+@dataclass(frozen=True)
+class _Dated:
+    """What the series on one column of dates have in common."""
 
-    `noun` is "price", or "rate" for values that may be zero or negative. `holds` is that noun;
-    or "return", where `close` is the log return; or "percent", for rates with that sign.
+    table: Table
+    stamps: pd.Index
+    source: str
+    symbols: Symbols
+    account: Account
+
+
+class PriceFile:
+    """A file's table, whose dates are read once however many series are taken from it.
+
+    `noun` is "price", or "rate" for values that may be zero or negative.
     """
-    sheet = read_sheet(path, name, options)
-    with stage(name, "finding the table"):
-        table = choose_table(find_tables(sheet, options), options, account)
-    with stage(name, "naming the columns"):
-        layout = find_layout(table, options, noun)
-        _trim(table, layout)
-        _check_widths(table, layout, account)
-        wanted = _of_symbol(table, layout, options.symbol)
-    passed = len(sheet.rows) - len(table.rows) - (table.header is not None)
-    span = f"Rows {table.lines[0]} to {table.lines[-1]} were read, and {passed:,} passed over."
-    with stage(name, "reading the dates"):
-        stamps, dates = _stamps(table, layout, options, account)
-        inside, excluded = _in_window(stamps, options)
-        _note_excluded(stamps[excluded & wanted], options, account)
-    if (excluded := excluded & wanted & inside).any():
-        first = table.lines[int(excluded.argmax())]
-        account.warnings.append(
-            f"{name}: {excluded.sum():,} row(s) left out by `exclude`, first row {first}."
-        )
-    table.keep(wanted := wanted & inside & ~excluded)
-    place = len(account.notes)
-    with stage(name, "reading the numbers"):
-        rows, holds = read_values(table, layout, stamps[wanted], options, account, noun)
-    notes = [
-        _describe(layout, dates, options, "return" if holds == "return" else noun),
-        *sheet.notes,
-        *layout.notes,
-    ]
-    account.notes[place:place] = [f"{name}: {note}" for note in notes + [span] * bool(passed)]
-    return rows.assign(file=name, holds=holds)
+
+    def __init__(self, path: Path, name: str, options: Options, noun: str = "price") -> None:
+        self.name = name
+        self._noun = noun
+        self._account = Account()
+        self._dated: dict[object, _Dated] = {}
+        sheet = read_sheet(path, name, options)
+        with stage(name, "finding the table"):
+            tables = find_tables(sheet, options)
+            check_no_chain(max(tables, key=lambda table: len(table.rows)), options)
+            self._table = choose_table(tables, options, self._account)
+
+    def _open(self, options: Options) -> tuple[Layout, _Dated]:
+        with stage(self.name, "naming the columns"):
+            layout = find_layout(self._table, options, self._noun)
+            key = (*layout.when.items(), layout.symbol, options.swap_day_month, options.timezone)
+            if key not in self._dated:
+                table = replace(self._table)
+                account = Account(warnings=list(self._account.warnings))
+                _trim(table, layout)
+                _check_widths(table, layout, account)
+                with stage(self.name, "reading the dates"):
+                    stamps, source = _stamps(table, layout, options, account)
+                symbols = find_symbols(table, layout, stamps)
+                self._dated[key] = _Dated(table, stamps, source, symbols, account)
+        return layout, self._dated[key]
+
+    def series_name(self, options: Options) -> str:
+        """That of the file's only series: its symbol, its column or else the file."""
+        layout, dated = self._open(options)
+        dated.symbols.rows_of(options.symbol, layout.has_symbol)
+        header = layout.names[layout.values["close"]]
+        if loose_key(header) in KNOWN or role_by_word(header):
+            header = Path(self.name).stem
+        return options.symbol or next(iter(dated.symbols.rows)) or header
+
+    def rows(self, options: Options, account: Account) -> pd.DataFrame:
+        """The usable rows in file order: close, volume, any other values, file, line and `holds`.
+
+        `holds` is the file's noun; or "return", where `close` is the log return; or "percent", for
+        rates with that sign.
+        """
+        layout, dated = self._open(options)
+        sheet = dated.table.sheet
+        account.notes += dated.account.notes
+        account.warnings += dated.account.warnings
+        with stage(self.name, "naming the columns"):
+            places = dated.symbols.rows_of(options.symbol, layout.has_symbol)
+        stamps = dated.stamps[places]
+        with stage(self.name, "reading the dates"):
+            inside, excluded = _in_window(self.name, stamps, options, account)
+        if excluded.any():
+            first = dated.table.lines[places[excluded][0]]
+            account.warnings.append(
+                f"{self.name}: {excluded.sum():,} row(s) left out by `exclude`, first row {first}."
+            )
+        kept = inside & ~excluded
+        table = dated.table.take(places[kept])
+        n_notes = len(account.notes)
+        with stage(self.name, "reading the numbers"):
+            rows, holds = read_values(table, layout, stamps[kept], options, account, self._noun)
+        if "total_return" in rows and excluded.any():  # the next return starts from that price
+            follows = pd.Series(excluded, stamps).sort_index().shift(fill_value=False)
+            rows.loc[rows.index.isin(follows.index[follows]), "total_return"] = np.nan
+
+        noun = "return" if holds == "return" else self._noun
+        notes = [_describe(layout, dated.source, options, rows, noun), *sheet.notes, *layout.notes]
+        lines = dated.table.lines
+        if passed := len(sheet.rows) - len(lines) - (table.header is not None):
+            notes.append(f"Rows {lines[0]} to {lines[-1]} were read, and {passed:,} passed over.")
+        account.notes[n_notes:n_notes] = [f"{self.name}: {note}" for note in dict.fromkeys(notes)]
+        return rows.assign(file=self.name, holds=holds)

@@ -4,18 +4,28 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from regimevol._errors import DataError
-from regimevol.io._options import Options, QuoteOptions, remedy
-from regimevol.io._stages import listing
-from regimevol.io._vocabulary import HEADERS, NOT_CLOSES, loose_key
+from regimevol.io._options import Options, QuoteOptions
+from regimevol.io._stages import SeveralSeriesError, listing
+from regimevol.io._vendors import vendor_of
+from regimevol.io._vocabulary import HEADERS, NOT_CLOSES, QUOTE_HEADERS, loose_key, role_by_word
 from regimevol.io.cells._counted_dates import look_like_dates
 from regimevol.io.cells._kinds import BLANK, CLOCK, DATE, NUMBER, TEXT
+from regimevol.io.cells._numbers import parse_number
 from regimevol.io.quotes._layout import contract_columns, is_chain
 from regimevol.io.table._bounds import Table, extent_of
-from regimevol.io.table._columns import SAMPLE, find_column, guess_names, is_counter
+from regimevol.io.table._columns import (
+    SAMPLE,
+    columns_by_word,
+    find_column,
+    guess_names,
+    is_counter,
+)
 from regimevol.io.table._stacks import mentions
 from regimevol.io.table._tickers import by_ticker_names, by_ticker_row
+from regimevol.series._settings import remedy
 
 RANGE = ("open", "high", "low")
+_ALSO_NOT_DATES = ("data", "day", "opentime")
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -29,8 +39,10 @@ class Layout:
 
     names: list[str]
     when: dict[str, int]
-    values: dict[str, int]  # close, and any volume, open, high, low and unadjusted close
+    # close, and any volume, adjusted, total_return, open, high, low and close_of_range
+    values: dict[str, int]
     symbol: int | None
+    has_symbol: bool  # whether the columns or the title are already those of the symbol asked for
     notes: list[str] = field(default_factory=list)
 
 
@@ -60,8 +72,17 @@ def _names(table: Table, options: Options, notes: list[str]) -> list[str]:
     return names
 
 
+def _may_be_dates(table: Table, j: int) -> bool:
+    """Text with digits, or numbers that only fall, in a form that we do not know."""
+    cells = table.column(j, SAMPLE)
+    if table.kind(j) == NUMBER:
+        numbers = [parse_number(cell, ".") or 0.0 for cell in cells]
+        return len(numbers) > 10 and all(a > b for a, b in pairwise(numbers))
+    return table.kind(j) != BLANK and len(set(cells)) > 1 and any(map(str.isdigit, cells[0]))
+
+
 def _unnamed_date(table: Table, names: list[str]) -> int | None:
-    """None if the table is one column, alone or beside the number of its row."""
+    """None if the table has no dates."""
     named = [j for j, name in enumerate(names) if name or j == 0]
     dated = [j for j in range(len(names)) if table.kind(j) == DATE]
     dated = [j for j in dated if j in named] or dated[:1]
@@ -75,10 +96,9 @@ def _unnamed_date(table: Table, names: list[str]) -> int | None:
         dated = [j for j in values[:1] if look_like_dates(table.column(j, SAMPLE))]
     if len(dated) == 1:
         return dated[0]
-    filled = [j for j in range(len(names)) if table.kind(j) != BLANK and not is_counter(table, j)]
-    if not dated and len(filled) == 1 and filled[0] in values:
-        return None
     table.sheet.check_calculated(table.sheet.uncalculated)
+    if values and not dated and not any(_may_be_dates(table, j) for j in range(len(names))):
+        return None
     cause = f"none of {listing(names)} is plainly the date, above {listing(table.rows[0])}. "
     raise table.sheet.error(table.line, cause + remedy("date_column", "NAME"))
 
@@ -98,7 +118,15 @@ def _when(table: Table, names: list[str], options: Options) -> dict[str, int]:
         }
     else:
         # "Data" is the date in Italian, but the values in English. "Day" may name the weekday.
-        misnamed = date is not None and keys[date] in ("data", "day") and table.kind(date) != DATE
+        misnamed = date is not None and keys[date] in _ALSO_NOT_DATES and table.kind(date) != DATE
+        if date is not None and table.kind(date) == BLANK and not any(table.column(date)):
+            table.sheet.check_calculated([date])
+            others = ", ".join("unused" if j == date else name for j, name in enumerate(names))
+            raise table.sheet.error(
+                table.line,
+                f"the column {names[date]!r} is empty in every row. Export the file again with its "
+                f"dates, or have the rows counted. {remedy('columns', f'[{others}]')}",
+            )
         if date is None or (misnamed and DATE in map(table.kind, range(len(names)))):
             date = _unnamed_date(table, names)
         elif is_counter(table, date):
@@ -129,86 +157,139 @@ def _further_dates(table: Table, names: list[str]) -> list[int]:
 
 
 def _symbol(table: Table, names: list[str], options: Options) -> int | None:
-    """Of several columns of symbols, the one that has the symbol asked for."""
-    if options.symbol is not None and options.symbol_column is None:
-        for j, name in enumerate(names):
-            if loose_key(name) in HEADERS["symbol"] and options.symbol in table.column(j):
-                return j
-    return find_column(table, names, HEADERS["symbol"], options.symbol_column)
+    j = find_column(table, names, HEADERS["symbol"], options.symbol_column)
+    if j is not None and options.symbol_column is None and table.kind(j) == NUMBER:
+        # Among series side by side, RIC may be a ticker.
+        return j if all(cell.isdigit() or not cell for cell in table.column(j, SAMPLE)) else None
+    return j
+
+
+def _may_be_close(table: Table, name: str, j: int) -> bool:
+    """LOW and RTN are tickers too."""
+    if loose_key(name) not in NOT_CLOSES:
+        return True
+    is_positive = not any(cell.startswith("-") for cell in table.column(j, SAMPLE))
+    return name.isupper() and len(name) <= 4 and is_positive
 
 
 def _only_column(table: Table, names: list[str], taken: set[int | None], noun: str) -> int:
     """The one column that is not known to be something else; or else one of returns."""
-    keys = {j: loose_key(name) for j, name in enumerate(names) if j not in taken}
-    left = [j for j, key in keys.items() if key and key not in NOT_CLOSES]
-    returns = [j for j, key in keys.items() if key in HEADERS["return"] and noun == "price"]
+    free = [j for j, name in enumerate(names) if j not in taken and loose_key(name)]
+    if by_word := columns_by_word(table, names):
+        known = {j for columns in by_word.values() for j in columns}
+        left = by_word.get("price") or by_word.get("adjusted") or sorted(set(free) - known)
+    else:
+        left = [j for j in free if _may_be_close(table, names[j], j)]
+    returns = [j for j in free if loose_key(names[j]) in HEADERS["return"] and noun == "price"]
     if len(left) + len(returns) > 1:
         left = [j for j in left if table.kind(j) not in (TEXT, DATE) and not is_counter(table, j)]
     if len(left or returns) == 1:
         return (left or returns)[0]
+    choices = [names[j] for j in left or returns or free if any(table.column(j))]
     what = "closing price" if noun == "price" else noun
-    cause = f"none of {listing(list(filter(None, names)))} is plainly the {what}. "
-    raise table.sheet.error(table.line, cause + remedy(f"{noun}_column", "NAME"))
+    cause = f"none of {listing(choices or names)} is plainly the {what}. "
+    error = table.sheet.error(table.line, cause + remedy(f"{noun}_column", "NAME"))
+    if len(left) > 1 and not by_word:
+        raise SeveralSeriesError(str(error), "price_column", choices)
+    raise error
+
+
+def _by_name_or_word(table: Table, names: list[str], role: str) -> int | None:
+    if (j := find_column(table, names, HEADERS[role])) is not None:
+        return j
+    found = columns_by_word(table, names).get(role, [])
+    return found[0] if len(found) == 1 else None
 
 
 def _range(table: Table, names: list[str], price: int) -> dict[str, int]:
-    found = {role: find_column(table, names, HEADERS[role]) for role in RANGE}
+    found = {role: _by_name_or_word(table, names, role) for role in RANGE}
     if (absent := [role for role, j in found.items() if j is None]) not in ([], ["open"]):
         cause = f"`ohlc` needs a column for the {' and '.join(absent)}, and has {listing(names)}. "
         raise table.sheet.error(
             table.line, cause + remedy("columns", "[date, open, high, low, close]")
         )
-    close = find_column(table, names, HEADERS["price"])
-    found["unadjusted"] = None if close == price else close
+    close = _by_name_or_word(table, names, "price")
+    found["close_of_range"] = None if close == price else close
     return {role: j for role, j in found.items() if j is not None}
 
 
-def find_layout(table: Table, options: Options, noun: str) -> Layout:
-    if is_chain(table, QuoteOptions(columns=options.columns)) and not (
-        options.symbol and contract_columns(table)
-    ):
+def _adjustments(table: Table, names: list[str], price: int) -> dict[str, int]:
+    """The column that has the close's returns without its splits and distributions."""
+    total_return = find_column(table, names, vendor_of(names).total_returns)
+    if total_return is not None and total_return != price:
+        return {"total_return": total_return}
+    adjusted = [j for j, name in enumerate(names) if role_by_word(name) == "adjusted"]
+    if not adjusted or price in adjusted or table.kind(adjusted[0]) != NUMBER:
+        return {}
+    return {"adjusted": adjusted[0]}
+
+
+def check_no_chain(table: Table, options: Options) -> None:
+    if options.symbol and contract_columns(table):  # one contract's history is a series
+        return
+    for j, name in enumerate(table.names or ()):
+        if loose_key(name) in QUOTE_HEADERS["strike"] and not any(table.column(j)):
+            return  # an exchange may have one layout for its shares and its options
+    if is_chain(table, QuoteOptions(columns=options.columns)):
         cause = "has strikes, so it holds option quotes, not a price series. Give it as `quotes`."
         raise HoldsQuotesError(f"{table.sheet.name}, row {table.line}: {cause}")
+
+
+def _price(
+    table: Table, names: list[str], options: Options, noun: str, has_rows: bool
+) -> tuple[list[str], int | None, bool]:
+    """The names without other tickers' columns, any price, and whether `symbol` chose it.
+
+    If a column of symbols `has_rows` for each series, no header is a ticker.
+    """
+    role = "return" if options.returns else noun
+    price = find_column(table, names, HEADERS[role], options.price_column)
+    if price is not None or has_rows:
+        return names, price, False
+    if options.symbol is not None and options.symbol in names:  # a column for each ticker
+        return names, names.index(options.symbol), True
+    if fields := by_ticker_names(table, names, options.symbol):
+        return fields, find_column(table, fields, HEADERS[noun]), True
+    return names, None, False
+
+
+def find_layout(table: Table, options: Options, noun: str) -> Layout:
     notes: list[str] = []
-    sheet, names = table.sheet, _names(table, options, notes)
+    names = _names(table, options, notes)
     one_ticker = None if options.columns else by_ticker_row(table, names, options)
     names = one_ticker or names
-    blocks = _further_dates(table, names) if not (options.date_column or one_ticker) else []
-    names = [f"{name} {j + 1}" if name and j in blocks else name for j, name in enumerate(names)]
-    when = _when(table, names, options)
-    free = ["" if j in when.values() else name for j, name in enumerate(names)]
+    blocks = [] if options.date_column else _further_dates(table, names)
+    if one_ticker and blocks:
+        when = {"date": next(j for j in range(len(names)) if table.kind(j) == DATE)}
+    else:
+        names = [
+            f"{name} {j + 1}" if name and j in blocks else name for j, name in enumerate(names)
+        ]
+        when = _when(table, names, options)
+    free = ["" if j in (*when.values(), *blocks) else name for j, name in enumerate(names)]
     symbol = None if one_ticker else _symbol(table, free, options)
-    role, chosen = "return" if options.returns else noun, one_ticker is not None
-    price = find_column(table, free, HEADERS[role], options.price_column)
-    if price is None and symbol is None and not chosen:
-        if options.symbol in free:  # a column for each ticker
-            price, chosen = free.index(options.symbol or ""), True
-        elif plain := by_ticker_names(table, free, options.symbol):
-            free, chosen = plain, True
-            price = find_column(table, free, HEADERS[noun])
-    volume = (
-        find_column(table, free, HEADERS["volume"], options.volume_column)
-        if options.volume
-        else None
-    )
+    free, price, has_symbol = _price(table, free, options, noun, symbol is not None)
+    volume = None
+    if options.volume:
+        volume = find_column(table, free, HEADERS["volume"], options.volume_column)
     if price is None:
         price = _only_column(table, free, {*when.values(), volume, symbol}, noun)
-    if (
-        options.symbol is not None
-        and symbol is None
-        and not (chosen or mentions(table, options.symbol))
-    ):
-        cause = f"has no column of symbols in which to look for {options.symbol!r}. "
-        raise DataError(f"{sheet.name}: {cause}" + remedy("symbol_column", "NAME"))
+        if options.volume and volume is None:
+            volume = _by_name_or_word(table, free, "volume")
     if "date" in when and blocks:
         start = max((j for j in blocks if j < price), default=when["date"])
         stop = min((j for j in blocks if j > price), default=len(names))
         when = when if start == when["date"] else {"date": start}
         free = [name if start < j < stop else "" for j, name in enumerate(free)]
         volume = volume if volume is not None and start < volume < stop else None
-    values = {"close": price} | ({} if volume in (None, price) else {"volume": volume or 0})
-    values |= _range(table, free, price) if options.ohlc else {}
-    sheet.check_calculated([*when.values(), price])
-    return Layout(
-        [own or name for own, name in zip(free, names, strict=True)], when, values, symbol, notes
-    )
+
+    values = {"close": price}
+    if volume is not None and volume != price:
+        values["volume"] = volume
+    if noun == "price" and not (options.price_column or options.returns or options.symbol in free):
+        values |= _adjustments(table, free, price)
+    if options.ohlc:
+        values |= _range(table, free, price)
+    table.sheet.check_calculated([*when.values(), price])
+    has_symbol |= bool(one_ticker) or (symbol is None and mentions(table, options.symbol))
+    return Layout(names, when, values, symbol, has_symbol, notes)

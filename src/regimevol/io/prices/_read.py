@@ -3,118 +3,99 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import pandas as pd
 
-from regimevol._calendar import Calendar, infer_calendar
+from regimevol._calendar import infer_calendar
 from regimevol._errors import DataError, DataWarning
-from regimevol.io._options import Options, remedy
-from regimevol.io._stages import Account, stage
-from regimevol.io.prices._file import read_dated_rows
-from regimevol.io.prices._layout import RANGE
-from regimevol.io.prices._returns import as_index
-from regimevol.series._returns import format_stamp, resample_prices
+from regimevol.io._options import Options
+from regimevol.io._stages import stage
+from regimevol.io.containers._sheets import without_collection
+from regimevol.io.prices._file import PriceFile
+from regimevol.series._account import Account, warn_once
+from regimevol.series._assembly import make_series, record_suspects
+from regimevol.series._screen import find_suspects
+from regimevol.series._settings import SeriesOptions
+from regimevol.series._suspects import Suspect, explain
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
+Part = tuple[PriceFile, Options]
 
-_WHOLE_SERIES = ("duplicates", "resample", "ohlc", "trading_week", "periods_a_year")
-
-
-def without_duplicates(
-    rows: pd.DataFrame, keep: str, account: Account, noun: str = "close"
-) -> pd.DataFrame:
-    """Rows of one date agree if their closes do, and their volumes where those are given."""
-    repeated = rows[rows.index.duplicated(keep=False)]
-    if repeated.empty:
-        return rows
-    kinds = repeated.groupby(level=0)[["close", "volume"]].nunique()
-    conflicts = kinds.index[kinds.max(axis=1) > 1]
-    if len(conflicts) and keep == "error":
-        column = "close" if kinds["close"][conflicts[0]] > 1 else "volume"
-        rivals = repeated.loc[[conflicts[0]]].dropna(subset=column).drop_duplicates(column)
-        one, other, what = rivals.iloc[0], rivals.iloc[1], noun if column == "close" else column
-        raise DataError(
-            f"{other['file']}, row {other['line']}: {format_stamp(conflicts[0])} has the {what} "
-            f"{other[column]:.12g} here but {one[column]:.12g} in {one['file']}, row {one['line']} "
-            f"({len(conflicts):,} conflicting date(s) in all). "
-            + remedy("duplicates", "first", "last")
-        )
-    if len(conflicts):
-        dates = ", ".join(map(format_stamp, conflicts[:5])) + (
-            ", ..." if len(conflicts) > 5 else ""
-        )
-        account.warnings.append(
-            f"{len(conflicts):,} date(s) have conflicting rows; the {keep} was kept: {dates}."
-        )
-    if copies := len(kinds) - len(conflicts):
-        account.notes.append(f"{copies:,} date(s) are repeated with equal values and count once.")
-    kept = rows[~rows.index.duplicated(keep="last" if keep == "last" else "first")]
-    agreed = repeated["volume"].drop(conflicts).groupby(level=0).first()
-    return kept.assign(volume=kept["volume"].fillna(agreed))
+_WHOLE_SERIES = ("ohlc", *(field.name for field in fields(SeriesOptions)))
 
 
-def _is_daily(index: pd.Index) -> bool:
-    """Whether no day has two different times."""
-    return isinstance(index, pd.DatetimeIndex) and index.unique().normalize().is_unique
+class NoPricesError(DataError):
+    """No row has a price."""
 
 
 def _series(
-    parts: list[pd.DataFrame], files: str, options: Options, account: Account
-) -> pd.DataFrame:
-    if not parts:
+    parts: Sequence[Part], files: str, options: Options, account: Account
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    tables = [rows for file, own in parts if len(rows := file.rows(own, account))]
+    warn_once(files, account)
+    if not tables:
         window = " between `start` and `end`" if options.start or options.end else ""
-        raise DataError(f"{files}: there are no prices{window}.")
-    if len(parts) > 1 and not all(isinstance(part.index, pd.DatetimeIndex) for part in parts):
-        raise DataError(f"{files}: a file without dates cannot be joined to another.")
-    if all(_is_daily(part.index) for part in parts):  # one file may give the time of the close
-        parts = [part.set_axis(pd.DatetimeIndex(part.index).normalize()) for part in parts]
-    rows = without_duplicates(pd.concat(parts), options.duplicates, account).sort_index()
-    if rows["holds"].nunique() > 1:
-        raise DataError(f"{files}: files of prices and of returns cannot be joined.")
-    rows = as_index(rows, options) if rows["holds"].iloc[0] == "return" else rows
-    prices = rows[
-        [*RANGE * options.ohlc, "close", *["volume"] * bool(rows["volume"].notna().any())]
-    ]
-    if options.resample is not None:
-        count = len(prices)
-        prices = resample_prices(prices, options.resample, trading_week=options.trading_week)
-        account.notes.append(f"{count:,} rows make {len(prices):,} bars ({options.resample}).")
+        raise NoPricesError(f"{files}: there are no prices{window}.")
+    return make_series(tables, files, options, account)
+
+
+def join_parts(parts: Sequence[Part], options: Options, account: Account) -> pd.DataFrame:
+    """One series from its files. Its suspects go to the `account`."""
+    files = ", ".join(file.name for file, _ in parts) or "No file was given"
+    with stage(files, "making the series"):
+        prices, origins = _series(parts, files, options, account)
+        calendar = infer_calendar(prices.index, options.trading_week, options.periods_a_year)
+        evidence = prices
+        if len(parts) == 1 and prices.index.equals(origins.index):
+            evidence = prices.assign(line=origins["line"])
+        suspects = find_suspects(evidence, calendar)
+        if suspects and not options.ohlc:
+            # The day's range may show that a move was real. Few files need it read.
+            with suppress(DataError):
+                ranged = [(file, replace(own, ohlc=True)) for file, own in parts]
+                bars, _ = _series(ranged, files, options, Account())
+                suspects = find_suspects(evidence.join(bars[["high", "low"]]), calendar)
+        record_suspects(suspects, origins, options, account)
     return prices
 
 
-def warn_once(files: str, account: Account) -> None:
-    """Of what concerns all the files of a series, and not each by itself."""
-    if lacking := account.without_open:
-        others = f" and {len(lacking) - 1:,} more file(s)" * (len(lacking) > 1)
-        account.warnings.append(
-            f"{lacking[0]}{others}: there is no column for the open, which is left as NaN."
-        )
-    if days := [day for day, found in account.excluded.items() if not found]:
-        account.warnings.append(
-            f"{files}: `exclude` leaves out nothing on {', '.join(days)}, as no row has that date."
-        )
+def refuse(suspects: Sequence[Suspect], settings: Mapping[str, Any], effect: str = "") -> NoReturn:
+    with stage(suspects[0].place, "checking the series"):
+        raise DataError(explain(suspects, settings, effect))
 
 
+def doubts_or_refusal(account: Account, settings: Mapping[str, Any]) -> list[str]:
+    """For the library, which cannot know what the prices are for. Only a certain fault stops it."""
+    if certain := [suspect for suspect in account.suspects if suspect.certain]:
+        refuse(certain, settings)
+    if not account.suspects:
+        return account.warnings
+    series = f"In the series {account.series!r}: " if account.series else ""
+    return [*account.warnings, series + explain(account.suspects, settings)]
+
+
+@without_collection()
 def read_with_account(
     sources: Source | Sequence[Source], settings: Mapping[str, Any], folder: Path = Path()
 ) -> tuple[pd.DataFrame, Account]:
     """The prices and how they were read. Paths are taken, and reported, relative to `folder`."""
-    options, account, parts, names = Options.of(settings), Account(), [], []
+    options = Options.of(settings)
+    parts = []
     for source in [sources] if isinstance(sources, str | os.PathLike | Mapping) else sources:
-        own = dict(source) if isinstance(source, Mapping) else {"path": source}
-        if "path" not in own or any(key in own for key in _WHOLE_SERIES):
+        changes = dict(source) if isinstance(source, Mapping) else {"path": source}
+        if "path" not in changes or any(key in changes for key in _WHOLE_SERIES):
             raise TypeError(
                 f"A file's own options need a `path`, and none of {', '.join(_WHOLE_SERIES)}."
             )
-        names.append(os.fspath(own.pop("path")))
-        path = folder / os.path.expanduser(names[-1])
-        parts.append(read_dated_rows(path, names[-1], Options.of({**settings, **own}), account))
-    files = ", ".join(names) or "No file was given"
-    warn_once(files, account)
-    with stage(files, "making the series"):
-        return _series([part for part in parts if len(part)], files, options, account), account
+        name = os.fspath(changes.pop("path"))
+        of_file = Options.of({**settings, **changes})
+        parts.append((PriceFile(folder / os.path.expanduser(name), name, of_file), of_file))
+    account = Account()
+    return join_parts(parts, options, account), account
 
 
 def with_range(
@@ -130,21 +111,6 @@ def with_range(
         return read_with_account(sources, {**settings, "ohlc": True}, folder)[0]
     except DataError:
         return prices
-
-
-def calendar_of(prices: pd.DataFrame, settings: Mapping[str, Any]) -> Calendar:
-    """From the dates, unless the reading options override it."""
-    return infer_calendar(
-        prices.index, settings.get("trading_week"), settings.get("periods_a_year")
-    )
-
-
-def check_dated(prices: pd.DataFrame, name: str) -> None:
-    if not isinstance(prices.index, pd.DatetimeIndex):
-        raise DataError(
-            f"{name}: has no dates, which a report needs. Add a column `date` with days such as "
-            "2020-12-31, or use `regimevol fit`, which counts the rows."
-        )
 
 
 def read_prices(path: Source | Sequence[Source], **options: Any) -> pd.DataFrame:
@@ -166,18 +132,20 @@ def read_prices(path: Source | Sequence[Source], **options: Any) -> pd.DataFrame
     -------
     pandas.DataFrame
         `close`, and `volume` if there is any, indexed by date, oldest first. `ohlc=True` adds
-        `open`, `high` and `low`. One column without dates is indexed by a counter.
+        `open`, `high` and `low`. A file without dates is indexed by a counter. Where the file has
+        adjusted closes, `close` has their returns and ends at the last traded price, and
+        `unadjusted` has the closes as traded.
 
     Raises
     ------
     DataError
-        If a file cannot be read without guessing. The message names the file, the row and the
-        cause.
+        If a file cannot be read without guessing, or has a fault that is near certain, such as one
+        price ten times its neighbours. The message names the file, the row and the cause.
 
     Warns
     -----
     DataWarning
-        If rows are left out, or the reading is in doubt.
+        If rows are left out or look wrong, or the reading is in doubt.
 
     Examples
     --------
@@ -190,6 +158,6 @@ def read_prices(path: Source | Sequence[Source], **options: Any) -> pd.DataFrame
     if "periods_a_year" in options:
         raise TypeError("A table of prices holds no `periods_a_year`. Pass it to infer_timing.")
     prices, account = read_with_account(path, options)
-    if account.warnings:
-        warnings.warn(" ".join(account.warnings), DataWarning, stacklevel=2)
+    if doubts := doubts_or_refusal(account, options):
+        warnings.warn(" ".join(doubts), DataWarning, stacklevel=2)
     return prices

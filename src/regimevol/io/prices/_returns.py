@@ -1,27 +1,22 @@
-"""Files of returns, which become an index of prices that has those very returns."""
+"""Files of returns: whether they are simple or log, and decimal or percent."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from regimevol._calendar import Calendar, infer_calendar
-from regimevol._errors import DataError
+from regimevol._calendar import infer_calendar
 from regimevol._types import Floats
-from regimevol.io._options import Options, remedy
-from regimevol.io._stages import Account
 from regimevol.io._vendors import DECLARES_PERCENT
 from regimevol.io._vocabulary import header_key
 from regimevol.io.table._bounds import Table
+from regimevol.series._account import Account
+from regimevol.series._settings import remedy, returns_remedy
 
 _LEAST, _MOST = 0.01, 3.0  # annual volatilities, between which nearly every asset's lies
 
 # As a word, or run into the next one. "Technology" and "Logitech" say nothing.
 _LOG = re.compile(r"(?<![a-z])log(?![a-z])|logarithm|log(?:ret|rtn|rend|diff|chang)")
-
-
-def returns_remedy() -> str:
-    return remedy("returns", "simple", "log", "simple-percent", "log-percent")
 
 
 def _form(header: str) -> str | None:
@@ -87,34 +82,3 @@ def as_log_returns(
     )
     account.of_returns = True
     return values if form == "log" else np.log1p(values)
-
-
-def _before(dates: pd.DatetimeIndex, calendar: Calendar) -> pd.Timestamp:
-    if calendar.spacing == "daily":
-        return calendar.shifted(dates[:1], -1)[0] + (dates[0] - dates[0].normalize())
-    step = pd.Timedelta(dates.to_series().diff().median())
-    if step.days < 26:
-        return dates[0] - step
-    months = round(step.days / 30.44)
-    return dates[0] - (
-        pd.offsets.MonthEnd(months) if dates.is_month_end.all() else pd.DateOffset(months=months)
-    )
-
-
-def as_index(rows: pd.DataFrame, options: Options) -> pd.DataFrame:
-    """From log returns in `close`, oldest first. The index is 100 one period before the first."""
-    logs = rows["close"].cumsum()
-    if (wild := logs.abs() > 200).any():
-        row = rows[wild].iloc[0]
-        raise DataError(
-            f"{row['file']}, row {row['line']}: by here the returns multiply the price by over "
-            f"exp(200), or divide it so. They may be prices, or in percent. {returns_remedy()}"
-        )
-    first: pd.Index = (
-        rows.index[:1] - 1
-        if not isinstance(rows.index, pd.DatetimeIndex)
-        else pd.DatetimeIndex(
-            [_before(rows.index, infer_calendar(rows.index, options.trading_week))], name="date"
-        ).as_unit("us")
-    )
-    return pd.concat([pd.DataFrame({"close": 100.0}, first), rows.assign(close=100 * np.exp(logs))])

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from regimevol._types import Flags, Floats
-from regimevol.io._options import Options, remedy
-from regimevol.io._stages import Account
+from regimevol.io._options import Options
 from regimevol.io._vendors import vendor_of
-from regimevol.io._vocabulary import ADJUSTED, HEADERS, loose_key
+from regimevol.io._vocabulary import HEADERS, loose_key, role_by_word
 from regimevol.io.cells._numbers import is_number, parse_number, without_percent
 from regimevol.io.cells._values import (
     decimal_mark,
@@ -17,8 +16,11 @@ from regimevol.io.cells._values import (
     without_codes,
 )
 from regimevol.io.prices._layout import RANGE, Layout
-from regimevol.io.prices._returns import as_log_returns, returns_remedy
+from regimevol.io.prices._returns import as_log_returns
 from regimevol.io.table._bounds import Table
+from regimevol.series._account import Account
+from regimevol.series._adjust import is_adjustment
+from regimevol.series._settings import remedy, returns_remedy
 
 _ADVICE = ", or leave its day out. " + remedy("exclude", "[YYYY-MM-DD]")
 _MOST_APART = 0.1  # of a usual move; dividends and rounding part two prices of one asset by less
@@ -54,7 +56,7 @@ class _Numbers:
                 raise self.table.sheet.error(line, cause + _ADVICE)
         return True
 
-    def column(self, j: int, noun: str) -> Floats:
+    def column(self, j: int, noun: str, counted: bool = True) -> Floats:
         """NaN where the value is missing, or is a code for that."""
         table, signed = self.table, noun in ("return", "rate")
         codes = [*self.codes, *self.vendor.missing_returns * (noun == "return")]
@@ -74,7 +76,7 @@ class _Numbers:
             if codes
             else False
         )
-        if coded.any():
+        if counted and coded.any():
             code = given[int(coded.argmax())][:40]
             self.count(
                 coded, f"of {self.names[j]!r} have a code for a missing value, such as {code!r}"
@@ -96,12 +98,12 @@ def _check_positive(numbers: _Numbers, close: Floats, header: str) -> None:
 
 def _check_same_asset(table: Table, layout: Layout, price: Floats, bars: dict[str, Floats]) -> None:
     """The range is lent only to a price that lies within it, or that moves with its close."""
-    name, theirs = (layout.names[layout.values[role]] for role in ("close", "unadjusted"))
-    both = (price > 0) & (bars["unadjusted"] > 0)
+    name, theirs = (layout.names[layout.values[role]] for role in ("close", "close_of_range"))
+    both = (price > 0) & (bars["close_of_range"] > 0)
     outside = (price > bars["high"]) | (price < bars["low"])
-    if loose_key(name) in ADJUSTED or both.sum() < 2 or outside[both].mean() < 0.5:
+    if role_by_word(name) == "adjusted" or both.sum() < 2 or outside[both].mean() < 0.5:
         return
-    ours, close = (np.diff(np.log(own[both])) for own in (price, bars["unadjusted"]))
+    ours, close = (np.diff(np.log(own[both])) for own in (price, bars["close_of_range"]))
     if np.median(np.abs(ours - close)) > _MOST_APART * np.mean(np.abs(close)):
         cause = f"the high and low are those of {theirs!r}, and {name!r} is another series. "
         raise table.sheet.error(table.line, cause + remedy("ohlc", "false"))
@@ -111,12 +113,12 @@ def _range(numbers: _Numbers, layout: Layout, close: Floats) -> dict[str, Floats
     found = {
         role: numbers.column(j, "price")
         for role, j in layout.values.items()
-        if role in (*RANGE, "unadjusted")
+        if role in (*RANGE, "close_of_range")
     }
     found = {role: np.where(values > 0, values, np.nan) for role, values in found.items()}
-    if "unadjusted" in found:
+    if "close_of_range" in found:
         _check_same_asset(numbers.table, layout, close, found)
-    factor = close / found.pop("unadjusted") if "unadjusted" in found else 1.0
+    factor = close / found.pop("close_of_range") if "close_of_range" in found else 1.0
     lacking = np.isnan(list(found.values())).any(axis=0) & (close > 0)
     numbers.count(lacking, "have no positive open, high or low, which is left as NaN")
     if "open" not in found:
@@ -124,10 +126,29 @@ def _range(numbers: _Numbers, layout: Layout, close: Floats) -> dict[str, Floats
     return {role: found.get(role, np.nan) * np.full(close.size, factor) for role in RANGE}
 
 
+def _adjustments(numbers: _Numbers, layout: Layout, close: Floats) -> dict[str, Floats]:
+    """Any `adjusted` close or log `total_return`, unless the column cannot be one."""
+    if (j := layout.values.get("total_return")) is not None:
+        simple = numbers.column(j, "return", counted=False)
+        return {"total_return": np.log1p(np.where(simple > -1, simple, np.nan))}
+    if (j := layout.values.get("adjusted")) is None:
+        return {}
+    adjusted = numbers.column(j, "price")
+    adjusted[adjusted == 0] = np.nan
+    if is_adjustment(adjusted, close):
+        return {"adjusted": adjusted}
+    if np.isfinite(adjusted).sum() > max(len(close) / 2, 2):
+        numbers.account.warnings.append(
+            f"{numbers.table.sheet.name}: {layout.names[j]!r} is negative or does not move with "
+            "the close, so it was not used. Any split or distribution counts as a return."
+        )
+    return {}
+
+
 def read_values(
     table: Table, layout: Layout, stamps: pd.Index, options: Options, account: Account, noun: str
 ) -> tuple[pd.DataFrame, str]:
-    """The rows that have a value, and what that is: see `read_dated_rows`."""
+    """The rows that have a value, and what that is: see `PriceFile.rows`."""
     if not table.rows:
         return pd.DataFrame({"close": [], "volume": [], "line": []}, stamps), noun
     numbers, sheet, j = (
@@ -154,6 +175,10 @@ def read_values(
     columns = _range(numbers, layout, close) if options.ohlc else {}
     scale = 1.0 if noun == "return" else options.scale
     columns = {role: scale * values for role, values in (columns | {"close": close}).items()}
+    if noun == "price":
+        columns |= _adjustments(numbers, layout, close)
+    if "adjusted" in columns:
+        columns["adjusted"] *= scale
     volume = layout.values.get("volume")
     columns["volume"] = (
         np.full(close.size, np.nan) if volume is None else numbers.column(volume, "volume")
@@ -162,7 +187,8 @@ def read_values(
         cause = "the volume is negative. Correct it, or ignore volumes. "
         raise sheet.error(table.lines[int(negative.argmax())], cause + remedy("volume", "false"))
     nonpositive = (close <= 0) & (noun == "price")
-    numbers.count(np.isnan(close), f"have no {noun} and were left out")
+    if not account.series:
+        numbers.count(np.isnan(close), f"have no {noun} and were left out")
     numbers.count(nonpositive, "left out by `nonpositive: drop`")
     rows = pd.DataFrame(columns, stamps).assign(line=table.lines)
     return rows[~np.isnan(close) & ~nonpositive], "percent" if marked and noun == "rate" else noun

@@ -6,16 +6,19 @@ from collections.abc import Sequence
 import pandas as pd
 
 from regimevol._errors import DataError
-from regimevol.io._options import QuoteOptions, as_day, remedy
-from regimevol.io._stages import Account, listing
+from regimevol.io._options import QuoteOptions
+from regimevol.io._stages import listing
 from regimevol.io._vendors import CONTRACTS, FUTURES_TYPE, ROOT_SUFFIXES
 from regimevol.io._vocabulary import KINDS, QUOTE_HEADERS, header_key
 from regimevol.io.cells._values import decimal_mark
 from regimevol.io.quotes._layout import Side, find_sides, is_chain, names_of
 from regimevol.io.quotes._titles import stated_terms
 from regimevol.io.table._bounds import Table
+from regimevol.series._account import Account
+from regimevol.series._settings import as_day, remedy
 
 NUMBERS = ("price", "bid", "ask", "strike", "underlying", "volume", "contracts", "trading_days")
+_MOST_TITLES = 30
 _WORDS = {"date": "quote date", "contracts": "volume", "trading_days": "trading days"}
 _OPTIONS = {"date": "quote_date", "expiry": "expiry", "type": "kind"}
 
@@ -63,7 +66,7 @@ def _check_widths(table: Table, sides: Sequence[Side]) -> None:
 
 def _side_cells(table: Table, side: Side) -> pd.DataFrame:
     cells = pd.DataFrame({role: table.column(j) for role, j in side.columns.items()}, dtype=object)
-    cells = cells.assign(line=table.lines, side=side.kind)
+    cells = cells.assign(line=table.lines, side=side.kind, table=table.line)
     if side.kind is not None:  # a strike may be listed for one side only
         cells = cells[(cells.filter(["price", "bid", "ask", "contract"]) != "").any(axis=1)]
     return _with_contracts(table, cells) if "contract" in cells else cells
@@ -127,7 +130,17 @@ def _describe(sources: dict[str, str], options: QuoteOptions) -> list[str]:
     return [f"the price is {price}; {'; '.join(terms)}."]
 
 
+def _names_contracts(cells: pd.DataFrame) -> bool:
+    """Whether the column of symbols has a code for each option, and not for its underlying."""
+    if "symbol" not in cells or "strike" not in cells:
+        return False
+    one_strike_each = (cells.groupby("symbol")["strike"].nunique() == 1).all()
+    return bool(one_strike_each and cells["symbol"].str.contains(r"\D.*\d\d").all())
+
+
 def _one_symbol(table: Table, cells: pd.DataFrame, symbol: str | None) -> pd.DataFrame:
+    if symbol is None and _names_contracts(cells):
+        cells = cells.drop(columns="symbol")
     candidates = [cells[key].fillna("") for key in ("symbol", "root") if key in cells] or [
         pd.Series("", cells.index)
     ]
@@ -160,6 +173,8 @@ def chain_cells(
             + remedy("strike_column", "NAME"),
         )
     parts, notes, decimal = [], [], options.decimal
+    if chains[0].above[-1:] < [_MOST_TITLES]:  # a few rows with numbers are no table of their own
+        chains[0].above = list(range(max(chains[0].above, default=-1) + 1))
     stated = stated_terms(tables[0], last=False)
     for table in chains:
         sections, sides = _sections(table), find_sides(table, options)
@@ -189,7 +204,8 @@ def chain_cells(
         decimal = decimal or decimal_mark(table, used, dated)
     account.notes += [f"{sheet.name}: {note}" for note in [*dict.fromkeys(notes), *sheet.notes][:8]]
     cells = pd.concat(parts).sort_values("line", kind="stable", ignore_index=True)
-    if "type" in cells and (futures := cells["type"] == FUTURES_TYPE).any():
+    terms = cells.reindex(columns=["type", "strike"])
+    if (futures := (terms["type"] == FUTURES_TYPE) | (terms == "").all(axis=1)).any():
         account.notes.append(f"{sheet.name}: {futures.sum():,} row(s) of futures were passed over.")
         cells = cells[~futures]
     if cells.empty:

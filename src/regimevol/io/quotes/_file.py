@@ -1,24 +1,31 @@
 """One file of option quotes through the stages, to checked rows."""
 
+import re
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from regimevol._errors import DataError
-from regimevol.io._options import QuoteOptions, as_day, remedy
+from regimevol.io._options import QuoteOptions
 from regimevol.io._sheet import Sheet
-from regimevol.io._stages import Account, listing, stage
+from regimevol.io._stages import listing, stage
 from regimevol.io._vendors import NO_QUOTE, vendor_of
-from regimevol.io._vocabulary import KINDS
+from regimevol.io._vocabulary import KINDS, KNOWN, MONTHS
 from regimevol.io.cells._dates import Times, are_counts, in_zone, parse_times
 from regimevol.io.cells._values import nines, parse_numbers, without_codes
 from regimevol.io.containers._sheets import read_sheet, without_collection
 from regimevol.io.quotes._cells import NUMBERS, chain_cells
 from regimevol.io.quotes._layout import is_chain
 from regimevol.io.quotes._units import in_common_units, settle_sides
-from regimevol.io.table._bounds import find_tables
+from regimevol.io.table._bounds import Table, find_tables
+from regimevol.series._account import Account
+from regimevol.series._settings import as_day, remedy
+
+_APART = 3.0  # between the middle strikes of two tables
+_NOT_TICKERS = (KINDS, KNOWN, MONTHS, ("am", "pm"))
 
 
 def _refuse(
@@ -65,7 +72,10 @@ def _numbers(
         coded = np.isin(values, codes) | (nines(values, signed=False) & (values < 0))
         numbers[role] = np.where(coded, np.nan, values)
     if "contracts" in cells:
-        numbers["volume"] = numbers["contracts"] = numbers["contracts"].fillna(0.0)
+        numbers["volume"] = numbers["contracts"].fillna(0.0)
+        numbers["contracts"] = numbers["volume"].where(
+            numbers["ask"].isna()
+        )  # only a close is stale
     return numbers
 
 
@@ -141,6 +151,43 @@ def _checked(sheet: Sheet, quotes: pd.DataFrame) -> pd.DataFrame:
     return quotes
 
 
+def _tickers(table: Table) -> set[str]:
+    """Words in capitals just above the header."""
+    words = re.findall(
+        r"\b[A-Z]{2,6}\b", " ".join(cell for row in table.titles[-2:] for cell in row)
+    )
+    return {word for word in words if not any(word.lower() in known for known in _NOT_TICKERS)}
+
+
+def _is_other_chain(quotes: pd.DataFrame, earlier: pd.DataFrame) -> bool:
+    """The tables of one chain differ in their dates or type, and lie around one price."""
+    terms = ["quote_date", "expiry", "kind", "strike"]
+    both = pd.concat([earlier, quotes]).drop_duplicates([*terms, "price"])
+    ratio = quotes["strike"].median() / earlier["strike"].median()
+    return not 1 / _APART < ratio < _APART or both.duplicated(terms).sum() > len(quotes) / 2
+
+
+def _of_one_underlying(
+    tables: list[Table], quotes: pd.DataFrame, options: QuoteOptions
+) -> pd.DataFrame:
+    """A sheet may stack the tables of several chains. `header_row` picks where one begins."""
+    chains = [table for table in tables if table.line in set(quotes["table"])]
+    starts = [chains[0].line]
+    for before, table in pairwise(chains):
+        old, new = _tickers(before), _tickers(table)
+        is_renamed = old and new and old.isdisjoint(new)
+        ours, theirs = (quotes[quotes["table"] == each.line] for each in (table, before))
+        if is_renamed or _is_other_chain(ours, theirs):
+            starts.append(table.line)
+    if len(starts) == 1:
+        return quotes
+    if options.header_row is None:
+        rows = ", ".join(map(str, starts[:-1][:11])) + f" and {starts[-1]}"
+        cause = f"the sheet holds chains on different underlyings, with headers in rows {rows}. "
+        raise tables[0].sheet.error(starts[1], cause + remedy("header_row", *map(str, starts[:3])))
+    return quotes[quotes["table"] < starts[1]]
+
+
 @without_collection()
 def read_chain(
     path: Path, name: str, options: QuoteOptions, closes: pd.Series | None, account: Account
@@ -157,10 +204,11 @@ def read_chain(
     with stage(name, "reading the dates"):
         dates = _dates(sheet, cells, options, names)
     with stage(name, "reading the numbers"):
-        symbols = cells.reindex(columns=["line", "root", "symbol_strike", "on_coins"])
+        symbols = cells.reindex(columns=["line", "table", "root", "symbol_strike", "on_coins"])
         quotes = pd.concat([_numbers(sheet, cells, decimal, options), dates, symbols], axis=1)
         quotes = quotes.assign(
             kind=_kinds(sheet, cells), on_coins=quotes["on_coins"].eq(True), file=name
         )
-        quotes = _selected(sheet, settle_sides(sheet, _checked(sheet, quotes)), options, account)
+        quotes = _of_one_underlying(tables, _checked(sheet, quotes), options)
+        quotes = _selected(sheet, settle_sides(sheet, quotes), options, account)
         return in_common_units(sheet, quotes, closes, vendor_of(names), options, account)

@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
-from regimevol.io._options import QuoteOptions, remedy
+from regimevol.io._options import QuoteOptions
 from regimevol.io._stages import listing
 from regimevol.io._vendors import CONTRACTS
-from regimevol.io._vocabulary import KINDS, KNOWN, QUOTE_HEADERS, header_key, loose_key
+from regimevol.io._vocabulary import KINDS, KNOWN, QUOTE_HEADERS, header_key, loose_key, words_of
 from regimevol.io.cells._kinds import TEXT
 from regimevol.io.cells._numbers import parse_number
 from regimevol.io.table._bounds import Table
 from regimevol.io.table._columns import SAMPLE, find_column
+from regimevol.series._settings import remedy
 
 _PRICES = {key for role in ("price", "mid", "last", "bid", "ask") for key in QUOTE_HEADERS[role]}
 _TERMS = ("date", "expiry", "trading_days", "type", "strike", "underlying", "volume", "contracts")
-_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _PRICE_OPTIONS = ("price_column", "bid_column", "ask_column")
 _SPREAD = {"bid": {"bid"}, "ask": {"ask", "offer"}}
 _NOT_PRICES = {"size", "sz", "qty", "quantity", "amount", "iv", "vol", "volume", "date", "time"}
@@ -65,7 +65,7 @@ def is_chain(table: Table, options: QuoteOptions) -> bool:
 
 def _tag(name: str) -> tuple[str | None, str]:
     """A name such as "Call Bid" or "bid_p" as its kind and the rest."""
-    words = _WORDS.findall(name)
+    words = words_of(name)
     if len(words) > 1 and header_key(name) not in KNOWN:
         for tag, rest in ((words[0], words[1:]), (words[-1], words[:-1])):
             if tag.lower() in KINDS:
@@ -115,7 +115,7 @@ def _split(table: Table, names: list[str], asked: list[str]) -> list[tuple[str |
 
 def _by_word(names: Sequence[str], role: str) -> int | None:
     """The one name that has the word, as PX_BID does, and is no size, time or volatility."""
-    words = [{word.lower() for word in _WORDS.findall(name)} for name in names]
+    words = [{word.lower() for word in words_of(name)} for name in names]
     found = [j for j, own in enumerate(words) if own & _SPREAD[role] and not own & _NOT_PRICES]
     return found[0] if len(found) == 1 else None
 
@@ -186,6 +186,8 @@ def find_sides(table: Table, options: QuoteOptions) -> list[Side]:
             named = getattr(options, f"{role}_column", None)
             if (j := find_column(table, names, QUOTE_HEADERS[role], named)) is not None:
                 columns[role] = j
+        if "contracts" in columns and table.kind(columns["contracts"]) == TEXT:
+            del columns["contracts"]  # their names, and not how many were traded
         if len(contracts) >= len(split):
             mine = [j for j in contracts if _kind_of(table, j) == kind]
             columns["contract"] = (mine or contracts[place:])[0]

@@ -12,6 +12,7 @@ _AS_OF = re.compile(r"\bas o[fn]\b|\bquot|\btrad|\bdate\b", re.I)
 _UNDERLYING = re.compile(
     r"\b(?:last|underlying(?: price)?|spot(?: price)?)\s*[:|][\s|]*([^\s|]+)", re.I
 )
+_QUOTE_LINE = re.compile(r"\S+ \(.+\) \| ([^\s|]+) \| [-+]?[\d.]+[\s|]*")  # name, price, change
 _KIND = re.compile(r"\b(call|put)s?\b", re.I)
 
 
@@ -46,5 +47,7 @@ def stated_terms(table: Table, last: bool) -> dict[str, str]:
     found["underlying"] = {
         own for text in titles for own in _UNDERLYING.findall(text) if is_number(own)
     }
+    if titles and not found["underlying"] and (line := _QUOTE_LINE.fullmatch(titles[0])):
+        found["underlying"] = set(filter(is_number, [line[1]]))
     found["type"] = {kind.lower() for text in titles[-1:] for kind in _KIND.findall(text)}
     return {term: values.pop() for term, values in found.items() if len(values) == 1}

@@ -3,15 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress, pairwise
 
-from regimevol._types import Flags
-from regimevol.io._options import FileOptions, remedy
+from regimevol._types import Flags, Integers
+from regimevol.io._options import FileOptions
 from regimevol.io._sheet import Sheet
 from regimevol.io._stages import listing
-from regimevol.io._vocabulary import HEADERS, KNOWN, LABELS, VALUES, loose_key
+from regimevol.io._vocabulary import DESCRIPTIONS, HEADERS, KNOWN, LABELS, VALUES, loose_key
 from regimevol.io.cells._kinds import BLANK, DATE, NUMBER, TEXT, kind_of, kinds_of
+from regimevol.series._settings import remedy
 
 _DIGIT = re.compile(r"\d")
 _MOST_TITLES = 1000  # rows above the first table
@@ -30,6 +31,7 @@ class Table:
     below: list[int] = field(default_factory=list)
     header: int | None = None
     names: list[str] | None = None
+    known_kinds: dict[tuple[int, int], str] = field(default_factory=dict)  # by length and column
 
     @property
     def line(self) -> int:
@@ -45,9 +47,18 @@ class Table:
 
     def kind(self, j: int) -> str:
         """What most of a column's filled cells look like."""
-        sample = self.rows[:: len(self.rows) // _SAMPLE + 1]
-        kinds = Counter(kind_of(row[j].strip()) for row in sample if j < len(row))
-        return max(kinds, key=lambda kind: (kind != BLANK, kinds[kind]), default=BLANK)
+        key = len(self.rows), j
+        if key not in self.known_kinds:
+            sample = self.rows[:: len(self.rows) // _SAMPLE + 1]
+            kinds = Counter(kind_of(row[j].strip()) for row in sample if j < len(row))
+            del kinds[BLANK]
+            self.known_kinds[key] = max(kinds, key=kinds.__getitem__, default=BLANK)
+        return self.known_kinds[key]
+
+    def take(self, places: Integers) -> "Table":
+        rows = [self.rows[i] for i in places.tolist()]
+        lines = [self.lines[i] for i in places.tolist()]
+        return replace(self, rows=rows, lines=lines, known_kinds={})
 
     def keep(self, kept: Flags) -> None:
         self.rows, self.lines = list(compress(self.rows, kept)), list(compress(self.lines, kept))
@@ -108,6 +119,8 @@ def _could_head(row: list[str], record: list[str]) -> bool:
     kinds, keys = kinds_of(row), set(map(loose_key, row[:200]))
     if DATE in kinds or TEXT not in kinds:
         return False
+    if loose_key(row[0]) in DESCRIPTIONS and kind_of(record[0]) == DATE:
+        return False
     if NUMBER in kinds:
         return bool(keys.intersection(HEADERS["date"])) and not _is_label(row)
     return 2 * extent_of(row) > extent_of(record) or len(keys & KNOWN) > 1
@@ -151,14 +164,14 @@ def _choose_header(table: Table, options: FileOptions) -> None:
         if table.sheet.separator == " ":  # where prose splits into as many cells as it has words
             covers = len(record) - len(names) in (0, 1)
         valued = any(key in VALUES and table.kind(j) != DATE for j, key in enumerate(keys))
-        known = len(KNOWN.intersection(keys))
+        known = sum(key in KNOWN for key in keys)
         asked, single = options.price_column in names, place < len(near)
         return (
             asked,
             covers,
             valued,
-            options.symbol in names,
             known,
+            options.symbol in names,
             single,
             not _is_label(names),
             filled,
@@ -167,6 +180,11 @@ def _choose_header(table: Table, options: FileOptions) -> None:
 
     if candidates:
         table.header, table.names = candidates[max(range(len(candidates)), key=merit)]
+
+
+def _has_codes(row: list[str], key: int) -> bool:
+    """Above the dates, such a row gives each series' code, which may look like its first value."""
+    return key < len(row) and not row[key].strip() and DATE not in kinds_of(row)
 
 
 def _is_aside(row: list[str], key: int, width: int, apart: bool) -> bool:
@@ -201,6 +219,8 @@ def _table(
     first, last = (next(filter(is_keyed, own), longest.start) for own in (span, reversed(span)))
 
     def is_data(i: int) -> bool:
+        if i < first and _has_codes(rows[i], key) and (i < span.start or TEXT in kinds_of(rows[i])):
+            return False
         apart = abs(lines[i] - lines[near := first if i < first else last]) > abs(i - near)
         return not _is_aside(rows[i], key, width, apart or (i < first and table.header is None))
 
@@ -220,8 +240,13 @@ def find_tables(sheet: Sheet, options: FileOptions) -> list[Table]:
         if options.header_row not in sheet.lines:
             raise sheet.error(options.header_row, "is blank, so it cannot be the `header_row`.")
         header = sheet.lines.index(options.header_row)
+    runs = list(_runs(sheet, 0 if header is None else header + 1))
+    if len(runs) > 1 and len(runs[0]) == 1:
+        top, record = sheet.rows[runs[0].start], sheet.rows[runs[1].start]
+        if kind_of(record[0]) == DATE and _has_codes(top, 0):
+            del runs[0]
     groups: list[list[range]] = []
-    for run in _runs(sheet, 0 if header is None else header + 1):
+    for run in runs:
         before = groups[-1] if groups else []
         if before and not _opens_table(sheet, range(before[-1].stop, run.start), run, before):
             before.append(run)

@@ -7,14 +7,15 @@ from itertools import product
 import numpy as np
 
 from regimevol._types import Floats
-from regimevol.io._options import FileOptions, remedy
+from regimevol.io._options import FileOptions
 from regimevol.io._stages import listing, stage
-from regimevol.io._vocabulary import header_key, loose_key
+from regimevol.io._vocabulary import header_key, loose_key, role_by_word
 from regimevol.io.cells._counted_dates import look_like_dates
 from regimevol.io.cells._dates import parse_times
 from regimevol.io.cells._kinds import CLOCK, DATE, NUMBER, TEXT
 from regimevol.io.cells._numbers import parse_number
 from regimevol.io.table._bounds import Table
+from regimevol.series._settings import remedy
 
 SAMPLE = 200  # rows that show what a column holds
 
@@ -48,6 +49,25 @@ def _numbers(table: Table, columns: Sequence[int]) -> Floats:
     cells = [table.column(j, SAMPLE) for j in columns]
     both = (np.array([[parse_number(c, m) for c in own] for own in cells], float) for m in ".,")
     return min(both, key=lambda values: np.isnan(values).sum())
+
+
+def _are_high_and_low(table: Table, high: int, low: int) -> bool:
+    highs, lows = _numbers(table, [high, low])
+    ratios = (highs / np.where(lows > 0, lows, np.nan))[(highs > 0) & (lows > 0)]
+    return bool(ratios.size and np.mean(ratios >= 1) > 0.95 and np.median(ratios) < 1.3)
+
+
+def columns_by_word(table: Table, names: Sequence[str]) -> dict[str, list[int]]:
+    """The columns of each role, by the words in their headers, if the table holds one asset's bars.
+
+    In any other, "High Yield" and "Gold Price" are the names of series.
+    """
+    found: dict[str, list[int]] = {}
+    for j, name in enumerate(names):
+        if role := role_by_word(name):
+            found.setdefault(role, []).append(j)
+    high, low = found.get("high", []), found.get("low", [])
+    return found if high and low and _are_high_and_low(table, high[0], low[0]) else {}
 
 
 def is_counter(table: Table, j: int) -> bool:
@@ -127,11 +147,12 @@ def guess_names(table: Table, options: FileOptions) -> list[str]:
         for j, name in zip(numeric, ("open", "high", "low", "close"), strict=False):
             names[j] = name
     else:
+        examples = ["[date, close, volume]"] if dated else ["[unused, close]", "[return]"]
         raise table.sheet.error(
             table.line,
             f"the file has no header, and its columns are not plain from their values, such as "
             f"{listing(table.rows[0])}. "
-            + remedy("columns", "[date, close, volume]")
+            + remedy("columns", *examples)
             + " If it is one column with a decimal comma, set `decimal`." * (kinds == [NUMBER] * 2),
         )
     return names

@@ -4,11 +4,13 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from regimevol.io._options import Options, remedy
-from regimevol.io._stages import Account, listing
+from regimevol.io._options import Options
+from regimevol.io._stages import listing
 from regimevol.io._vocabulary import HEADERS, MONTHS, VALUES, header_key, loose_key
 from regimevol.io.cells._kinds import CLOCK, DATE, NUMBER
 from regimevol.io.table._bounds import Table
+from regimevol.series._account import Account
+from regimevol.series._settings import remedy
 
 _FEWEST = 3  # rows, for a table to be more than metadata
 _WHEN = {

@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from regimevol.io._options import Options, remedy
-from regimevol.io._stages import listing
+from regimevol.io._options import Options
+from regimevol.io._stages import SeveralSeriesError, listing
 from regimevol.io._vocabulary import HEADERS, VALUES, header_key, loose_key
 from regimevol.io.cells._kinds import DATE
 from regimevol.io.table._bounds import Table
+from regimevol.series._settings import remedy
 
 _FIELD = r"(?P<field>open|high|low|adj[ ._]?close|adjusted|close|volume)"
 _WITH_TICKER = [
@@ -29,10 +30,10 @@ def _one_ticker(
     table: Table, line: int, names: Sequence[str], tickers: Sequence[str], symbol: str | None
 ) -> list[str]:
     """Blank the names of other tickers' columns. Those without a ticker belong to all."""
-    present = sorted(set(tickers) - {""})
+    present = list(dict.fromkeys(filter(None, tickers)))
     if symbol not in present and (symbol is not None or len(present) > 1):
-        cause = f"the symbols are {listing(present)}. "
-        raise table.sheet.error(line, cause + remedy("symbol", "NAME"))
+        cause = f"the symbols are {listing(sorted(present))}. {remedy('symbol', 'NAME')}"
+        raise SeveralSeriesError(str(table.sheet.error(line, cause)), "symbol", present)
     return [
         name if own in ("", symbol or own) else "" for name, own in zip(names, tickers, strict=True)
     ]
@@ -68,6 +69,12 @@ def by_ticker_row(table: Table, names: list[str], options: Options) -> list[str]
         if not _repeats([loose_key(fields[j]) for j in used], wanted) or len(pairs) < len(used):
             continue
         if all(ticker for ticker, _ in pairs):
+            keys = {key for _, key in pairs}
+            if len(keys) > 1 and not keys & wanted and options.symbol not in tickers:
+                # Neither row names a field, so the two together name a series.
+                return [
+                    f"{fields[j]} {tickers[j]}" if j in used else names[j] for j in range(width)
+                ]
             shared = [
                 j for j in range(width) if j not in used and (j not in dates or len(dates) < 2)
             ]

@@ -24,6 +24,7 @@ from regimevol.estimation._inputs import (
 )
 from regimevol.estimation._outcome import Outcome, joined
 from regimevol.estimation._stability import MAX_DRIFT
+from regimevol.models.realized._measures import check_timing
 from regimevol.models.realized._result import HARDynamics, HARFit, as_measure
 
 _LEAST_OMEGA = 1e-6  # of the measure's mean
@@ -173,6 +174,8 @@ class HAR:
         values, own, index = self._data(measure, returns)
         names, first = self._names(own is not None), self.lags[-1]
         check_estimable(values[first:], len(names))
+        if own is not None:
+            check_timing(values, own)
         held = as_fixed(fixed, names)
         self._dynamics(overwritten(np.full(len(names), 0.1), names, held), values)  # checks them
         outcome, ratios = self._regress(values, held)

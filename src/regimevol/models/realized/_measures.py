@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from regimevol._calendar import out_of_order
 from regimevol._errors import DataError
+from regimevol._types import Floats
 from regimevol.estimation._inputs import check_choice, warn
 
 _NEEDS = {
@@ -15,6 +17,35 @@ _NEEDS = {
     "rogers-satchell": ("open", "high", "low", "close"),
 }
 _ROUNDING = 1e-6  # adjusted prices may lie this far outside their range, in logs
+_BLOCK = 250  # periods; a vendor may have changed its clock within the sample
+_AHEAD = 4.0  # standard errors
+
+
+def _correlations(x: Floats, y: Floats) -> Floats:
+    """Of each row."""
+    x = x - x.mean(axis=1, keepdims=True)
+    y = y - y.mean(axis=1, keepdims=True)
+    scales = np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1))
+    return np.asarray((x * y).sum(axis=1) / np.maximum(scales, 1e-300))
+
+
+def check_timing(measure: Floats, returns: Floats, name: str = "measure") -> None:
+    """Refuse a measure that, in any part of the sample, covers the return after its own."""
+    known = np.isfinite(measure[:-1] + returns[:-1] + returns[1:])
+    sizes = np.sqrt(np.abs(returns))  # roots, so that no one day decides
+    columns = np.array([measure[:-1] ** 0.25, sizes[:-1], sizes[1:]])[:, known]
+    count = columns.shape[1]
+    if count < _BLOCK / 5:
+        return
+    for length in {count, min(_BLOCK, count)}:
+        blocks = sliding_window_view(columns, length, axis=1)[:, :: -(length // 2)]
+        lead = _correlations(blocks[0], blocks[2]) - _correlations(blocks[0], blocks[1])
+        if lead.max() > _AHEAD * math.sqrt(2 / length):
+            raise DataError(
+                f"The {name} tracks the next period's move better than its own, so it would show "
+                "a model the future. In some currency files the high and low are those of the day "
+                "after the close."
+            )
 
 
 def _logs(prices: pd.DataFrame) -> pd.DataFrame:
@@ -100,6 +131,11 @@ def range_variance(
     pandas.Series
         A variance of decimal log returns for each period. It is NaN where a price is missing.
 
+    Raises
+    ------
+    DataError
+        If the range tracks the next period's return better than its own.
+
     Warns
     -----
     DataWarning
@@ -137,6 +173,9 @@ def range_variance(
         )
     logs = _logs(table[list(needed)])
     high, low = logs["high"], logs["low"]
+    if "close" in table:
+        moves = np.asarray(table["close"].astype(float).pct_change(), dtype=np.float64)
+        check_timing((high - low).to_numpy() ** 2, moves, "range")
     outside = (logs.max(axis=1) > high + _ROUNDING) | (logs.min(axis=1) < low - _ROUNDING)
     if outside.any():
         warn(

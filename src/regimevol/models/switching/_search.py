@@ -28,6 +28,8 @@ _TEN_YEARS, _LONG = 2500, 5000
 _FEW = 3  # starts, which are quicker one at a time than side by side
 _RETRY = 3  # times the usual starts, if those do not settle it
 _NESTED = Effort(recurrences=8, most=32)
+_TRIAL = Effort(recurrences=1, most=16, waits=False, rounds=2)
+_MANY_ZEROS = 0.4  # as a share of the returns
 LISTED_WITHIN = 10.0
 _SAME_PROBABILITIES = 0.02  # the mean gap in the smoothed probabilities of one maximum found twice
 
@@ -157,7 +159,13 @@ class Landscape:
             found = one_at_a_time(usual)
             if found.starts_at_best == usual and not (found.best.failure or found.best.active):
                 return found
-        return self.explore(_usual_effort(spec, self.scaled.work.returns.size), rng)
+        returns = self.scaled.work.returns
+        if np.mean(returns == 0) > _MANY_ZEROS:
+            # A regime can collapse onto them. If every start does so, more would only do the same.
+            trial = self.explore(_TRIAL, rng)
+            if trial.best.failure:
+                return trial
+        return self.explore(_usual_effort(spec, returns.size), rng)
 
     def rivals(self, best: End, ends: Sequence[End]) -> list[tuple[End, int]]:
         """The other sound maxima that `ends` lead to, highest first, each with its count."""
