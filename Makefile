@@ -8,7 +8,7 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 INSTALL := $(PIP) install --constraint constraints.txt --only-binary :all: \
 	--no-binary connection_pool,odfpy --no-compile
 # But where Python may not save bytecode, each step would compile its imports again.
-COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ src notebooks/support \
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ src workflow/scripts notebooks/support \
 	$(if $(PYTHONDONTWRITEBYTECODE),$(VENV)/lib) || true
 export DATA_DIR VERIFY_CONFIG
 
@@ -19,7 +19,7 @@ export DATA_DIR VERIFY_CONFIG
 # papers: the papers' own series, downloaded to data/raw or DATA_DIR=FOLDER
 # verify: builds papers in another folder, and compares that with the committed results
 all pages papers verify: install
-	@$(BIN)/python -P -m regimevol._workflow.make $@ --cores $(CORES)
+	@$(BIN)/python -P -m regimevol_workflow $@ --cores $(CORES)
 
 install: $(VENV)/installed
 

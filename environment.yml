@@ -8,7 +8,6 @@ dependencies:
   - chardet>=7.8
   - cycler>=0.12
   - filelock>=3.16
-  - fonttools>=4.50
   - ipykernel>=7.0
   - ipython>=8.30
   - jinja2>=3.1
@@ -39,9 +38,11 @@ dependencies:
   - requests>=2.32
   - scipy>=1.16
   - seaborn>=0.13
-  - snakemake-minimal>=9.27,<9.28
+  - snakemake-interface-logger-plugins>=2.0
+  - snakemake-minimal>=9.27,<10
   - statsmodels>=0.15
   - tqdm>=4.66
+  - urllib3>=2.6.3
   - xlrd>=2.0
   - pip
   - pip: ["--editable ."]

@@ -5,10 +5,14 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-PARTS = ("Snakefile", "config", "notebooks", "profiles", "workflow")
-
 
 class ShipWorkflow(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        for part in PARTS if version != "editable" else ():
-            build_data["force_include"][str(Path(self.root, part))] = f"regimevol/_project/{part}"
+        if version == "editable":
+            return
+        root = Path(self.root)
+        # The scripts are packages of the wheel.
+        workflow = [path for path in root.glob("workflow/*") if path.name != "scripts"]
+        for path in (root / "config", root / "notebooks", *workflow):
+            place = f"regimevol/_project/{path.relative_to(root).as_posix()}"
+            build_data["force_include"][str(path)] = place

@@ -29,7 +29,7 @@ import yaml
 from arch.data import nasdaq
 
 ROOT = Path(__file__).parents[1]
-PARTS = ("src", "config", "notebooks", "profiles", "workflow")
+PARTS = ("src", "config", "notebooks", "workflow")
 MOST_MEGABYTES = 1000
 
 
@@ -58,7 +58,6 @@ class Copy:
         self.folder, self.cache = folder, cache
         for part in PARTS:
             shutil.copytree(ROOT / part, folder / part)
-        shutil.copy(ROOT / "Snakefile", folder)
         (folder / "data").mkdir()
         compileall.compile_dir(folder, quiet=1)  # as make does
 
@@ -71,9 +70,7 @@ class Copy:
         config = yaml.safe_load(path.read_bytes())
         config["studies"]["demo"]["on_request"] = True
         if chapters:
-            config["chapters"] = {
-                name: config["chapters"][name] | chapters[name] for name in chapters
-            }
+            config["chapters"] = chapters
         path.write_text(yaml.safe_dump(config))
 
     def start(self, cores: int, *targets: str, **environment: str) -> subprocess.Popen[bytes]:

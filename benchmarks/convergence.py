@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 from unittest import mock
 
@@ -22,9 +21,8 @@ import pandas as pd
 import yaml
 
 import regimevol as rv
-from regimevol._series_store import StoredSeries
-from regimevol._workflow.config import load_studies
-from regimevol._workflow.read import read_series
+from regimevol_workflow.config import load_studies
+from regimevol_workflow.reading import read_series
 
 ROOT = Path(__file__).parents[1]
 SIMULATED, LENGTH, FEWEST = 200, 1500, 250
@@ -54,11 +52,9 @@ def real_series() -> dict[str, pd.Series]:
     studies = load_studies(config | {"data_dir": [*sys.argv, "."][1]}, ROOT)
     found = {}
     for series in (studies["demo"].series | studies["papers"].series).values():
-        with TemporaryDirectory() as folder:
-            if series.missing:
-                continue
-            read_series(series, Path(folder), {})
-            prices = StoredSeries.load(Path(folder)).prices
+        if series.missing:
+            continue
+        prices = read_series(series, {}).prices
         for frequency in ("daily", "weekly"):
             returns = 100 * rv.log_returns(rv.resample_prices(prices, frequency))
             if len(returns) >= FEWEST:

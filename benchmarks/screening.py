@@ -60,7 +60,7 @@ def main(paths: list[str]) -> None:
     for path in paths:
         table = pd.read_csv(path, index_col=0)
         table.index = pd.DatetimeIndex(table.index.str[:10], name="Date")
-        table = table.loc[table.index >= "1990", ["Close", "High", "Low", "Volume"]]
+        table = table[["Close", "High", "Low", "Volume"]].sort_index().truncate(before="1990")
         rows += outcomes(table.astype(float), rng)
     found = pd.DataFrame(rows, columns=["case", "outcome"])
     print(pd.crosstab(found["case"], found["outcome"], margins=True).to_string())

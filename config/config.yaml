@@ -1,91 +1,21 @@
 # docs/configuration.md explains every key.
-seed: 1
 data_dir: data/raw
+# seed: 1  # of every chapter, in place of the one in its notebook
 
-# Each chapter's parameters, for every study that does not set its own.
+# The chapters of every study that does not list its own. A notebook's first code cell has its
+# parameters and their defaults, and a value here takes their place. For example:
+#   02_garch: {law: skew-t, horizon: 20}
 chapters:
-  01_descriptive:
-    frequencies: [daily, weekly]
-    lags: 10
-    granger_lags: 5
-    acf_lags: 40
-  02_garch:
-    frequencies: [daily, weekly]
-    law: t
-    lags: 10
-    horizon: 60
-  03_ms_garch:
-    frequencies: [daily, weekly]
-    law: t
-    horizon: 60
-    starts: null
-    min_duration: 10
-    replications: 99
-    draws: 2000
-  04_rs_options:
-    rate: null
-    dividend_yield: 0.0
-    regimes: 2
-    days: [25, 258]
-    pairs: 10000
-  05_nikkei_monte_carlo:
-    rate: null
-    dividend_yield: 0.0
-    windows: 71
-    window: 2500
-    forms: [haas, klaassen]
-    days: [10, 20, 30]
-    pairs: 10000
-    martingale: false
-  06_ternary_jumps:
-    simulated: false
-    steps_a_year: null
-    most_returns: 50000
-    false_alarm: 0.01
-    window: 20
-    share: 0.15
-    surrogates: 100
-    experiments: false
-    paths: 1000
-    replications: 100
-  07_hmm_sv:
-    window: 30
-    most_states: 6
-    splits: [2, 3, 4]
-    priors: {}
-    draws: 10000
-    chains: 4
-    warmup: 500
-    particles: 10000
-    regimes: 2
-    horizon: 60
-    replications: 0
-  08_discrete_sv:
-    states: [3, 4, 5, 6, 7, 8, 9, 10]
-    held_out: 750
-    refit: 250
-    draws: 4000
-  09_forecast_risk:
-    models:
-      [ewma, garch, garch-t, gjr-t, gjr, egarch, aparch, nagarch, figarch, component,
-       regime-switching, ms-garch, ms-gjr, discrete-sv, sv, sv-leverage, har]
-    held_out: 1000
-    refit: 21
-    window: 2500
-    min_duration: 10
-    horizon: 10
-    levels: [0.01, 0.05]
-    pairs: 10000
-  10_smiles:
-    models: [garch-t, gjr, egarch, nagarch, ms-gjr, ms-egarch, ms-nagarch, sv-leverage]
-    rate: null
-    dividend_yield: 0.0
-    window: 2500
-    refit: 125
-    min_duration: 10
-    days: [5, 130]
-    dates: 24
-    pairs: 5000
+  01_descriptive: {}
+  02_garch: {}
+  03_ms_garch: {}
+  04_rs_options: {}
+  05_nikkei_monte_carlo: {}
+  06_ternary_jumps: {}
+  07_hmm_sv: {}
+  08_discrete_sv: {}
+  09_forecast_risk: {}
+  10_smiles: {}
 
 # How to read your own data/NAME.csv, where the file alone does not settle it. For example:
 #   files:

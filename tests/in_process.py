@@ -19,11 +19,16 @@ from matplotlib.figure import Figure
 from nbformat.v4 import new_output
 
 from regimevol import _layout
-from regimevol._workflow.config import load_studies, page_frame
-from regimevol._workflow.pages.provenance import publish_index
-from regimevol._workflow.pages.publish import publish_chapter
-from regimevol._workflow.read import read_quotes, read_series
+from regimevol._series_store import StoredSeries
 from regimevol.report import _chapter
+from regimevol_workflow.config import load_studies, page_frame
+from regimevol_workflow.notebooks import defaults, notebook_file
+from regimevol_workflow.ownership import as_json
+from regimevol_workflow.paths import NOTEBOOK, RECIPE
+from regimevol_workflow.plans import Plan
+from regimevol_workflow.reading import read_quotes, read_series
+from regimevol_workflow.steps.index import publish_index
+from regimevol_workflow.steps.page import publish_chapter
 
 
 def _run_cell(cell, names, patch):
@@ -56,33 +61,42 @@ def _run_notebook(source, parameters, stage, drawn):
                 try:
                     if cell.cell_type == "code":
                         _run_cell(cell, names, patch)
-                except _chapter.ChapterLeftOut:
+                except SystemExit:
                     del notebook.cells[place + 1 :]
                     break
                 if "parameters" in cell.metadata.get("tags", []):
                     names |= parameters
     code = next(cell for cell in notebook.cells if cell.cell_type == "code")
     code.outputs += [new_output("stream", name="stderr", text=str(own)) for own in caught]
-    nbformat.write(notebook, stage / _layout.NOTEBOOK)
+    nbformat.write(notebook, stage / NOTEBOOK)
 
 
-def _build_study(name, study, seed, drawn):
-    for key, series in study.series.items():
-        read_series(series, folder := _layout.series_folder(name, key), {})
+def _build_study(name, study, drawn):
+    root = Path.cwd()
+    plan = Plan(name, study, root)
+    for key, source in study.series.items():
+        folder = _layout.series_folder(name, key)
+        read_series(source, {}).save(folder)
+        (folder / RECIPE).write_bytes(as_json(plan.series[key]))
         if key in study.quotes:
-            read_quotes(study.quotes[key], folder, _layout.quotes_folder(name, key))
+            quotes = read_quotes(study.quotes[key], StoredSeries.load(folder))
+            folder = _layout.quotes_folder(name, key)
+            quotes.save(folder)
+            (folder / RECIPE).write_bytes(as_json(plan.quotes[key]))
     for chapter, parameters in study.chapters.items():
         stage = _layout.chapter_folder(name, chapter)
-        _run_notebook(_layout.notebook_file(chapter), parameters, stage, drawn)
-        publish_chapter(name, chapter, page_frame(study.outline, chapter), study.source)
-    publish_index(name, study.record(seed), {}, study.quote_hashes())
+        _run_notebook(notebook_file(chapter), parameters, stage, drawn)
+        (stage / RECIPE).write_bytes(as_json(defaults(root, chapter) | parameters))
+        frame = page_frame(study.outline, chapter)
+        publish_chapter(name, chapter, frame, plan.marks(chapter, root))
+    publish_index(name, plan.whole)
 
 
 def build_in_process(project, undrawn=()):
     """Gives what the steps print. The studies in `undrawn` get no figures."""
     config = yaml.safe_load(project.text("config/config.yaml"))
     with contextlib.chdir(project.root), contextlib.redirect_stderr(io.StringIO()) as output:
-        for name, study in load_studies(config, Path()).items():
+        for name, study in load_studies(config, project.root).items():
             if not study.on_request:
-                _build_study(name, study, config["seed"], name not in undrawn)
+                _build_study(name, study, name not in undrawn)
     return output.getvalue()

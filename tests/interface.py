@@ -88,7 +88,7 @@ def _keys(node, path, schema):
 
 def describe(root):
     schema = yaml.safe_load((root / "workflow/schemas/config.schema.yaml").read_text("utf-8"))
-    rules = re.findall(r"^rule (\w+):", (root / "Snakefile").read_text("utf-8"), re.M)
+    rules = re.findall(r"^rule (\w+):", (root / "workflow/Snakefile").read_text("utf-8"), re.M)
     targets = re.search(r"^\.PHONY:(.*)", (root / "Makefile").read_text("utf-8"), re.M)[1].split()
     others = [*_flags(), *_keys(schema, "config", schema), *(f"snakemake {rule}" for rule in rules)]
     others += [f"make {target}" for target in targets]

@@ -39,6 +39,8 @@ def price_file(seed, rows=400, volume=True):
 def _snakemake(root, arguments, environment, log):
     from snakemake.cli import main  # noqa: PLC0415 - only the forks need it
 
+    for name in [name for name in sys.modules if name.startswith("regimevol")]:
+        del sys.modules[name]  # or the Snakefile would get this clone's package, not its own
     os.chdir(root)
     os.environ.clear()
     os.environ.update(environment)
@@ -50,10 +52,9 @@ def _snakemake(root, arguments, environment, log):
 class Project:
     def __init__(self, root):
         self.root = root
-        (root / "src").symlink_to(ROOT / "src")  # a copy would compile the kernels again
-        for name in ("config", "notebooks", "profiles", "workflow"):
+        (root / "src").symlink_to(ROOT / "src")
+        for name in ("config", "notebooks", "workflow"):
             shutil.copytree(ROOT / name, root / name, ignore=shutil.ignore_patterns("__pycache__"))
-        shutil.copy(ROOT / "Snakefile", root)
         (root / "data").mkdir()
 
     @contextlib.contextmanager
@@ -77,8 +78,9 @@ class Project:
         assert (process.exitcode == 0) == succeeds, output[-3000:]
         return output
 
-    def planned(self, target=PAGE):
-        return Counter(re.findall(r"^(?:local)?rule (\w+):", self.build(target, "--dry-run"), re.M))
+    def planned(self, *targets):
+        output = self.build(*(targets or [PAGE]), "--dry-run")
+        return Counter(re.findall(r"^(?:local)?rule (\w+):", output, re.M))
 
     def text(self, path):
         return (self.root / path).read_text("utf-8")

@@ -19,7 +19,6 @@ MANIFEST = "file,github_repository,commit,path,sha256\n" + "".join(
 )
 FIRST, SECOND = FILES
 ONLY_SECOND = {SECOND: FILES[SECOND]}
-NOON = "Mon, 01 Jan 2001 12:00:00 GMT"
 
 
 class Handler(BaseHTTPRequestHandler):

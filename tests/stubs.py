@@ -15,6 +15,7 @@ from projects import Project
 CHAPTERS = OTHER, FORECAST = "04_rs_options", "09_forecast_risk"
 CODE = """
 import os, pathlib, sys, time
+import pyarrow.parquet
 from IPython.display import publish_display_data
 
 orders = pathlib.Path({orders!r})
@@ -24,8 +25,8 @@ while (orders / "{name}.wait").exists():
     time.sleep(0.02)
 if (order := orders / "{name}.py").exists():
     exec(order.read_text())
-prices = pathlib.Path(".snakemake/regimevol/studies", study, "series", markets[0], "prices.csv")
-rows = len(prices.read_text().splitlines()) - 1
+prices = pathlib.Path(".snakemake/regimevol/studies", study, "series", markets[0], "prices.parquet")
+rows = pyarrow.parquet.read_metadata(prices).num_rows
 tables = pathlib.Path(os.environ["REGIMEVOL_STAGE"], "tables")
 tables.mkdir()
 (tables / "{name}_rows.csv").write_text(str(rows))
@@ -54,17 +55,18 @@ class StubProject(Project):
             path.unlink()
         for name in CHAPTERS:
             self._write_notebook(name)
-        (root / "workflow/scripts/compile.py").write_text("")
+        (root / "workflow/scripts/regimevol_workflow/steps/compile.py").write_text("")
         with self.config() as config:
             config["chapters"], config["studies"] = {name: {} for name in CHAPTERS}, {}
         (root / "My env's (1)").symlink_to(sys.prefix)
         self.python = root / "My env's (1)" / Path(sys.executable).relative_to(sys.prefix)
         (root / "home").write_text("Not even root can make a folder in a file.")
+        paths = os.pathsep.join([str(root / "src"), str(root / "workflow/scripts"), ""])
         self.environment = {
             name: value
             for name, value in os.environ.items()
             if not name.startswith(("XDG_", "MPL", "REGIMEVOL_"))
-        } | {"HOME": str(root / "home"), "PYTHONPATH": f"{root / 'src'}{os.pathsep}"}
+        } | {"HOME": str(root / "home"), "PYTHONPATH": paths}
 
     def _write_notebook(self, name):
         parameters = "study = ''; markets = []" + "; quoted = []" * (name == OTHER)

@@ -21,13 +21,23 @@ ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 NOTEBOOKS = sorted(
     path
-    for folder in ("notebooks", "notebooks/summaries", "docs")
+    for folder in ("notebooks", "notebooks/summaries", "notebooks/examples", "docs")
     for path in (ROOT / folder).glob("*.ipynb")
 )
 
 
+def conda_packages(name):
+    return yaml.safe_load((ROOT / name).read_text())["dependencies"]
+
+
+def test_the_rules_environment_is_the_projects_without_snakemake_and_jupyter():
+    entries = map(str, conda_packages("environment.yml"))
+    needed = [text for text in entries if not re.match(r"\W*(pip|snakemake|jupyterlab)", text)]
+    assert conda_packages("workflow/envs/regimevol.yaml") == needed
+
+
 def test_environment_yml_matches_pyproject():
-    entries = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    entries = conda_packages("environment.yml")
     renamed = {"snakemake-minimal": "snakemake", "matplotlib-base": "matplotlib", "arch-py": "arch"}
     conda = [Requirement(entry) for entry in entries if isinstance(entry, str) and entry != "pip"]
     wanted = map(
@@ -47,7 +57,7 @@ def test_make_installs_wheels_only_and_no_tool_for_tests():
     plan = subprocess.check_output(["make", "--dry-run", "--always-make"], cwd=ROOT, text=True)
     assert "--only-binary :all:" in plan
     assert "[dev]" not in plan
-    (snakemake,) = (text for text in PROJECT["dependencies"] if text.startswith("snakemake"))
+    (snakemake,) = (text for text in PROJECT["dependencies"] if text.startswith("snakemake>"))
     assert "10" not in Requirement(snakemake).specifier
 
 

@@ -14,7 +14,7 @@ from interface import breaks, describe
 from projects import ROOT, price_file
 
 import regimevol as rv
-from regimevol._workflow.config import load_studies
+from regimevol_workflow.config import load_studies
 
 RELEASE = "d83e4ba"
 

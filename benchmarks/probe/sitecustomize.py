@@ -20,7 +20,7 @@ KINDS = {
     ),
     "reading": ("regimevol/io", "regimevol/series"),
     "HTML and tables": (
-        "_workflow/pages",
+        "regimevol_workflow/pages",
         "regimevol/report",
     ),
     "notebook cells": ("/ipykernel_",),
@@ -50,14 +50,6 @@ def save() -> None:
         json.dump({"milliseconds": spent, "megabytes": megabytes}, file)
 
 
-def begin() -> None:
-    """A fork inherits the counts, but its clock starts at zero and it has no timer."""
-    global milliseconds, saved
-    spent.clear()
-    milliseconds, saved = 0, 0.0
-    signal.setitimer(signal.ITIMER_PROF, 0.02, 0.02)
-
-
 def end() -> None:
     signal.setitimer(signal.ITIMER_PROF, 0)
     sample(0, None)
@@ -65,6 +57,5 @@ def end() -> None:
 
 
 signal.signal(signal.SIGPROF, sample)
-begin()
-os.register_at_fork(after_in_child=begin)
+signal.setitimer(signal.ITIMER_PROF, 0.02, 0.02)
 atexit.register(end)

@@ -13,7 +13,7 @@ import platformdirs
 from regimevol._layout import PACKAGE
 
 
-def _is_writable(folder: Path) -> bool:
+def is_writable(folder: Path) -> bool:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -22,14 +22,8 @@ def _is_writable(folder: Path) -> bool:
     return True
 
 
-def _root() -> Path:
+def cache_root() -> Path:
     return Path(os.environ.get("REGIMEVOL_CACHE") or platformdirs.user_cache_dir("regimevol"))
-
-
-def cache_folder(name: str) -> Path | None:
-    """A writable folder of that name, or None if there can be none."""
-    folder = _root() / name
-    return folder if _is_writable(folder) else None
 
 
 @cache
@@ -42,23 +36,5 @@ def kernel_folder() -> Path | None:
     digest = hashlib.sha256(f"{version('numba')} {sys.version}".encode())
     for source in sorted((PACKAGE / "kernels").rglob("*.py")):
         digest.update(source.relative_to(PACKAGE).as_posix().encode() + source.read_bytes())
-    return cache_folder(f"kernels-{digest.hexdigest()[:16]}")
-
-
-def homeless_environment(spare: Path) -> dict[str, str]:
-    """The variables that send to `spare` each cache that cannot be written where it belongs."""
-    caches, spare = Path(platformdirs.user_cache_dir()), spare.absolute()
-    plotting = [caches / "matplotlib", Path(platformdirs.user_config_dir("matplotlib"))]
-    needs = {
-        "REGIMEVOL_CACHE": [_root()],
-        "XDG_CACHE_HOME": [caches / "snakemake/source-cache/snakemake-runtime-cache"],
-        "MPLCONFIGDIR": [Path(own)] if (own := os.environ.get("MPLCONFIGDIR")) else plotting,
-    }
-    found = {
-        name: spare / name.lower()
-        for name, folders in needs.items()
-        if not all(map(_is_writable, folders))
-    }
-    if found:
-        found.setdefault("REGIMEVOL_CACHE", _root())  # or it would follow XDG_CACHE_HOME
-    return {name: str(folder) for name, folder in found.items()}
+    folder = cache_root() / f"kernels-{digest.hexdigest()[:16]}"
+    return folder if is_writable(folder) else None

@@ -1,13 +1,12 @@
 """Progress of a long loop, on standard error."""
 
-import time
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable
 from typing import TypeVar
 
 from tqdm import tqdm
 
 Item = TypeVar("Item")
-_PATIENCE = 3.0
+_DELAY = 3.0  # seconds
 
 
 def track(items: Iterable[Item], label: str, total: int | None = None) -> Iterable[Item]:
@@ -27,11 +26,5 @@ def track(items: Iterable[Item], label: str, total: int | None = None) -> Iterab
     Iterable
         The same items.
     """
-    began, rest = time.monotonic(), iter(items)
-    total = len(items) if total is None and isinstance(items, Sized) else total
-    # Making a bar takes longer than many short loops do.
-    for done, item in enumerate(rest, 1):
-        yield item
-        if time.monotonic() > began + _PATIENCE and done != total:
-            yield from tqdm(rest, label, total, leave=False, initial=done)
-            return
+    bar: Iterable[Item] = tqdm(items, label, total, leave=False, delay=_DELAY)
+    return bar

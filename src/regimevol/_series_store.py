@@ -15,11 +15,6 @@ from regimevol.series._returns import extent
 from regimevol.series._settings import calendar_of
 
 
-def _dated(path: Path) -> pd.DataFrame:
-    table = pd.read_csv(path, index_col=0)
-    return table.set_axis(pd.to_datetime(table.index, format="ISO8601"))
-
-
 @dataclass(frozen=True)
 class About:
     label: str
@@ -46,40 +41,51 @@ class StoredSeries:
         return calendar_of(self.prices, self.about.overrides)
 
     def save(self, folder: Path) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
-        self.prices.to_csv(folder / "prices.csv")
-        if self.weekly is not None:
-            self.weekly.to_csv(folder / "weekly.csv")
-        if self.bars is not None:
-            self.bars.to_csv(folder / "bars.csv")
+        tables = {"prices": self.prices, "weekly": self.weekly, "bars": self.bars}
         for frequency, prices in self.as_published.items():
-            prices.to_csv(folder / f"{frequency}.published.csv")
+            tables[f"published.{frequency}"] = prices
         for role, values in self.companions.items():
-            values.to_csv(folder / f"{role}.companion.csv")
+            tables[f"companion.{role}"] = values.to_frame()
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, table in tables.items():
+            if table is not None:
+                table.to_parquet(folder / f"{name}.parquet")
         (folder / "about.json").write_text(json.dumps(asdict(self.about)))
         (folder / "about.html").write_text(self.to_html(recipe=True), "utf-8")
 
     @classmethod
     def load(cls, folder: Path) -> "StoredSeries":
         about = About(**json.loads((folder / "about.json").read_text()))
-        paths = {path.name.partition(".")[0]: path for path in folder.glob("*.companion.csv")}
-        companions = {role: _dated(path).iloc[:, 0] for role, path in paths.items()}
-        weekly = _dated(path) if (path := folder / "weekly.csv").is_file() else None
-        theirs = {p.name.partition(".")[0]: _dated(p) for p in folder.glob("*.published.csv")}
-        bars = _dated(path) if (path := folder / "bars.csv").is_file() else None
-        return cls(about, _dated(folder / "prices.csv"), companions, weekly, theirs, bars)
+        tables = {path.stem: pd.read_parquet(path) for path in sorted(folder.glob("*.parquet"))}
+        companions = {}
+        as_published = {}
+        for name, table in tables.items():
+            kind, _, key = name.partition(".")
+            if kind == "companion":
+                companions[key] = table.iloc[:, 0]
+            elif kind == "published":
+                as_published[key] = table
+        return cls(
+            about,
+            tables["prices"],
+            companions,
+            tables.get("weekly"),
+            as_published,
+            tables.get("bars"),
+        )
 
     @property
     def recipe(self) -> str:
         """How the paper's own sample departs from the prices; "" if there is none."""
-        steps = self.about.recipe
-        return f"The paper’s own sample, for the results as published: {steps}" * bool(steps)
+        if not self.about.recipe:
+            return ""
+        return f"The paper’s own sample, for the results as published: {self.about.recipe}"
 
     def to_html(self, *, recipe: bool = False) -> str:
         """What the series is and what looks wrong in it, with the details of reading folded."""
 
         def items(lines: list[str]) -> str:
-            marked = (re.sub(r"`(\w+)`", r"<code>\1</code>", escape(line)) for line in lines)
+            marked = (re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(line)) for line in lines)
             return "".join(f"<li>{line}</li>" for line in marked)
 
         about = self.about
@@ -101,12 +107,11 @@ class StoredQuotes:
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.quotes.to_csv(folder / "quotes.csv", index=False)
-        (folder / "left_out.json").write_text(json.dumps(self.left_out))
-        (folder / "reading.json").write_text(json.dumps(self.reading))
+        self.quotes.to_parquet(folder / "quotes.parquet")
+        notes = {"left_out": self.left_out, "reading": self.reading}
+        (folder / "about.json").write_text(json.dumps(notes))
 
     @classmethod
     def load(cls, folder: Path) -> "StoredQuotes":
-        quotes = pd.read_csv(folder / "quotes.csv", parse_dates=["quote_date", "expiry"])
-        paths = folder / "left_out.json", folder / "reading.json"
-        return cls(quotes, *(json.loads(p.read_text()) if p.is_file() else [] for p in paths))
+        notes = json.loads((folder / "about.json").read_text())
+        return cls(pd.read_parquet(folder / "quotes.parquet"), **notes)

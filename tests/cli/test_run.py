@@ -12,10 +12,11 @@ import pytest
 from projects import price_file
 from stubs import FORECAST, OTHER, StubProject, wait_for
 
-from regimevol._workflow import command
-from regimevol._workflow.command import find_cause
-from regimevol._workflow.control import locked, one_message
 from regimevol.cli import main
+from regimevol_workflow import command
+from regimevol_workflow.command import find_cause
+from regimevol_workflow.processes import locked
+from regimevol_workflow.steps import logged
 
 RUN = ("run", "mine.csv", "--out", "my out", "--cores", "1")
 TRAP = "open('was imported', 'w')\nraise SystemExit(1)\n"
@@ -154,16 +155,17 @@ def test_a_fault_in_snakemake_itself_is_quoted(story):
     assert log.endswith("logs/run.txt")
 
 
-def test_a_killed_command_takes_its_build_with_it(story):
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+def test_a_killed_command_takes_its_build_with_it(story, number):
     project = story.project
     (project.orders / f"{OTHER}.pid").unlink()
     (project.orders / f"{OTHER}.wait").touch()
     with project.command("run", "other.csv", "--out", "my out", "--chapters", "4") as process:
         project.kernel(OTHER, process)
         family = psutil.Process(process.pid).children(recursive=True)
-        process.kill()
+        process.send_signal(number)
         wait_for(lambda: not running(family), SimpleNamespace(poll=lambda: None))
-    assert f"{OTHER} saw 30 rows" in (story.out / "index.html").read_text()
+    assert f"{OTHER} saw 30 rows" in (story.out / "results/mine/index.html").read_text()
 
 
 @pytest.mark.parametrize("name", ["index.html", "logs/run.txt", "logs"])
@@ -211,9 +213,8 @@ def test_a_user_with_no_name_gets_one_for_snakemake(tmp_path, monkeypatch):
     assert command._environment(tmp_path, isolated=True)["USER"] == "unknown"
 
 
-def test_an_unforeseen_error_in_a_step_is_a_message_above_its_traceback(tmp_path, monkeypatch):
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
-    with pytest.raises(SystemExit), one_message(str(log := tmp_path / "step.log")):
+def test_an_unforeseen_error_in_a_step_is_a_message_above_its_traceback(tmp_path):
+    with pytest.raises(SystemExit), logged(str(log := tmp_path / "step.log"), "a step"):
         raise OSError(28, "No space left on device", str(tmp_path / "a.csv"))
     message, _, rest = log.read_text().partition("\n\n")
     assert message == f"regimevol: {tmp_path}/a.csv: No space left on device.\nSee {log}."

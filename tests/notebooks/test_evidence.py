@@ -10,9 +10,9 @@ from scipy import stats as distributions
 import regimevol as rv
 from regimevol import stats
 from regimevol._layout import series_folder
-from regimevol._workflow.read import read_series
-from regimevol._workflow.sources import find_sources
 from regimevol.report import Chapter, _chapter
+from regimevol_workflow.reading import read_series
+from regimevol_workflow.sources import find_sources
 from support import abhijit, bosire, evidence, kalovwe, kalovwe_checks, ngassima
 
 WEEKS = {"inferred": True, "weekly_end": "2018-07-31", "repeat_last_week": {"volume": 2.4497e9}}
@@ -25,7 +25,7 @@ def read(tmp_path, monkeypatch):
 
     def read(settings, variable="returns", frequency="daily", folder=tmp_path):
         series = find_sources({"label": "A", **settings}, folder, "series: a:").prices
-        read_series(series, series_folder("s", "a"), {})
+        read_series(series, {}).save(series_folder("s", "a"))
         chapter = Chapter("s", "01_x")
         plain = chapter.panels(["a"], variable, [frequency], minimum=10)
         return chapter, plain[0].samples[0], chapter.as_published(plain)[0]

@@ -7,7 +7,7 @@ from in_process import build_in_process
 from projects import Project
 
 import regimevol as rv
-from regimevol._workflow.pages import across, index
+from regimevol_workflow.pages import across, index
 
 CHAPTER, LENGTH = "09_forecast_risk", 3000
 CALM = {"omega_1": 0.1, "alpha_1": 0.02, "beta_1": 0.5, "p_1_2": 0.015}

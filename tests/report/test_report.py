@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 
 import regimevol as rv
 from regimevol._series_store import About, StoredSeries
-from regimevol._workflow.read import read_series
-from regimevol._workflow.sources import find_sources
 from regimevol.report import _tables, fit_notes, fit_rows, number, plots, show_fits, tally, wide
 from regimevol.report._samples import UnsupportedError, make_sample
+from regimevol_workflow.reading import read_series
+from regimevol_workflow.sources import find_sources
 
 HOSTILE = r"=<script>&_%$#{x}~^\input{none}"
 
@@ -122,9 +122,8 @@ def test_samples_use_the_span_with_volume_or_say_why_not(sp500_prices):
 
 def test_a_weekly_sample_can_have_an_end_of_its_own(tmp_path):
     settings = {"label": "S&P", "bundled": "sp500", "start": "2001-01-02", "end": "2017-12-29"}
-    read_series(
-        find_sources(settings | {"weekly_end": "2018-08-10"}, tmp_path, "").prices, tmp_path, {}
-    )
+    source = find_sources(settings | {"weekly_end": "2018-08-10"}, tmp_path, "").prices
+    read_series(source, {}).save(tmp_path)
     series = StoredSeries.load(tmp_path)
     daily, weekly = (
         make_sample(series, "returns", own, 100).returns for own in ("daily", "weekly")

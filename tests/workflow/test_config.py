@@ -1,16 +1,13 @@
 from pathlib import Path
 
+import nbformat
 import pytest
 import yaml
 
 import regimevol as rv
-from regimevol._workflow.config import (
-    check_for_cluster,
-    declared_parameters,
-    load_studies,
-    page_frame,
-)
-from regimevol._workflow.read import read_series
+from regimevol_workflow.config import check_for_cluster, load_studies, page_frame
+from regimevol_workflow.notebooks import defaults
+from regimevol_workflow.reading import read_series
 
 ROOT = Path(__file__).parents[2]
 
@@ -25,6 +22,7 @@ def config(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
+        ("chapters/11_absent", {}, "notebooks/11_absent.ipynb does not exist"),
         ("datadir", "x", "Did you mean 'data_dir'"),
         ("chapters/02_garch/lgas", 5, r"chapters\.02_garch: 'lgas' .* Did you mean 'lags'"),
         ("chapters/02_garch/lags", 0, r"chapters\.02_garch\.lags: 0 is less"),
@@ -44,6 +42,7 @@ def test_mistakes_are_named(config, path, value, message):
     for parent in parents:
         place = place[parent]
     place[key] = value
+    Path("data/mine.csv").touch()
     with pytest.raises(rv.DataError, match=message):
         load_studies(config, ROOT)
 
@@ -65,13 +64,37 @@ def test_a_file_cannot_take_a_studys_name(config):
         load_studies(config, ROOT)
 
 
-def test_config_sets_exactly_the_parameters_that_each_notebook_has(config):
+def test_each_default_is_in_its_notebook_alone(config):
+    assert "seed" not in config
+    assert not any(config["chapters"].values())
     schema = yaml.safe_load((ROOT / "workflow/schemas/config.schema.yaml").read_text())
-    for chapter, parameters in load_studies(config, ROOT)["demo"].chapters.items():
-        declared = declared_parameters(ROOT / f"notebooks/{chapter}.ipynb")
-        assert set(parameters) == declared
-        allowed = schema["$defs"]["chapters"]["properties"][chapter]["properties"]
-        assert set(allowed) == declared - {"study", "seed", "quoted", "absent"}
+    for chapter, rules in schema["$defs"]["chapters"]["properties"].items():
+        assert set(rules["properties"]) <= set(defaults(ROOT, chapter))
+
+
+@pytest.mark.parametrize(
+    ("cell", "chosen", "given"),
+    [
+        ("markets = None; seed = 7", {}, {"markets": ["sp500", "nasdaq"]}),
+        ("markets = ['nasdaq']", {}, {"markets": ["nasdaq"]}),
+        ("markets = ['nasdaq']", {"markets": ["sp500"]}, {"markets": ["sp500"]}),
+        ("markets = ['of another study']", {}, {"markets": ["sp500", "nasdaq"]}),
+        ("prices = 'mine.csv'", {}, {"prices": None}),
+        ("%matplotlib inline\nsize: int = 2 * 3", {"size": 4}, {"size": 4}),
+    ],
+)
+def test_a_new_chapters_cell_holds_unless_config_sets_it(config, tmp_path, cell, chosen, given):
+    (tmp_path / "workflow").symlink_to(ROOT / "workflow")
+    (tmp_path / "notebooks").mkdir()
+    cells = [nbformat.v4.new_code_cell(cell, metadata={"tags": ["parameters"]})]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), "notebooks/11_new.ipynb")
+    config["studies"] = {"demo": config["studies"]["demo"] | {"chapters": {"11_new": chosen}}}
+    assert load_studies(config, tmp_path)["demo"].chapters == {"11_new": given}
+
+
+def test_a_seed_in_config_reaches_every_chapter(config):
+    chapters = load_studies(config | {"seed": 5}, ROOT)["demo"].chapters
+    assert {parameters["seed"] for parameters in chapters.values()} == {5}
 
 
 def test_quotes_are_found_by_name_or_in_config(config):
@@ -93,7 +116,8 @@ def test_a_config_saved_with_fewer_chapters_still_loads(config):
         assert list(study.chapters) == list(current)[:4]
         assert study.chapters["03_ms_garch"].pop("starts") == 36
         assert study.chapters["04_rs_options"].pop("rate") == 0.06  # no longer the default
-        assert all(own.items() <= current[key].items() for key, own in study.chapters.items())
+        for key, parameters in study.chapters.items():
+            assert parameters.items() <= (defaults(ROOT, key) | current[key]).items()
     for chapters in (saved["chapters"], saved["studies"]["papers"]["chapters"]):
         del chapters["03_ms_garch"], chapters["04_rs_options"]
     assert list(load_studies(saved, ROOT)["demo"].chapters) == ["01_descriptive", "02_garch"]
@@ -136,7 +160,7 @@ def test_run_does_not_send_its_user_to_the_project_s_config(config):
     config["files"] = {"p": {"rate": {"path": "absent.csv", "unit": "percent"}}}
     config["run"] = {"files": ["p.csv"], "chapters": ["02_garch"], "together": False}
     with pytest.raises(rv.DataError, match=r"absent\.csv: no such file.* --config\.$"):
-        read_series(load_studies(config, ROOT)["p"].series["prices"], Path("out"), {})
+        read_series(load_studies(config, ROOT)["p"].series["prices"], {})
 
 
 def test_a_chapter_repeats_only_its_part_of_the_note(config):

@@ -12,8 +12,9 @@ from projects import ROOT, price_file
 from stubs import FORECAST, OTHER, StubProject
 
 from regimevol import DataError
-from regimevol._workflow.pages.preview import preview
+from regimevol_workflow.pages.preview import preview
 
+INDEX = {"draft": 1, "index": 1}
 QUOTES, RATES = "data/quotes/mine.csv", "data/rates/mine.csv"
 
 
@@ -41,7 +42,7 @@ def project(tmp_path_factory):
     for name, text in files.items():
         (project.root / name).parent.mkdir(exist_ok=True)
         (project.root / name).write_text(text)
-    project.made = project.finish("all", module="regimevol._workflow.make")
+    project.made = project.finish("all", module="regimevol_workflow")
     return project
 
 
@@ -119,7 +120,7 @@ def test_pages_are_rendered_again_only_if_their_sources_changed(project, monkeyp
 def test_new_quotes_rebuild_one_chapter_and_bad_ones_lose_nothing(project):
     before = project.files()
     with project.edited(QUOTES, ",C,", ",X,"):
-        assert project.planned() == {"quotes": 1, "chapter": 1, "page": 1, "index": 1}
+        assert project.planned() == {"quotes": 1, "chapter": 1, "page": 1} | INDEX
         output = project.build(succeeds=False)
     assert f"regimevol: {QUOTES}, row 2: the type must be call or put" in output
     assert project.files() == before
@@ -138,13 +139,3 @@ def test_a_page_that_is_not_ours_stops_the_build_before_any_step(project):
     before = project.files()
     assert f"regimevol: {theirs} is in the way" in project.build(succeeds=False)
     assert project.files() == before
-
-
-@pytest.mark.parametrize(
-    ("flags", "kept"), [((), False), (("--max-jobs-per-timespan=50/1s",), True)]
-)
-def test_only_a_users_own_rate_limit_keeps_waking_the_scheduler(project, flags, kept):
-    probe = "onsuccess:\n    print('Limited:', workflow.scheduler.job_rate_limiter is not None)"
-    with project.edited("Snakefile", "onsuccess:", probe):
-        output = project.build(".snakemake/regimevol/kernels/garch", "--force", *flags)
-    assert f"Limited: {kept}" in output

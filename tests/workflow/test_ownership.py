@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from regimevol import DataError
-from regimevol._layout import receipt_file
-from regimevol._workflow import ownership
-from regimevol._workflow.ownership import Ledger, replace, sealed, standing
+from regimevol_workflow import ownership
+from regimevol_workflow.ownership import Ledger, replace, sealed, standing
+from regimevol_workflow.paths import receipt_file
 
 TABLES = Path("results/s/tables")
 A, B = TABLES / "02_garch_a.csv", TABLES / "02_garch_b.csv"

@@ -8,8 +8,8 @@ import pytest
 from projects import price_file
 from stubs import FORECAST, StubProject
 
-from regimevol._workflow.compare import differences
-from regimevol._workflow.verify import judge
+from regimevol_workflow.compare import differences
+from regimevol_workflow.verify import judge
 
 SAVED = """series,status,converged,value,simulation_error
 A,close,True,1.0,
@@ -85,10 +85,10 @@ def test_it_compares_with_the_commit_and_leaves_the_results_alone(tmp_path):
     for command in (["init"], ["add", "results"], [*identity, "commit", "-m", "Results"]):
         subprocess.run(["git", *command], cwd=tmp_path, check=True, capture_output=True)
     saved.write_text("overwritten")
-    result = project.finish("verify", module="regimevol._workflow.make")
+    result = project.finish("verify", module="regimevol_workflow")
     assert (result.returncode, saved.read_text()) == (0, "overwritten"), result.stderr
     assert result.stdout.startswith("1 tables agree, and 0 differ.")
 
     (tmp_path / "data/raw/a.csv").write_text(price_file(1, 31))
-    result = project.finish("verify", module="regimevol._workflow.make")
+    result = project.finish("verify", module="regimevol_workflow")
     assert result.returncode == 1 and f"tables/{FORECAST}_rows.csv differs:" in result.stdout

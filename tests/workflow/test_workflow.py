@@ -5,6 +5,7 @@ import json
 import os
 import re
 import signal
+import zipfile
 from urllib.parse import unquote
 
 import numpy as np
@@ -93,7 +94,7 @@ def test_unsupported_parts_are_left_out_and_names_stay_text(project):
         html = project.text(f"results/{ODD_STUDY}/{page}.html")
         assert "=a &lt;b&gt;$x$ {c} 日 &amp; it" in html
         assert "<b>" not in html
-        assert "ChapterLeftOut" not in html
+        assert not re.search("SystemExit|To exit", html)
     assert f"\n'{ODD_NAME}," in project.text(
         f"results/{ODD_STUDY}/tables/01_descriptive_moments.csv"
     )
@@ -113,8 +114,16 @@ def test_a_second_run_does_nothing(project):
 @pytest.mark.parametrize(
     ("path", "old", "new", "jobs"),
     [
-        ("config/config.yaml", "horizon: 60", "horizon: 30", {"chapter": 1, "page": 1}),
-        ("config/config.yaml", "seed: 1", "seed: 2", {"chapter": 2, "page": 2}),
+        (
+            "config/config.yaml",
+            "02_garch: {}\ndata",
+            "02_garch: {lags: 5}\ndata",
+            {"chapter": 1, "page": 1},
+        ),
+        ("notebooks/support/garch/rows.py", "import", "import ", {"chapter": 1, "page": 1}),
+        ("notebooks/support/evidence.py", "import", "import ", {"chapter": 2, "page": 2}),
+        ("notebooks/02_garch.ipynb", "horizon = 60", "horizon = 30", {"chapter": 1, "page": 1}),
+        ("config/config.yaml", "data_dir:", "seed: 2\ndata_dir:", {"chapter": 2, "page": 2}),
         ("notebooks/01_descriptive.ipynb", "What do", "How do", {"chapter": 1, "page": 1}),
         (
             "src/regimevol/stats/_diagnostics.py",
@@ -129,18 +138,53 @@ def test_a_second_run_does_nothing(project):
             {"compile": 1, "chapter": 2, "page": 2},
         ),
         ("src/regimevol/io/cells/_dates.py", "dates", "days", {"read": 1, "chapter": 2, "page": 2}),
-        ("src/regimevol/_workflow/pages/templates/style.css", "#fff", "#ffe", {"page": 2}),
+        (
+            "workflow/scripts/regimevol_workflow/pages/templates/style.css",
+            "#fff",
+            "#ffe",
+            {"page": 2},
+        ),
     ],
 )
 def test_a_change_rebuilds_what_depends_on_it(project, path, old, new, jobs):
     with project.edited(path, old, new):
-        assert project.planned() == jobs | {"index": 1}
+        assert project.planned() == jobs | {"draft": 1, "index": 1}
 
 
-def test_a_deleted_table_comes_back(project):
-    (project.root / "results/mine/tables/02_garch_bic.csv").unlink()
-    project.build()
+@pytest.mark.parametrize("targets", [(), (PAGE,), ("results/mine/02_garch.html",)])
+@pytest.mark.parametrize("name", ["tables/02_garch_bic.csv", "02_garch.ipynb"])
+def test_a_deleted_file_comes_back_and_a_dry_run_changes_nothing(project, targets, name):
+    (project.root / "results/mine" / name).unlink()
+    before = snapshot(project.root)
+    assert project.planned(*targets)["page"] == 1
+    assert snapshot(project.root) == before
+    project.build(*targets)
     assert project.files() == project.first_files
+    assert "Nothing to be done" in project.build(*targets)
+    project.build()
+
+
+def snapshot(root):
+    folders = ("results", "figures", "logs", ".snakemake/regimevol")
+    paths = [path for folder in folders for path in (root / folder).rglob("*")]
+    return {path: path.stat().st_mtime_ns for path in paths}
+
+
+def test_the_workflow_passes_snakemakes_lint(project):
+    assert "in a good condition" in project.build("--lint")
+
+
+def test_snakemakes_report_has_every_figure_and_table_with_its_caption(project):
+    project.build("--report", "report.zip")
+    with zipfile.ZipFile(project.root / "report.zip") as archive:
+        names = {name.rpartition("/")[2] for name in archive.namelist()}
+        html = archive.read("report/report.html").decode()
+    ours = {name.rpartition("/")[2] for name in project.files() if name.endswith((".csv", ".png"))}
+    assert ours <= names
+    page = project.text("results/mine/02_garch.html")
+    captions = re.findall(r"<strong>(?:Table|Figure) [\d.]+</strong> [A-Za-z ,]+", page)
+    assert len(captions) > 10
+    assert [caption for caption in captions if caption not in html] == []
 
 
 def test_bad_input_and_a_failing_notebook_lose_nothing(project):

@@ -2,76 +2,101 @@
 
 
 rule download:
-    input:
-        MANIFEST,
     params:
-        folder=lambda _: config["data_dir"],
-        server=lambda _: config.get("download_from", "https://raw.githubusercontent.com"),
+        python=PYTHON,
+        folder=lambda _: SETTINGS["data_dir"],
+        server=lambda _: SETTINGS.get("download_from", "https://raw.githubusercontent.com"),
         required=required_files,
     log:
         "logs/download.log",
     localrule: True
-    script:
-        "../scripts/download.py"
+    conda:
+        "../envs/regimevol.yaml"
+    shell:
+        "{params.python} -P -m regimevol_workflow.steps.download"
+        " --folder={params.folder:q} --server={params.server:q}"
+        " --required={params.required:q} --log={log:q}"
 
 
 rule read:
     output:
-        directory(series_folder("{study}", "{series}")),
+        directory(series_folder("{study}", "{series}").as_posix()),
     params:
-        # Hashes, not inputs: Snakemake would miss a swap for an older file, and would expand
-        # <...> in a file's name.
-        recipe=lambda w: series_of(w).recipe(),
-        pinned=lambda w: PINNED if w.study == "papers" else {},
-        code=READ_CODE,
+        python=PYTHON,
+        recipe=lambda w: json.dumps(plan_of(w).series[w.series]),
     log:
         "logs/{study}/read_{series}.log",
     priority: 20  # a bad file is named early
-    script:
-        "../scripts/read.py"
+    conda:
+        "../envs/regimevol.yaml"
+    shell:
+        "{params.python} -P -m regimevol_workflow.steps.read"
+        " --study={wildcards.study:q} --series={wildcards.series:q}"
+        " --recipe={params.recipe:q} --output={output:q} --log={log:q}"
 
 
 rule quotes:
     input:
-        series_folder("{study}", "{series}"),
+        series_folder("{study}", "{series}").as_posix(),
     output:
-        directory(quotes_folder("{study}", "{series}")),
+        directory(quotes_folder("{study}", "{series}").as_posix()),
     params:
-        recipe=lambda w: quotes_of(w).recipe(),
-        code=QUOTES_CODE,
+        python=PYTHON,
+        recipe=lambda w: json.dumps(plan_of(w).quotes[w.series]),
     log:
         "logs/{study}/quotes_{series}.log",
     priority: 20
-    script:
-        "../scripts/quotes.py"
+    conda:
+        "../envs/regimevol.yaml"
+    shell:
+        "{params.python} -P -m regimevol_workflow.steps.quotes"
+        " --study={wildcards.study:q} --series={wildcards.series:q}"
+        " --recipe={params.recipe:q} --input={input:q} --output={output:q} --log={log:q}"
 
 
 rule compile:
     output:
-        touch(BUILD / "kernels/{group}"),
+        touch((BUILD / "kernels/{group}").as_posix()),
     params:
-        code=COMPILE_CODE,
+        python=PYTHON,
+        code=fingerprints.of_step("compile"),
     log:
         "logs/compile_{group}.log",
     priority: compile_priority
-    script:
-        "../scripts/compile.py"
+    conda:
+        "../envs/regimevol.yaml"
+    shell:
+        "{params.python} -P -m regimevol_workflow.steps.compile"
+        " --group={wildcards.group:q} --log={log:q}"
 
 
 rule chapter:
     input:
-        series=lambda w: [series_folder(w.study, n) for n in study_of(w).series_of(w.chapter)],
+        series=series_folders,
         quotes=quote_folders,
         summarised=summarised_folders,
-        compiled=lambda w: compiled(needs(w).kernels),
+        compiled=compiled_kernels,
     output:
-        directory(chapter_folder("{study}", "{chapter}")),
+        report(
+            directory(chapter_folder("{study}", "{chapter}").as_posix()),
+            patterns=["figures/{name}.{kind,png}", "tables/{name}.{kind,csv}"],
+            caption="../report/result.rst",
+            category="{study}",
+            subcategory="{chapter}",
+            labels={"name": "{name}", "file": "{kind}"},
+        ),
     params:
-        parameters=lambda w: study_of(w).notebooks[w.chapter],
-        code=lambda w: CHAPTER_CODE | notebook_code(w.chapter),
+        python=PYTHON,
+        parameters=lambda w: json.dumps(study_of(w).notebooks[w.chapter]),
+        fingerprint=lambda w: plan_of(w).chapters[w.chapter],
     log:
         "logs/{study}/{chapter}.log",
     threads: chapter_threads
     priority: chapter_priority
-    script:
-        "../scripts/chapter.py"
+    conda:
+        "../envs/regimevol.yaml"
+    shell:
+        "{params.python} -P -m regimevol_workflow.steps.chapter"
+        " --study={wildcards.study:q} --chapter={wildcards.chapter:q}"
+        " --parameters={params.parameters:q} --fingerprint={params.fingerprint:q}"
+        " --threads={threads} --log={log:q}"

@@ -2,7 +2,7 @@ $schema: https://json-schema.org/draft/2020-12/schema
 description: regimevol's config. docs/configuration.md explains each key.
 type: object
 additionalProperties: false
-required: [seed, data_dir, chapters, files, studies]
+required: [data_dir, chapters, files, studies]
 properties:
   seed: {type: integer, minimum: 0}
   data_dir: {type: string, minLength: 1}
@@ -201,13 +201,14 @@ $defs:
       summaries: {type: array, uniqueItems: true, items: {enum: [scorecard, findings]}}
       chapters: {$ref: "#/$defs/chapters"}
 
+  # A chapter or a parameter needs no entry here: its name is checked against the notebook.
   chapters:
     type: object
-    additionalProperties: false
+    propertyNames: {pattern: "^[0-9]{2}_\\w+$"}
+    additionalProperties: {type: [object, "null"]}
     properties:
       01_descriptive:
-        type: object
-        additionalProperties: false
+        type: [object, "null"]
         properties:
           markets: {$ref: "#/$defs/markets"}
           volume_markets: {$ref: "#/$defs/names"}
@@ -217,8 +218,7 @@ $defs:
           granger_lags: {$ref: "#/$defs/lags"}
           acf_lags: {$ref: "#/$defs/lags"}
       02_garch:
-        type: object
-        additionalProperties: false
+        type: [object, "null"]
         properties:
           markets: {$ref: "#/$defs/markets"}
           volume_markets: {$ref: "#/$defs/names"}
@@ -227,8 +227,7 @@ $defs:
           lags: {$ref: "#/$defs/lags"}
           horizon: {type: integer, minimum: 2, maximum: 1000}
       03_ms_garch:
-        type: object
-        additionalProperties: false
+        type: [object, "null"]
         properties:
           markets: {$ref: "#/$defs/markets"}
           volume_markets: {$ref: "#/$defs/names"}
@@ -240,8 +239,7 @@ $defs:
           replications: {type: integer, minimum: 0, maximum: 9999}
           draws: {type: integer, anyOf: [{const: 0}, {minimum: 100, maximum: 100000}]}
       04_rs_options:
-        type: object
-        additionalProperties: false
+        type: [object, "null"]
         properties:
           markets: {$ref: "#/$defs/markets"}
           rate: {$ref: "#/$defs/rate_if_known"}
@@ -255,8 +253,7 @@ $defs:
             uniqueItems: true
             items: {type: integer, minimum: 1, maximum: 2520}
       05_nikkei_monte_carlo:
-        type: object
-        additionalProperties: false
+        type: [object, "null"]
         properties:
           markets: {$ref: "#/$defs/names"}
           option_markets: {$ref: "#/$defs/names"}
@@ -269,8 +266,7 @@ $defs:
           pairs: *pairs
           days: *days
       06_ternary_jumps:
-        type: object
-        additionalProperties: false
+        type: [object, "null"]
         properties:
           markets: {$ref: "#/$defs/names"}
           simulated: {type: boolean}
@@ -284,8 +280,7 @@ $defs:
           paths: {type: integer, minimum: 1, maximum: 100000}
           replications: {type: integer, minimum: 1, maximum: 9999}
       07_hmm_sv:
-        type: object
-        additionalProperties: false
+        type: [object, "null"]
         properties:
           markets: {$ref: "#/$defs/names"}
           window: {type: integer, minimum: 5, maximum: 250}
@@ -310,8 +305,7 @@ $defs:
               level_sd: *positive
               stay: *positive
       08_discrete_sv:
-        type: object
-        additionalProperties: false
+        type: [object, "null"]
         properties:
           markets: {$ref: "#/$defs/names"}
           states:
@@ -323,8 +317,7 @@ $defs:
           refit: {type: integer, minimum: 1}
           draws: {type: integer, minimum: 100, maximum: 1000000}
       09_forecast_risk:
-        type: object
-        additionalProperties: false
+        type: [object, "null"]
         properties:
           markets: {$ref: "#/$defs/names"}
           models:
@@ -349,8 +342,7 @@ $defs:
             items: {type: number, minimum: 0.001, maximum: 0.25}
           pairs: *pairs
       10_smiles:
-        type: object
-        additionalProperties: false
+        type: [object, "null"]
         properties:
           markets: {$ref: "#/$defs/names"}
           models:

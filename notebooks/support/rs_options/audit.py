@@ -10,8 +10,8 @@ from regimevol.report import Chapter, number, stacked, tally, wide
 from support.evidence import Evidence
 from support.rs_options import thesis
 from support.rs_options.contracts import Pricers
-from support.rs_options.prices import money, quote_table
 from support.rs_options.ranking import rmse
+from support.rs_options.valuation import money, quote_table
 
 _KEYS = {label: key for key, label in (thesis.NAMES | thesis.MODELS).items()}
 

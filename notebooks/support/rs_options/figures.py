@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 import regimevol as rv
 from regimevol.report import Chapter, Panel, plots
 from support.fit_page import legend_keys, shade_regimes
-from support.rs_options.prices import at_rates, percents
+from support.rs_options.valuation import at_rates, percents
 
 _STYLES = {
     "Black-Scholes": (":", "black"),

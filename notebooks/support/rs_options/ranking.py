@@ -7,8 +7,8 @@ import pandas as pd
 
 from regimevol.report import Chapter, listed, number, tally, wide
 from support.chance import REACH, could_some, errors_of_scores
-from support.rs_options.prices import Terms, at_rates
 from support.rs_options.thesis import NAMES
+from support.rs_options.valuation import Terms, at_rates
 
 _CHAIN = ["series", "days"]
 _COMPARISON = ["rate", "sample", *_CHAIN]

@@ -7,8 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from regimevol import __version__
-from regimevol._errors import DataError
-from regimevol._workflow.control import STOPPED
+from regimevol._errors import STOPPED, DataError
 from regimevol.cli._check import check
 from regimevol.cli._fit import MODELS, fit
 from regimevol.cli._flags import add_reading_options, comma_list, take_options, true_or_false
@@ -144,7 +143,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     flags = {flag: settings.pop(flag) for flag in _MODEL_FLAGS if flag in settings}
     try:
         if command == "run":
-            from regimevol.cli._run import run  # noqa: PLC0415 - the other commands need no workflow
+            from regimevol_workflow.run import run  # noqa: PLC0415 - no other command needs it
 
             status = run(files, options, of_quotes, **settings)
         elif command == "price":
@@ -158,7 +157,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"regimevol: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print(STOPPED, file=sys.stderr)
+        print(f"regimevol: {STOPPED}", file=sys.stderr)
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

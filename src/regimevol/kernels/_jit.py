@@ -8,11 +8,8 @@ import numba
 from numba.core.caching import UserProvidedCacheLocator
 
 from regimevol._cache import kernel_folder
-from regimevol._memory import keep_freed_memory
 from regimevol.kernels._checksums import remove_damaged, saving
 from regimevol.kernels._compiler import Kernel
-
-keep_freed_memory()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -1,6 +1,9 @@
 """What a chapter notebook uses to show, and save, its tables, figures and findings."""
 
+import sys
+
 from regimevol._calendar import Calendar
+from regimevol._layout import PROJECT
 from regimevol._measure import Measure
 from regimevol._progress import track
 from regimevol.report import plots
@@ -21,6 +24,9 @@ from regimevol.report._text import (
     stars,
     tally,
 )
+
+# The chapters import `support`, which Python finds by itself only if it starts in their folder.
+sys.path.append(str(PROJECT / "notebooks"))
 
 __all__ = [
     "LAW_LABELS",

@@ -3,6 +3,7 @@
 import base64
 import gc
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from html import escape
@@ -11,23 +12,18 @@ from typing import NoReturn
 
 import pandas as pd
 from IPython.display import publish_display_data
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from regimevol._layout import STAGE_VARIABLE, quotes_folder
-from regimevol._series_store import StoredQuotes
+from regimevol._layout import STAGE_VARIABLE
 from regimevol.report import _tables, plots
 from regimevol.report._images import as_pdf, as_png
-from regimevol.report._rulers import quick_axes
 from regimevol.report._samples import Panel, Sample, make_sample
 from regimevol.report._study_data import StudyData
 from regimevol.report._text import listed
 from regimevol.series._chains import SPREAD, chain_extent
 
 _ENOUGH = 500  # returns
-
-
-class ChapterLeftOut(Exception):
-    """Ends a notebook early. The workflow publishes the page up to that point."""
 
 
 def publish(html: str, text: str, **facts: object) -> None:
@@ -53,16 +49,23 @@ class Chapter(StudyData):
     study
         The study's name in config.
     name
-        The notebook's name, such as "02_garch". It begins the names of the saved files.
+        The notebook's name, such as "02_garch". It begins the names of the saved files. In a
+        build, the default is that of the notebook's file.
     card
         The index shows the first figure whose name has this in it, or else the first of all.
+    prices
+        Outside a build, a price file to use in place of the study's series. It is a path, or a dict
+        of `path` and the options of a series in config, or a list of those.
     """
 
-    def __init__(self, study: str, name: str, card: str = "") -> None:
-        super().__init__(study)
-        self._name, self._card = name, card
+    def __init__(
+        self, study: str, name: str = "", card: str = "", *, prices: object = None
+    ) -> None:
+        super().__init__(study, name, prices)
         stage = os.environ.get(STAGE_VARIABLE)
         self._stage = Path(stage) if stage else None
+        self._name = name or Path(stage or "chapter").name
+        self._card = card
         self._numbers: dict[str, dict[str, int]] = {"Table": {}, "Figure": {}}
         self._explained: set[str] = set()
         plots.use_style()
@@ -90,8 +93,10 @@ class Chapter(StudyData):
         """
         found = {}
         for name in names:
-            stored = StoredQuotes.load(self._built(quotes_folder(self._study, name), name))
-            columns = [*stored.quotes.columns.drop(SPREAD, "ignore"), *SPREAD * spread]
+            stored = self._load_quotes(name)
+            columns = list(stored.quotes.columns.drop(SPREAD, "ignore"))
+            if spread:
+                columns += SPREAD
             found[label := self._load(name).about.label] = stored.quotes.reindex(columns=columns)
             if not describe:
                 continue
@@ -213,7 +218,8 @@ class Chapter(StudyData):
 
     def stop(self) -> NoReturn:
         """End the chapter here. The page keeps everything up to this point."""
-        raise ChapterLeftOut
+        warnings.filterwarnings("ignore", message="To exit: use")  # IPython's answer to an exit
+        raise SystemExit(0)  # which papermill takes for a notebook's regular end
 
     def leave_out(self, what: str, reason: str) -> None:
         """Say that something is left out, and why.
@@ -258,6 +264,10 @@ class Chapter(StudyData):
             with (self._stage / folder / file_name).open("xb") as file:
                 file.write(content)
 
+    def _save_caption(self, file_name: str, title: str) -> None:
+        """For `snakemake --report`."""
+        self._save("captions", f"{file_name}.html", f"<p>{title}</p>".encode())
+
     def table(
         self,
         name: str,
@@ -290,6 +300,7 @@ class Chapter(StudyData):
         self._save("tables", f"{stem}.csv", _tables.to_csv(data).encode())
         self._save("tables", f"{stem}.tex", _tables.to_latex(shown, caption, note, stem).encode())
         title = self._caption("Table", name, caption)
+        self._save_caption(f"{stem}.csv", title)
         body = f'<div class="scroll" tabindex="0">{_tables.to_html(shown)}</div>'
         body += f'<p class="note">{escape(note)}</p>' if note else ""
         if folded:
@@ -319,10 +330,11 @@ class Chapter(StudyData):
             name, its value and a few words of detail.
         """
         stem = f"{self._name}_{name}"
-        with quick_axes(figure):
-            self._save("figures", f"{stem}.png", png := as_png(figure))
-            if self._stage is not None:
-                self._save("figures", f"{stem}.pdf", as_pdf(figure))
+        pyplot.close(figure)  # or Jupyter would show it again when the cell ends
+        png = as_png(figure)
+        self._save("figures", f"{stem}.png", png)
+        if self._stage is not None:
+            self._save("figures", f"{stem}.pdf", as_pdf(figure))
         image = {"image/png": base64.b64encode(png).decode(), "text/plain": caption}
         publish_display_data(image)  # type: ignore[no-untyped-call]
         facts: dict[str, object] = {"figure": stem}
@@ -331,4 +343,5 @@ class Chapter(StudyData):
         elif self._card and self._card in name:
             facts["role"] = "card"
         title = self._caption("Figure", name, caption)
+        self._save_caption(f"{stem}.png", title)
         publish(f'<p class="caption">{title}</p>', caption, **facts)

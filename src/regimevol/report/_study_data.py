@@ -1,38 +1,90 @@
 """A study's series as the workflow stored them, and the values that the papers print."""
 
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
 from regimevol._calendar import SPACINGS, Calendar
 from regimevol._errors import DataError
-from regimevol._layout import PUBLISHED, series_folder
+from regimevol._layout import PUBLISHED, STAGE_VARIABLE, quotes_folder, series_folder
 from regimevol._measure import Measure, best_measure
-from regimevol._series_store import StoredSeries
+from regimevol._series_store import StoredQuotes, StoredSeries
 from regimevol.estimation._inputs import check_choice
 from regimevol.report._samples import Panel, Sample, UnsupportedError, make_sample
 from regimevol.series._returns import resample_prices
 
+if TYPE_CHECKING:
+    from regimevol_workflow.by_hand import Inputs
+
 
 class StudyData:
-    def __init__(self, study: str) -> None:
+    """In a build, the series come from its reading steps. By hand, it reads their files."""
+
+    def __init__(self, study: str, chapter: str, prices: object) -> None:
         self._study = study
         self._series: dict[str, StoredSeries] = {}
+        self._lists: dict[str, list[str]] = {}
+        self._root = Path()  # of the build
+        self._inputs: Inputs | None = None
+        if STAGE_VARIABLE in os.environ:
+            return
+        from regimevol_workflow import by_hand  # noqa: PLC0415 - a build has no use for it
+
+        if prices is None:
+            self._root, self._inputs = by_hand.of_study(study, chapter)
+        else:
+            self._inputs = by_hand.of_files(prices)
+
+    def fill(self, parameter: str, names: Sequence[str] | None) -> list[str]:
+        """Give a parameter that lists series the value that a build would, if it is None.
+
+        Parameters
+        ----------
+        parameter : {"markets", "volume_markets", "option_markets", "assets", "quoted", "absent"}
+            The parameter's name. Fill `markets` first, since the others follow it.
+        names
+            Its value in the notebook.
+
+        Returns
+        -------
+        list of str
+            That value; or else what config sets; or else all the series that suit.
+        """
+        if names is not None:
+            self._lists[parameter] = list(names)
+            return list(names)
+        if self._inputs is None:
+            raise DataError(self._no_study)
+        return self._inputs.fill(parameter, self._lists)
+
+    @property
+    def _no_study(self) -> str:
+        return f"Config has no study {self._study!r}. Name one that it has, or set `prices`."
 
     def _built(self, folder: Path, name: str) -> Path:
-        # A notebook opened by hand runs in its own folder, below the project's.
-        for root in (Path(), *Path.cwd().parents):
-            if (root / folder).is_dir():
-                return root / folder
-        raise DataError(f"The series {name!r} of {self._study!r} is not built. Run make first.")
+        if not (self._root / folder / "about.json").is_file():
+            if STAGE_VARIABLE not in os.environ:
+                raise DataError(self._no_study)
+            raise DataError(f"The series {name!r} is not among those that `markets` names.")
+        return self._root / folder
 
     def _load(self, name: str) -> StoredSeries:
-        if name not in self._series:
-            folder = self._built(series_folder(self._study, name), name)
-            self._series[name] = StoredSeries.load(folder)
-        return self._series[name]
+        if name in self._series:
+            return self._series[name]
+        if self._inputs is None:
+            series = StoredSeries.load(self._built(series_folder(self._study, name), name))
+        else:
+            series = self._inputs.series(name)
+        self._series[name] = series
+        return series
+
+    def _load_quotes(self, name: str) -> StoredQuotes:
+        if self._inputs is None:
+            return StoredQuotes.load(self._built(quotes_folder(self._study, name), name))
+        return self._inputs.quotes(name, self._load(name))
 
     def _labelled(self, label: str) -> StoredSeries:
         return {series.about.label: series for series in self._series.values()}[label]

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from regimevol._errors import DataError
 from regimevol._layout import PUBLISHED, SCORECARD, chapter_folder
 from regimevol.report import _causes, _scores, _tables
 from regimevol.report._chapter import Chapter, publish
@@ -74,7 +75,14 @@ class Summary(Chapter):
         """
         if not (chapter := self._chapter_of(table)):
             return None
-        path = self._built(chapter_folder(self._study, chapter), chapter) / f"tables/{table}.csv"
+        folder = chapter_folder(self._study, chapter)
+        if self._stage is None:  # by hand, it reads the published tables
+            folder = self._root / "results" / self._study
+        if not folder.is_dir():
+            raise DataError(
+                f"A summary needs the tables of {self._study!r}. Build that study first."
+            )
+        path = folder / f"tables/{table}.csv"
         if not path.is_file():
             return None
         return pd.read_csv(path, dtype={"table": str}).map(_tables.restored)

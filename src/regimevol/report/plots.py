@@ -1,8 +1,9 @@
 """The plot style, and the kinds of plot that chapters share."""
 
+import math
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
 
 import matplotlib as mpl
 import matplotlib.style
@@ -12,9 +13,9 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedFormatter, FixedLocator
-from numpy.typing import ArrayLike
+from scipy.stats import norm
 
 from regimevol._plots import (
     PALETTE,
@@ -26,8 +27,6 @@ from regimevol._plots import (
     regime_colours,
     regimes,
 )
-from regimevol._types import Floats
-from regimevol.report._fonts import families
 
 __all__ = [
     "PALETTE",
@@ -45,6 +44,8 @@ __all__ = [
     "regimes",
     "use_style",
 ]
+_STYLE = Path(__file__).with_name("regimevol.mplstyle")
+_BINS = 30
 
 
 def use_style() -> None:
@@ -54,27 +55,13 @@ def use_style() -> None:
     """
     # A letter that no font has shows as a box, which says enough.
     warnings.filterwarnings("ignore", message=r"Glyph \d+ .* missing from")
-    mpl.style.use("default")  # a matplotlibrc may ask for LaTeX, or change any size
-    mpl.rcParams.update(
-        {
-            "axes.prop_cycle": cycler(color=PALETTE),
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "axes.grid": True,
-            "axes.axisbelow": True,
-            "axes.titlelocation": "left",
-            "axes.titlesize": 10,
-            "axes.titleweight": "bold",
-            "font.family": families(),
-            "font.size": 9,
-            "grid.color": "#e8e8e8",
-            "legend.frameon": False,
-            "lines.linewidth": 1.3,
-            "pdf.fonttype": 42,
-            "text.parse_math": False,  # a $ in a series' name is a dollar sign
-            "timezone": "UTC",  # which no style resets
-        }
-    )
+    mpl.style.use(["default", _STYLE])  # a matplotlibrc may ask for LaTeX, or change any size
+    installed = fontManager.get_font_names()  # matplotlib complains of each one that is not
+    mpl.rcParams["font.family"] = [
+        name for name in mpl.rcParams["font.family"] if name in installed
+    ]
+    mpl.rcParams["axes.prop_cycle"] = cycler(color=PALETTE)
+    mpl.rcParams["timezone"] = "UTC"  # which no style may set
 
 
 def grid(
@@ -134,11 +121,11 @@ def intervals(table: pd.DataFrame, label: str) -> Figure:
     cells = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
     for axes, effect in zip(cells, effects, strict=False):
         for k, (loss, colour) in enumerate(zip(losses, PALETTE, strict=False)):
-            own = table[(table["effect"] == effect) & (table["loss"] == loss)]
-            rows = own["series"].map(series.index) + 0.3 * (k - (len(losses) - 1) / 2)
-            faces = np.where(own["low"] * own["high"] > 0, colour, "white")
-            axes.hlines(rows, own["low"], own["high"], colour, linewidth=1.2)
-            axes.scatter(own["gain"], rows, 18, faces, edgecolors=colour, zorder=3)
+            part = table[(table["effect"] == effect) & (table["loss"] == loss)]
+            rows = part["series"].map(series.index) + 0.3 * (k - (len(losses) - 1) / 2)
+            faces = np.where(part["low"] * part["high"] > 0, colour, "white")
+            axes.hlines(rows, part["low"], part["high"], colour, linewidth=1.2)
+            axes.scatter(part["gain"], rows, 18, faces, edgecolors=colour, zorder=3)
         axes.axvline(0.0, color="black", linewidth=0.7)
         axes.set_title(effect, fontsize=9)
         axes.locator_params(axis="x", nbins=5)
@@ -152,17 +139,6 @@ def intervals(table: pd.DataFrame, label: str) -> Figure:
     return figure
 
 
-def _normal(points: Floats, mean: float, sd: float) -> Floats:
-    heights: Floats = np.exp(-0.5 * ((points - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
-    return heights
-
-
-def _outline(axes: Axes, points: Floats, heights: ArrayLike, colour: str, **style: Any) -> None:
-    """A line above a pale area that stands on the horizontal axis."""
-    area = axes.fill_between(points, heights, facecolor=(colour, 0.15), edgecolor=colour, **style)
-    area.sticky_edges.y[:] = [0]
-
-
 def density(axes: Axes, series: pd.Series, label: str) -> None:
     """Draw a kernel density estimate against the normal density of the same mean and variance.
 
@@ -173,13 +149,17 @@ def density(axes: Axes, series: pd.Series, label: str) -> None:
     label
         The label of the horizontal axis.
     """
+    import seaborn as sns  # noqa: PLC0415 - slow to import
+
     values = series.to_numpy()
-    mean, sd = values.mean(), values.std()
-    points = np.linspace(max(values.min(), mean - 6 * sd), min(values.max(), mean + 6 * sd), 300)
-    width = values.std(ddof=1) * len(values) ** -0.2  # Scott's rule
-    heights = [_normal(values, point, width).mean() for point in points]
-    _outline(axes, points, heights, PALETTE[0], label="Data", linewidth=1.3)
-    axes.plot(points, _normal(points, mean, sd), "--", color=PALETTE[1], label="Normal")
+    mean = values.mean()
+    sd = values.std()
+    low = max(values.min(), mean - 6 * sd)
+    high = min(values.max(), mean + 6 * sd)
+    style = {"color": PALETTE[0], "fill": True, "alpha": 0.15, "linewidth": 1.3, "label": "Data"}
+    sns.kdeplot(x=values, clip=(low, high), gridsize=300, ax=axes, warn_singular=False, **style)
+    points = np.linspace(low, high, 300)
+    axes.plot(points, norm.pdf(points, mean, sd), "--", color=PALETTE[1], label="Normal")
     axes.set(xlabel=label, ylabel="Density", ylim=(0, None))
     axes.legend()
 
@@ -194,10 +174,16 @@ def histogram(axes: Axes, values: pd.Series, colour: str, label: str) -> None:
     colour, label
         The outline's colour, and its entry in the legend.
     """
+    import seaborn as sns  # noqa: PLC0415 - slow to import
+
     low, high = values.quantile([0.005, 0.995])
-    counts, edges = np.histogram(values, 30, (low, max(high, low + 1e-9 * max(abs(low), 1e-3))))
-    heights = counts / (len(values) * np.diff(edges))  # the hidden tails count in the total
-    _outline(axes, edges, [*heights, heights[-1]], colour, step="post", linewidth=1.2, label=label)
+    high = max(high, low + 1e-9 * max(abs(low), 1e-3))
+    weights = np.full(len(values), _BINS / (len(values) * (high - low)))  # the hidden tails count
+    style = {"element": "step", "color": colour, "alpha": 0.15, "linewidth": 1.2, "label": label}
+    names = {"xlabel": axes.get_xlabel(), "ylabel": axes.get_ylabel()}
+    draws = values.to_numpy()
+    sns.histplot(x=draws, weights=weights, bins=_BINS, binrange=(low, high), ax=axes, **style)
+    axes.set(**names)  # seaborn would call the heights a count
     axes.locator_params(axis="x", nbins=4)
     axes.ticklabel_format(axis="x", useOffset=False)
 
@@ -219,12 +205,19 @@ def heat_map(axes: Axes, cells: pd.DataFrame, low: float, high: float) -> Collec
     matplotlib.collections.Collection
         What a colour bar needs.
     """
-    mesh = axes.pcolormesh(cells.to_numpy(float), vmin=low, vmax=high, cmap="cividis")
-    for axis, numbers, most in ((axes.xaxis, cells.columns, 6), (axes.yaxis, cells.index, 5)):
-        shown = np.arange(0, len(numbers), -(-len(numbers) // most))
-        axis.set_major_locator(FixedLocator((shown + 0.5).tolist()))
-        axis.set_major_formatter(FixedFormatter([f"{number:.2g}" for number in numbers[shown]]))
-        axis.set_label_text(str(numbers.name or ""))
-    axes.spines[:].set_visible(False)
+    import seaborn as sns  # noqa: PLC0415 - slow to import
+
+    sns.heatmap(
+        cells.astype(float).rename(index="{:.2g}".format, columns="{:.2g}".format),
+        vmin=low,
+        vmax=high,
+        cmap="cividis",
+        cbar=False,
+        xticklabels=math.ceil(cells.shape[1] / 6),
+        yticklabels=math.ceil(cells.shape[0] / 5),
+        ax=axes,
+    )
+    axes.invert_yaxis()
+    axes.tick_params(rotation=0)
     axes.grid(False)
-    return mesh
+    return axes.collections[-1]

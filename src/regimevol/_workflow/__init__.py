@@ -1,1 +1,0 @@
-"""The steps that the Snakemake rules run. Nothing here is public."""

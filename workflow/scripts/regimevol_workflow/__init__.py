@@ -1,0 +1,1 @@
+"""The Python behind the Snakemake workflow. docs/development.md says what each module does."""

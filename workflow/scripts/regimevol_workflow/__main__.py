@@ -1,0 +1,75 @@
+"""`python -m regimevol_workflow TARGET`, in a clone, is what `make TARGET` runs."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from regimevol._errors import DataError
+from regimevol_workflow.command import build, holding
+from regimevol_workflow.config import read_yaml, study_sources, validated
+from regimevol_workflow.messages import PREFIX, one_message, tell
+from regimevol_workflow.ownership import read_json
+from regimevol_workflow.pages.index import shortfalls
+from regimevol_workflow.pages.preview import preview
+from regimevol_workflow.processes import locked
+
+_SAVED = "papers"
+
+
+def _show_saved() -> None:
+    with locked(Path()):
+        index = preview(_SAVED).absolute()
+    print(f"The papers' results are ready to read. Open {index}", flush=True)
+
+
+def _indexes(target: str) -> list[Path]:
+    """Of the studies that a target builds."""
+    names = [_SAVED]
+    if target == "all":
+        config = validated(read_yaml(Path("config/config.yaml")), Path())
+        waiting = [name for name, study in config["studies"].items() if study.get("on_request")]
+        names = [name for name in study_sources(config, Path()) if name not in waiting]
+    return [Path("results", name, "index.html") for name in names]
+
+
+def _conclude(index: Path) -> None:
+    chapters = read_json(index.with_name("provenance.json")).get("config", {}).get("chapters", ())
+    for text in shortfalls(Path(), index.parent.name, chapters):
+        tell(PREFIX + text)
+    print(f"Open {index.absolute()}")
+
+
+def make(target: str, cores: str, data_dir: str | None) -> bool:
+    if target == "pages":
+        _show_saved()
+        return True
+    if target == "verify":
+        from regimevol_workflow.verify import verify  # noqa: PLC0415 - pandas is slow to import
+
+        return verify(_SAVED, cores, data_dir)
+    arguments = ["--cores", cores]
+    if data_dir:
+        arguments += ["--config", f"data_dir={data_dir}"]
+    with holding(Path()):
+        if target == "all":
+            try:
+                _show_saved()
+            except DataError as error:  # no reason to withhold the other studies
+                tell(f"{PREFIX}{error}")
+        indexes = _indexes(target)
+        for step in ["download", _SAVED] if target == _SAVED else [target]:
+            if not build(Path(), [step, *arguments], indexes, isolated=False).whole:
+                return False
+    for index in indexes:
+        _conclude(index)
+    return True
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m regimevol_workflow")
+    parser.add_argument("target", choices=["all", _SAVED, "pages", "verify"])
+    parser.add_argument("--cores", default="all")
+    parser.add_argument("--data-dir", default=os.environ.get("DATA_DIR"))
+    with one_message():
+        sys.exit(not make(**vars(parser.parse_args())))

@@ -1,0 +1,244 @@
+"""`regimevol run`: the workflow, for given files and in a folder of their own."""
+
+import json
+import os
+from collections.abc import Sequence
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
+
+from snakemake.utils import update_config
+
+from regimevol._checked import read_checked
+from regimevol._errors import DataError
+from regimevol._layout import PROJECT
+from regimevol.cli._check import tell
+from regimevol.cli._flags import check_unused, read_beside_prices
+from regimevol.io._options import Options
+from regimevol.io._stages import listing
+from regimevol.series._returns import check_dated
+from regimevol.series._settings import calendar_of
+from regimevol_workflow import stale
+from regimevol_workflow.command import build, holding, spare_caches
+from regimevol_workflow.config import Study, file_stem, load_studies, read_yaml
+from regimevol_workflow.ownership import as_json, check_free, replace, write
+from regimevol_workflow.pages import drafts, index
+from regimevol_workflow.paths import FRONT, REQUEST
+from regimevol_workflow.plans import Plan
+from regimevol_workflow.privacy import clear_up
+
+
+def _chapters(wanted: Sequence[str] | None) -> list[str]:
+    """By number or by name."""
+    known = sorted(path.stem for path in PROJECT.glob("notebooks/*.ipynb"))
+    names = {
+        key: name for name in known for key in (name, name[3:], name[:2], name[:2].lstrip("0"))
+    }
+    for key in wanted or []:
+        if key not in names:
+            raise DataError(f"There is no chapter {key!r}. The chapters: {', '.join(known)}.")
+    return sorted({names[key] for key in wanted}) if wanted else known
+
+
+def _studies(changes: dict[str, Any]) -> dict[str, Study]:
+    """As Snakemake will see them, with these changes to the config."""
+    config = read_yaml(PROJECT / "config/config.yaml")
+    update_config(config, changes)
+    return load_studies(config, PROJECT)
+
+
+def _user_config(path: str | None) -> dict[str, Any]:
+    config = read_yaml(Path(path)) if path else {}
+    if isinstance(config.get("files"), dict):  # YAML reads a name such as 7203 as a number
+        config["files"] = {str(name): options for name, options in config["files"].items()}
+    return config
+
+
+def _unmatched(path: str | None, config: dict[str, Any], files: Sequence[str]) -> list[str]:
+    """One config may serve many files, so spare names matter only if a file has none."""
+    names, stems = config.get("files", {}), [file_stem(Path(name)) for name in files]
+    spare, lacking = [n for n in names if n not in stems], [n for n in stems if n not in names]
+    text = (
+        f"{path}: has options for {listing(spare)}, but none for {listing(lacking)}. "
+        "A file goes by its name without folder or ending."
+    )
+    return [text] if spare and lacking else []
+
+
+def _read(name: str, options: dict[str, Any], quotes: dict[str, Any] | None) -> None:
+    prices = read_checked(name, options)[0]
+    check_dated(prices, name)
+    if quotes is not None:
+        of_quotes = {key: value for key, value in quotes.items() if key != "path"}
+        read_beside_prices(quotes["path"], of_quotes, prices, calendar_of(prices, options))
+
+
+def _readable(
+    files: Sequence[str],
+    options: dict[str, Any],
+    quotes: dict[str, Any] | None,
+    config: dict[str, Any],
+) -> list[str]:
+    """A bad file is named at once, and costs only its own report."""
+    good = []
+    faults = []
+    reading = Options.keys()
+    for name in files:
+        given = config.get("files", {}).get(file_stem(Path(name)), {})
+        try:
+            _read(name, {k: v for k, v in given.items() if k in reading} | options, quotes)
+            good.append(name)
+        except DataError as error:
+            faults.append(str(error))
+    tell(faults if good else faults[:-1])
+    if not good:
+        raise DataError(faults[-1])
+    return good
+
+
+def _progress(plans: dict[str, Any], state: str) -> dict[str, dict[str, index.Summary]]:
+    """The chapters of each study, in which those that are not up to date have this `state`."""
+    return {
+        name: drafts.summaries(name, plan, dict.fromkeys(plan["pages"], state))
+        for name, plan in plans.items()
+    }
+
+
+def _open_front_page(plans: dict[str, Any], unread: list[str]) -> None:
+    """The steps keep it up to date for as long as `FRONT` exists."""
+    write(FRONT, as_json({"reports": {}, "unread": unread}))
+    pages = _progress(plans, "waiting")
+    if all(map(drafts.is_finished, pages.values())):
+        FRONT.unlink()
+    else:
+        drafts.draw_front(plans, pages)
+
+
+def _effects(reports: dict[str, dict[str, index.Summary]]) -> str:
+    if len(reports) < 2:
+        return ""
+    os.environ.update(spare_caches(Path()))  # for matplotlib
+    from regimevol_workflow.pages.across import effects_figure  # noqa: PLC0415 - slow to import
+
+    return effects_figure(Path(), reports)
+
+
+def _close_front_page(plans: dict[str, Any], unread: list[str]) -> list[str]:
+    """The page that opens the folder: one study's index, or a list. Gives the whole studies."""
+    pages = _progress(plans, "stopped")
+    titles = {name: plan["outline"]["title"] for name, plan in plans.items()}
+    built = [name for name in plans if drafts.is_finished(pages[name])]
+    if len(plans) == 1 and not unread:
+        ((name, plan),) = plans.items()
+        page = drafts.draw_index(name, plan, pages[name], index.reports_folder(name))
+    else:
+        entries = [index.listing_entry(name, titles[name], pages[name]) for name in plans]
+        failed = [entry["title"] for entry in entries if not entry["ready"]]
+        entries = [entry for entry in entries if entry["ready"]]
+        figure = _effects({titles[name]: pages[name] for name in built})
+        page = index.listing_page(entries, unread + failed, figure)
+    replace(Path("index.html"), page)
+    return built
+
+
+def _has_page(plans: dict[str, Any]) -> bool:
+    chapters = _progress(plans, "stopped").values()
+    return any(summary["state"] == "done" for pages in chapters for summary in pages.values())
+
+
+def _private_folders(studies: dict[str, Study], arguments: Sequence[str]) -> list[Path]:
+    folders = [Path(text) for text in arguments if os.path.isabs(text)]
+    for study in studies.values():
+        for series in (*study.series.values(), *study.quotes.values()):
+            folders += [source.folder for source in (series, *series.companions.values())]
+    return folders
+
+
+def _separate(folder: Path, studies: dict[str, Study], before: dict[str, dict[str, str]]) -> None:
+    for name, study in studies.items():
+        if moved := stale.set_aside(folder, name, study.source, before[name]):
+            tell([f"{name}: earlier pages, from other data, are now in {moved}."])
+
+
+def _build(folder: Path, changes: dict[str, Any], arguments: list[str]) -> bool:
+    """Whether every study has a whole report, with a result in it."""
+    studies = _studies(changes)
+    plans = {name: Plan(name, study, PROJECT).whole for name, study in studies.items()}
+    unread = changes["run"]["unread"]
+    front = folder / "index.html"
+    check_free([front])
+    with holding(folder):
+        before = {name: stale.published_sources(folder, name) for name in studies}
+        for name, chapters in before.items():
+            stale.keep_ledgers(folder, name, chapters)
+        earlier_front = front.read_bytes() if front.is_file() else None
+        (folder / REQUEST).write_text(json.dumps(changes, default=str))
+        arguments = [*arguments, "--configfile", REQUEST.as_posix()]
+        has_run = True
+        built = []
+        try:
+            with chdir(folder):
+                _open_front_page(plans, unread)
+            outcome = build(folder, arguments, [front], isolated=True)
+            has_run = outcome.whole or outcome.started
+        finally:
+            chapters_of = {name: study.chapters for name, study in studies.items()}
+            clear_up(folder, chapters_of, _private_folders(studies, arguments))
+            _separate(folder, studies, before)
+            with chdir(folder):
+                for name in studies:
+                    drafts.end(name)  # in case Snakemake was killed
+                has_report = has_run and _has_page(plans)
+                if has_report or earlier_front is None:
+                    built = _close_front_page(plans, unread)
+                else:
+                    replace(front, earlier_front)
+    for name in built:
+        tell(index.shortfalls(folder, name, studies[name].chapters))
+    if has_report:
+        print(f"Open {front}")
+    results = all(index.has_result(folder, name, studies[name].chapters) for name in built)
+    return outcome.whole and results
+
+
+def run(
+    files: Sequence[str],
+    options: dict[str, Any],
+    of_quotes: dict[str, Any],
+    *,
+    out: str,
+    chapters: Sequence[str] | None,
+    quotes: str | None,
+    together: bool,
+    config: str | None,
+    seed: int | None,
+    cores: str,
+    profile: str | None,
+) -> int:
+    """The exit status: 1 if any file has no whole report, or one without a result."""
+    files = list(dict.fromkeys(files))
+    folder = Path(out).expanduser().resolve()
+    if quotes is None:
+        check_unused(of_quotes, "is for the file that --quotes names")
+    elif len(files) > 1:
+        raise DataError("--quotes belongs to one price file. Run the files one at a time.")
+    changes = _user_config(config)
+    if seed is not None:
+        changes["seed"] = seed
+    if profile:
+        changes["plain_names"] = True
+    changes["run"] = {"files": [], "chapters": _chapters(chapters), "together": together}
+    _studies(changes)
+    tell(_unmatched(config, changes, files))
+    good = _readable(files, options, of_quotes | {"path": quotes} if quotes else None, changes)
+    extra = {"quotes": of_quotes | {"path": os.path.abspath(quotes)}} if quotes else {}
+    changes["run"] |= {"files": list(map(os.path.abspath, good)), "options": options | extra}
+    changes["run"]["unread"] = [Path(name).name for name in files if name not in good]
+    arguments = ["--cores", cores]
+    if profile is not None:
+        shipped = PROJECT / "workflow/profiles" / profile
+        arguments += ["--profile", str(shipped if shipped.is_dir() else Path(profile).resolve())]
+    try:
+        return int(not _build(folder, changes, arguments) or len(good) < len(files))
+    except OSError as error:
+        raise DataError(f"{out}: cannot hold the report: {error.strerror}.") from None
