@@ -22,7 +22,7 @@ dependencies:
   - numba>=0.62,<0.69
   - numpy>=2.2
   - openpyxl>=3.1
-  - pandas>=3.1
+  - pandas>=3.0
   - papermill>=2.6
   - pillow>=11.0
   - platformdirs>=4.3
