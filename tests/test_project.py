@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -63,11 +64,14 @@ def test_make_installs_wheels_only_and_no_tool_for_tests():
 
 def test_every_dependency_is_pinned_within_its_range():
     lines = (ROOT / "constraints.txt").read_text().splitlines()
-    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
-    pins = {canonicalize_name(name): version for name, version in pins.items()}
+    pins = defaultdict(list)
+    for pin in (Requirement(line) for line in lines if not line.startswith("#")):
+        pins[canonicalize_name(pin.name)] += [specifier.version for specifier in pin.specifier]
     for text in sum(PROJECT["optional-dependencies"].values(), PROJECT["dependencies"]):
         requirement = Requirement(text)
-        assert pins[canonicalize_name(requirement.name)] in requirement.specifier
+        versions = pins[canonicalize_name(requirement.name)]
+        assert versions, text
+        assert all(version in requirement.specifier for version in versions), text
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda p: p.name)
