@@ -64,7 +64,7 @@ def test_run_takes_a_file_s_options_from_config_or_says_that_it_has_none(
     tmp_path, monkeypatch, capsys, name, told
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("regimevol.cli._run._build", lambda *_: True)
+    monkeypatch.setattr("regimevol_workflow.run._build", lambda *_: True)
     (tmp_path / "7203.csv").write_text("Date,Close\n01/02/2021,1\n01/03/2021,2")
     (tmp_path / "c.yaml").write_text(f"files:\n  other: {{}}\n  {name}: {{date_order: dmy}}")
     assert main(["run", "7203.csv", "--config", "c.yaml"]) == bool(told)
