@@ -28,19 +28,20 @@ NOTEBOOKS = sorted(
 
 
 def conda_packages(name):
-    return yaml.safe_load((ROOT / name).read_text())["dependencies"]
+    *entries, _, from_pip = yaml.safe_load((ROOT / name).read_text())["dependencies"]
+    return entries + [text for text in from_pip["pip"] if not text.startswith("--")]
 
 
 def test_the_rules_environment_is_the_projects_without_snakemake_and_jupyter():
-    entries = map(str, conda_packages("environment.yml"))
-    needed = [text for text in entries if not re.match(r"\W*(pip|snakemake|jupyterlab)", text)]
+    entries = conda_packages("environment.yml")
+    needed = [text for text in entries if not re.match("snakemake|jupyterlab", text)]
     assert conda_packages("workflow/envs/regimevol.yaml") == needed
 
 
 def test_environment_yml_matches_pyproject():
     entries = conda_packages("environment.yml")
-    renamed = {"snakemake-minimal": "snakemake", "matplotlib-base": "matplotlib", "arch-py": "arch"}
-    conda = [Requirement(entry) for entry in entries if isinstance(entry, str) and entry != "pip"]
+    renamed = {"snakemake-minimal": "snakemake", "matplotlib-base": "matplotlib"}
+    conda = [Requirement(entry) for entry in entries]
     wanted = map(
         Requirement,
         [

@@ -13,6 +13,7 @@ from regimevol._types import Integers
 
 Week = tuple[int, ...]  # the trading days in order, where Monday is 0
 Days = NDArray[np.datetime64]
+_DAY = np.timedelta64(1, "D")
 
 DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 DAYS_A_YEAR = 252
@@ -179,10 +180,11 @@ class Calendar:
             One count for each span.
         """
         days, mask = np.unique(_days(dates)), _mask(self.week)
-        starts, ends = _days(after) + 1, _days(until) + 1
+        starts = _days(after) + _DAY
+        ends = _days(until) + _DAY
         beyond, within = np.busday_count(starts, ends, mask), 0
         if days.size:
-            starts, ends = (np.clip(own, days[0], days[-1] + 1) for own in (starts, ends))
+            starts, ends = (np.clip(own, days[0], days[-1] + _DAY) for own in (starts, ends))
             within = days.searchsorted(ends) - days.searchsorted(starts)  # type: ignore[assignment]
             beyond -= np.busday_count(starts, ends, mask)
         # A share that trades on half of its market's days has half as many returns to run.
@@ -224,7 +226,7 @@ def _trading_week(days: Days, bars: Integers) -> Week:
         return _in_order(set(np.flatnonzero(counts >= counts.max() / 3).tolist()))
     # A short sample must fill one of the common weeks.
     for week in _COMMON_WEEKS if days.size >= 7 or bars.max() > 1 else ():
-        open_days = np.busday_count(days[0], days[-1] + 1, _mask(week))
+        open_days = np.busday_count(days[0], days[-1] + _DAY, _mask(week))
         if np.isin(weekdays, week).all() and days.size >= 0.9 * open_days:
             return week
     return WEEKDAYS
@@ -258,7 +260,7 @@ def _infer(index: pd.Index, given: Week | None) -> Calendar:
     plain = replace(Calendar(week=given or WEEKDAYS).by_week, week_given=given is not None)
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
         return plain
-    step = float(np.median(np.diff(np.sort(index.values)) / np.timedelta64(1, "D")))
+    step = float(np.median(np.diff(np.sort(index.values)) / _DAY))
     spacing = next((name for name, most in _LONGEST_STEP.items() if step <= most), "sparse")
     days, bars = np.unique(_days(index), return_counts=True)
     ones, enough = np.ones(days.size), days.size >= _FEWEST

@@ -2,9 +2,7 @@
 channels: [conda-forge, nodefaults]
 dependencies:
   - python>=3.11
-  - arch-py>=8.0
   - arviz-stats>=0.8
-  - chardet>=7.8
   - cycler>=0.12
   - filelock>=3.16
   - ipykernel>=7.0
@@ -31,12 +29,16 @@ dependencies:
   - puremagic>=1.30
   - pyarrow>=18.0
   - pygments>=2.19
-  - python-calamine>=0.11
   - pyyaml>=6.0
   - requests>=2.32
   - scipy>=1.16
   - seaborn>=0.13
   - statsmodels>=0.15
-  - tqdm>=4.66
+  - tqdm>=4.67
   - urllib3>=2.6.3
   - xlrd>=2.0
+  - pip
+  - pip: # conda-forge has no recent versions of these
+      - arch>=8.0
+      - chardet>=7.8
+      - python-calamine>=0.12

@@ -152,10 +152,20 @@ def show_breakdowns(chapter: Chapter, market: Market, scored: pd.DataFrame, term
             _show_rates(chapter, f"{stem}_volume", _by_volume(own), rows, caption, folded=True)
 
 
+def unstack_models(values: pd.Series) -> pd.DataFrame:
+    """A column for each model, with the rows and the models in their first order.
+
+    In pandas 3.0, `unstack(sort=False)` puts values in the wrong rows.
+    """
+    rows = values.index.droplevel("model").unique()
+    return values.unstack("model").reindex(index=rows, columns=values.index.unique("model"))
+
+
 def show_simulation_error(chapter: Chapter, scored: pd.DataFrame) -> None:
     keys = ["series", "date", "expiry", "days", "kind", "strike", "treatment", "quote", "model"]
-    both = scored.set_index(keys)[["price", "stderr"]].unstack(sort=False).droplevel("quote")
-    prices = pd.concat([both["price"], both["stderr"].add_suffix("_error")], axis=1)
+    table = scored.set_index(keys)
+    errors = unstack_models(table["stderr"]).add_suffix("_error")
+    prices = pd.concat([unstack_models(table["price"]), errors], axis=1).droplevel("quote")
     noise = scored.assign(error=scored["stderr"] / scored["market"])
     noise = error_rates(in_order(noise, "kind"), ["series", "kind"]).query("measure == 'RMSER'")
     chapter.table(

@@ -9,6 +9,7 @@ from regimevol import stats
 from regimevol.report import Chapter, fixed, listed, pvalue, stacked, tally, wide
 from support.chance import LEVEL, across_level, contenders, could
 from support.fit_page import legend_keys
+from support.monte_carlo.errors import unstack_models
 from support.monte_carlo.labels import signed
 from support.monte_carlo.significance import FEWEST_EXPIRIES, RESAMPLES, close_calls
 from support.monte_carlo.smiles import against_market
@@ -92,7 +93,7 @@ def tests(scored: pd.DataFrame, seed: int) -> pd.DataFrame:
     rows = []
     for series, own in scored.groupby("series", sort=False):
         noise = error_rates(own).set_index("model")["iv_rmse_error"]
-        errors = own.set_index(["date", "quote", "model"])["gap"].unstack(sort=False)
+        errors = unstack_models(own.set_index(["date", "quote", "model"])["gap"])
         months = pd.DatetimeIndex(errors.index.get_level_values("date")).to_period("M")
         for question, first, second in _questions(errors):
             if second in errors:

@@ -3,7 +3,7 @@
 import datetime
 import io
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from regimevol._errors import DataError
@@ -84,7 +84,8 @@ def workbook_sheet(
 
     with opening(name, "a workbook"):
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        xlsx, dense = XlsxBook(data) if kind == "xlsx" else None, cache(book.get_sheet_by_name)
+        xlsx = XlsxBook(data) if kind == "xlsx" else None
+        dense = cache(partial(book.get_sheet_by_name, load_merged_cells=False))
         titles = likely = book.sheet_names
         faults: list[DataError] = []
         if wanted is not None:
