@@ -1,6 +1,6 @@
 # conda env create -f environment.yml && conda activate regimevol && snakemake --cores all
 name: regimevol
-channels: [conda-forge, bioconda, nodefaults]
+channels: [conda-forge, bioconda]
 dependencies:
   - python>=3.11
   - arviz-stats>=0.8

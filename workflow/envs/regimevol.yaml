@@ -1,5 +1,5 @@
 # For `snakemake --sdm conda`. The steps take regimevol itself from the clone.
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python>=3.11
   - arviz-stats>=0.8

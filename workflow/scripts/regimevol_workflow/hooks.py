@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -43,6 +44,18 @@ def prepare_steps(studies: Mapping[str, Study]) -> str:
     # One name for each environment, since a changed command would rebuild everything.
     usual = shutil.which("python")
     return "python" if usual and python.samefile(usual) else python.name
+
+
+def cancel_timers_at_exit() -> None:
+    """Python would wait for the scheduler's timers, which the profile sets to a day."""
+
+    def cancel() -> None:
+        threading.main_thread().join()
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
+
+    threading.Thread(target=cancel, daemon=True).start()
 
 
 def _logs(name: str, study: Study) -> Iterator[Path]:
