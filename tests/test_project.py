@@ -95,7 +95,7 @@ def python(code, **environment):
 
 def test_the_kernel_cache_follows_the_sources_and_may_be_unwritable(tmp_path):
     shutil.copytree(ROOT / "src", tmp_path / "src")
-    code = "from regimevol.kernels._jit import kernel_folder; print(kernel_folder())"
+    code = "from regimevol._numba.jit import kernel_folder; print(kernel_folder())"
     environment = {"PYTHONPATH": str(tmp_path / "src"), "REGIMEVOL_CACHE": str(tmp_path / "cache")}
     before = python(code, **environment)
     assert Path(before).name == kernel_folder().name  # a copy shares what is compiled

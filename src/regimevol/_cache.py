@@ -34,7 +34,7 @@ def kernel_folder() -> Path | None:
     callee in another file changes.
     """
     digest = hashlib.sha256(f"{version('numba')} {sys.version}".encode())
-    for source in sorted((PACKAGE / "kernels").rglob("*.py")):
+    for source in sorted([*PACKAGE.glob("_numba/*.py"), *PACKAGE.glob("kernels/**/*.py")]):
         digest.update(source.relative_to(PACKAGE).as_posix().encode() + source.read_bytes())
     folder = cache_root() / f"kernels-{digest.hexdigest()[:16]}"
     return folder if is_writable(folder) else None

@@ -8,7 +8,7 @@ import pytest
 
 PROGRAM = """
 import numpy as np
-from regimevol.kernels._elementary import total_of
+from regimevol.kernels._sums import total_of
 print(total_of(np.arange(5.0)), sum(total_of.stats.cache_hits.values()))
 """
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numba.core.runtime import _nrt_python, rtsys
 
+from regimevol._numba.elementary import exp, log
 from regimevol.kernels._compiler import Kernel
-from regimevol.kernels._elementary import exp, log
 from regimevol.kernels._random import fill_uniform
 
 FROM_END = -2

@@ -3,7 +3,7 @@
 import numpy as np
 
 from regimevol._types import Floats
-from regimevol.kernels._elementary import recur
+from regimevol.kernels._sums import recur
 
 
 def autoregress(inputs: Floats, coefficients: Floats) -> Floats:

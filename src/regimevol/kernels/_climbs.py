@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regimevol._numba.jit import exact_kernel
 from regimevol._types import Floats, Integers
-from regimevol.kernels._jit import exact_kernel
 from regimevol.kernels._steps import feasible_step, updated_curvature
 
 # The columns of `Climbs.marks` and of `Climbs.counts`, and the phases of a climb.

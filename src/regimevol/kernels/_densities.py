@@ -18,9 +18,9 @@ A symmetric law is the case xi = 1, s = 1, m = 0. Johnson's (1949) SU law is tha
 import math
 from typing import NamedTuple
 
+from regimevol._numba.elementary import exp, log
+from regimevol._numba.jit import inline, kernel
 from regimevol._types import Floats
-from regimevol.kernels._elementary import exp, log
-from regimevol.kernels._jit import inline, kernel
 
 NORMAL, STUDENT, GED, JOHNSON = range(4)
 

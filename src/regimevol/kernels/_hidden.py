@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from regimevol._numba.elementary import exp
+from regimevol._numba.jit import kernel
+from regimevol._numba.registers import local_zeros
 from regimevol._types import Floats, Integers
-from regimevol.kernels._elementary import exp
-from regimevol.kernels._jit import kernel
-from regimevol.kernels._registers import local_zeros
 
 # One number for each regime. For a tuple, numba compiles a version with the loops over regimes
 # written out, which is several times faster if they are few.

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats, Integers
-from regimevol.kernels._jit import kernel
 
 
 @kernel

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats, Integers
-from regimevol.kernels._elementary import total_of
-from regimevol.kernels._jit import kernel
+from regimevol.kernels._sums import total_of
 
 # What a pair of paths gives for one option, averaged over the two. HELD is the value of the
 # underlying on the paths that end in the money, and CONTROL the payoff on the control's paths.

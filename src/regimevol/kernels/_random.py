@@ -9,10 +9,10 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.random import Generator
 
+from regimevol._numba.elementary import log, sine
+from regimevol._numba.jit import exact_kernel, inline, kernel
+from regimevol._numba.lanes import as_lanes
 from regimevol._types import Floats
-from regimevol.kernels._elementary import log, sine
-from regimevol.kernels._jit import exact_kernel, inline, kernel
-from regimevol.kernels._lanes import as_lanes
 
 _WORDS = cast(Any, types.CPointer)(types.uint64)
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from regimevol._numba.jit import exact_kernel
 from regimevol._types import Floats, Integers
-from regimevol.kernels._jit import exact_kernel
 
 _GRADIENT_UNIT, _GRADIENT_SHARE, _CURVATURE_SHARE = 2.0**-17, 2.0**-20, 2.0**-16
 

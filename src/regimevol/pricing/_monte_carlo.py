@@ -17,7 +17,6 @@ import numpy as np
 import pandas as pd
 
 from regimevol._types import Floats
-from regimevol.kernels._elementary import mean_and_squares, total_of
 from regimevol.kernels._monte_carlo import (
     CONTROL,
     GROWTH,
@@ -27,6 +26,7 @@ from regimevol.kernels._monte_carlo import (
     control_in_place,
     pair_terms,
 )
+from regimevol.kernels._sums import mean_and_squares, total_of
 from regimevol.pricing._black_scholes import price_and_delta, price_table
 from regimevol.pricing._chain import Chain
 from regimevol.pricing._greeks import by_expiry, gammas, with_errors

@@ -5,9 +5,9 @@ import pytest
 from scipy import linalg, special, stats
 
 import regimevol as rv
+from regimevol._numba.lanes import aligned
 from regimevol.estimation._zeros import Observed
 from regimevol.kernels._hidden import draw_backwards
-from regimevol.kernels._lanes import aligned
 from regimevol.kernels._random import fill_single_normal, fill_single_uniform
 from regimevol.kernels.sv import _path
 from regimevol.kernels.sv._particles import TEXTBOOK

@@ -16,7 +16,7 @@ from regimevol_workflow.sources import sha256
 
 _SCRIPTS = Path(__file__).parent
 _READERS = ("io/**/*.py", "series/*.py")
-_MODELS = ("kernels/**/*.py", "estimation/**/*.py", "models/**/*.py")
+_MODELS = ("_numba/*.py", "kernels/**/*.py", "estimation/**/*.py", "models/**/*.py")
 _ANALYSIS = ("forecasting/*.py", "pricing/**/*.py", "stats/*.py", "report/*.*")
 # For each step, its files in the library and those in this package.
 _SOURCES = {

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from regimevol._errors import DataError
+from regimevol._numba.lanes import WIDTH
 from regimevol._rounding import as_start, on_grid, shortened
 from regimevol._types import Floats
 from regimevol.estimation.search._multistart import (
@@ -28,7 +29,6 @@ from regimevol.estimation.search._multistart import (
 )
 from regimevol.estimation.search._optimiser import Constraints
 from regimevol.kernels._climbs import ENDED, IDLE, MEASURING, PHASE, VALUE, Climbs, Goal, advance
-from regimevol.kernels._lanes import WIDTH
 
 _FINISHED, _OVERTAKING = 4, 1.5  # rough ends that are finished, and how far behind they may lie
 _MOST_ROUNDS = 30

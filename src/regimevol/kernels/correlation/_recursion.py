@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from regimevol._numba.jit import inline, kernel
 from regimevol._types import Floats
-from regimevol.kernels._jit import inline, kernel
 
 
 @inline

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from regimevol._numba.jit import inline, kernel
 from regimevol._types import Floats, Integers, Unsigned
-from regimevol.kernels._jit import inline, kernel
 
 SPEEDS = 3  # the length of an axis on which a `stay` depends
 _SPEEDS = np.uint64(SPEEDS)

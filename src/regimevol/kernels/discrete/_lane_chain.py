@@ -1,4 +1,4 @@
-"""The E-step of Baum and Welch for 16 hidden Markov chains at once, in the type of `_lanes.py`.
+"""The E-step of Baum and Welch for 16 hidden Markov chains at once, in the type of `_numba/lanes.py`.
 
 The filter runs from the last period to the first, so that it ends with the likelihood given each
 first state. The best of those is taken, which spares EM from estimating that state.
@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from regimevol._numba.jit import kernel
+from regimevol._numba.lanes import WIDTH, as_lanes
+from regimevol._numba.registers import local_lanes
 from regimevol._types import Floats
-from regimevol.kernels._jit import kernel
-from regimevol.kernels._lanes import WIDTH, as_lanes
-from regimevol.kernels._registers import local_lanes
 
 MEAN, LOG_SD, ROOTS = 0, 1, 2  # rows of a chain; the square roots of its transition matrix follow
 PERIODS, TOTAL, SQUARES, MOVES, FIRST = 0, 1, 2, 3, -2  # rows of its sums

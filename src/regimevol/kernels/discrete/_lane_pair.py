@@ -1,4 +1,4 @@
-"""The likelihood of two assets with constant persistence, at 16 points at once (see `_lanes.py`).
+"""The likelihood of two assets with constant persistence, at 16 points at once (see `_numba/lanes.py`).
 
 It is exact but for censored returns. Such a return counts as a zero seen through normal noise, of
 the size that gives it its true density by itself. The noise weakens the correlation.
@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from regimevol._numba.jit import inline, kernel
+from regimevol._numba.lanes import BITS_A_NAT, as_lanes, prefetch
+from regimevol._numba.registers import local_lanes
 from regimevol._types import Floats
-from regimevol.kernels._jit import inline, kernel
-from regimevol.kernels._lanes import BITS_A_NAT, as_lanes, prefetch
-from regimevol.kernels._registers import local_lanes
 
 MOST_STATES = 30
 STATES = (0,) * MOST_STATES  # the columns of every array on the stack

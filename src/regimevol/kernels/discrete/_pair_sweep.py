@@ -1,9 +1,9 @@
 """The gradient of the likelihood in `_lane_pair.py`, by one sweep back over its tape."""
 
+from regimevol._numba.jit import inline, kernel
+from regimevol._numba.lanes import as_lanes, prefetch
+from regimevol._numba.registers import local_lanes
 from regimevol._types import Floats
-from regimevol.kernels._jit import inline, kernel
-from regimevol.kernels._lanes import as_lanes, prefetch
-from regimevol.kernels._registers import local_lanes
 from regimevol.kernels.discrete._lane_pair import (
     AHEAD,
     ARRIVING,

@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
+from regimevol._numba.elementary import exp, log
+from regimevol._numba.jit import inline, kernel
 from regimevol._types import Floats, Integers
 from regimevol.kernels._densities import GED, NORMAL, STUDENT, Density, make_density
-from regimevol.kernels._elementary import exp, log
-from regimevol.kernels._jit import inline, kernel
 from regimevol.kernels.garch._news import in_logs
 from regimevol.kernels.garch._recursion import PRESAMPLE, Form, opening_size
 

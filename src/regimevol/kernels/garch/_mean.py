@@ -6,8 +6,8 @@
 The surprise u is the residual plus any in-mean term. Both are zero before the sample.
 """
 
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats, Integers
-from regimevol.kernels._jit import kernel
 from regimevol.kernels.garch._recursion import MU, PHI, SLOPE, THETA, Form
 
 

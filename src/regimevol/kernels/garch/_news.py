@@ -10,7 +10,7 @@ APARCH       sd^power    (|e| - shift e)^power   0
 import math
 from typing import NamedTuple
 
-from regimevol.kernels._jit import inline
+from regimevol._numba.jit import inline
 
 QUADRATIC, EXPONENTIAL, SHIFTED, POWERED = range(4)
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats, Integers
 from regimevol.kernels._densities import GED, NORMAL, STUDENT
-from regimevol.kernels._jit import kernel
 from regimevol.kernels._steps import promise
 from regimevol.kernels.garch._curvature import (
     COUNT,

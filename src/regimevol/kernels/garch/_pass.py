@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
+from regimevol._numba.elementary import exp, is_finite, log
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats, Integers
 from regimevol.kernels._densities import log_density, make_density
-from regimevol.kernels._elementary import exp, is_finite, log, sum_of_logs, total_of
-from regimevol.kernels._jit import kernel
+from regimevol.kernels._sums import sum_of_logs, total_of
 from regimevol.kernels.garch._mean import fill_surprises
 from regimevol.kernels.garch._news import POWERED, in_logs
 from regimevol.kernels.garch._recursion import (

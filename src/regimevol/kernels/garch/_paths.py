@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from regimevol._numba.elementary import exp, log
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats
-from regimevol.kernels._elementary import exp, log
-from regimevol.kernels._jit import kernel
 from regimevol.kernels.garch._news import EXPONENTIAL, POWERED, QUADRATIC, SHIFTED, News
 from regimevol.kernels.garch._recursion import OMEGA, SIGN, SIZE, STATE, Form, news_of
 

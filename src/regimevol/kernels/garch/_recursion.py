@@ -13,8 +13,8 @@ observation t is in column `lags + t`.
 import math
 from typing import NamedTuple
 
+from regimevol._numba.jit import inline, kernel
 from regimevol._types import Floats
-from regimevol.kernels._jit import inline, kernel
 from regimevol.kernels.garch._news import QUADRATIC, News, in_logs, news, sd_of
 
 # Rows of `table`. The first three multiply the rows of `history` with the same numbers.

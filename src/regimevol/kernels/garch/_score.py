@@ -11,9 +11,9 @@ for all parameters, it gives the gradient.
 
 from typing import NamedTuple
 
+from regimevol._numba.elementary import log
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats, Integers
-from regimevol.kernels._elementary import log
-from regimevol.kernels._jit import kernel
 from regimevol.kernels.garch._news import POWERED, SHIFTED, in_logs, size_slope
 from regimevol.kernels.garch._recursion import (
     ALPHA,

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from regimevol._numba.jit import exact_kernel, kernel
 from regimevol._types import Floats, Integers
-from regimevol.kernels._elementary import mean_and_squares
-from regimevol.kernels._jit import exact_kernel, kernel
+from regimevol.kernels._sums import mean_and_squares
 from regimevol.kernels.jumps._paths import Steps
 from regimevol.kernels.jumps._singles import draw_logs, padded, to_simple
 

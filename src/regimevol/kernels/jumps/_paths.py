@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats, Integers
-from regimevol.kernels._elementary import total_of
-from regimevol.kernels._jit import kernel
 from regimevol.kernels._random import fill_normal
+from regimevol.kernels._sums import total_of
 
 
 class Steps(NamedTuple):

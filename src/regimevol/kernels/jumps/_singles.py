@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from regimevol._numba.jit import exact_kernel, inline
+from regimevol._numba.lanes import WIDTH, as_lanes
 from regimevol._types import Integers
-from regimevol.kernels._jit import exact_kernel, inline
-from regimevol.kernels._lanes import WIDTH, as_lanes
 from regimevol.kernels._random import fill_single_normal
 from regimevol.kernels.jumps._paths import Steps, draw_visits
 

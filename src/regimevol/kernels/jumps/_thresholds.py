@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats, Integers
-from regimevol.kernels._jit import kernel
 from regimevol.kernels.jumps._paths import Steps, draw_jumps
 from regimevol.kernels.jumps._singles import draw_logs, padded, to_simple
 

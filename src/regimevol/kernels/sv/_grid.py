@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regimevol._numba.elementary import exp
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats, Integers
 from regimevol.kernels._densities import Density, log_density
-from regimevol.kernels._elementary import exp
-from regimevol.kernels._jit import kernel
 
 MU, PHI, SIGMA, NU, RHO = range(5)
 # Rows of a period's work. The first four are as `log_density` fills them.

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from regimevol._numba.elementary import exp, log
+from regimevol._numba.jit import kernel
+from regimevol._numba.registers import local_zeros
 from regimevol._types import Floats
-from regimevol.kernels._elementary import exp, log
-from regimevol.kernels._jit import kernel
 from regimevol.kernels._random import fill_uniform
-from regimevol.kernels._registers import local_zeros
 from regimevol.kernels.sv._grid import MU, PHI, RHO, SIGMA
 from regimevol.kernels.sv._path import CANDIDATES, EACH_CANDIDATE, MEANS, TOPS, VARIANCES
 

@@ -8,7 +8,7 @@ With a = 1 the parameters never move, and this is Pitt and Shephard's (1999) aux
 The textbook form carries the intercept and phi itself, and chooses particles by their parameters
 before these shrink. It draws them independently, and again at the end of the period.
 
-A cloud is in single precision, with the particles in rows of the lanes of `_lanes.py`.
+A cloud is in single precision, with the particles in rows of the lanes of `_numba/lanes.py`.
 """
 
 import math
@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from regimevol._numba.jit import exact_kernel, inline
+from regimevol._numba.lanes import WIDTH, as_lanes
+from regimevol._numba.registers import local_lanes
 from regimevol._types import Floats, Integers
-from regimevol.kernels._jit import exact_kernel, inline
-from regimevol.kernels._lanes import WIDTH, as_lanes
 from regimevol.kernels._random import fill_single_normal, fill_single_uniform
-from regimevol.kernels._registers import local_lanes
 
 LEVEL, INTERCEPT, TEXTBOOK = range(3)  # the forms
 # The parts of a cloud after the three parameters. `_FIRST` is the log density at the expected h,

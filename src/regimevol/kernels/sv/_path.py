@@ -6,7 +6,7 @@
 Then log e^2 = h + log z^2, and log z^2 is close to a mixture of ten normal laws (Omori, Chib,
 Shephard and Nakajima 2007, Table 1). Given each period's component, the model is linear and normal.
 
-The mixture and the likelihood are in single precision, with the type of `_lanes.py`. That leaves
+The mixture and the likelihood are in single precision, with the type of `_numba/lanes.py`. That leaves
 an error of about 0.0001 in a ratio of densities of 5,000 returns. h itself is in double precision.
 """
 
@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from regimevol._numba.jit import exact_kernel, kernel
+from regimevol._numba.lanes import WIDTH, as_lanes
+from regimevol._numba.registers import local_lanes
 from regimevol._types import Floats, Integers
-from regimevol.kernels._jit import exact_kernel, kernel
-from regimevol.kernels._lanes import WIDTH, as_lanes
 from regimevol.kernels._random import fill_single_uniform
-from regimevol.kernels._registers import local_lanes
 
 WEIGHTS, MEANS, VARIANCES = np.array(
     [

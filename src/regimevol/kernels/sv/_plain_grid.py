@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regimevol._numba.elementary import exp
+from regimevol._numba.jit import kernel
+from regimevol._numba.registers import BLOCK, add_block, local_zeros
 from regimevol._types import Floats, Integers
-from regimevol.kernels._elementary import exp, total_of
-from regimevol.kernels._jit import kernel
-from regimevol.kernels._registers import BLOCK, add_block, local_zeros
+from regimevol.kernels._sums import total_of
 
 _COLUMNS = (0,) * BLOCK
 

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from regimevol._numba.jit import exact_kernel, kernel
+from regimevol._numba.lanes import WIDTH
 from regimevol._types import Floats
-from regimevol.kernels._elementary import total_of
-from regimevol.kernels._jit import exact_kernel, kernel
-from regimevol.kernels._lanes import WIDTH
 from regimevol.kernels._random import fill_single_normal
+from regimevol.kernels._sums import total_of
 from regimevol.kernels.sv._path import (
     CANDIDATES,
     Linear,

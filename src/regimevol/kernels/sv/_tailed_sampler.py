@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from regimevol._numba.elementary import exp, log
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats
-from regimevol.kernels._elementary import exp, log, total_of
-from regimevol.kernels._jit import kernel
 from regimevol.kernels._random import fill_normal
+from regimevol.kernels._sums import total_of
 from regimevol.kernels.sv._grid import MU, NU, PHI, RHO, SIGMA
 from regimevol.kernels.sv._leverage import (
     Path,

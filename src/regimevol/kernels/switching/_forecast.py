@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats
-from regimevol.kernels._jit import kernel
 from regimevol.kernels.switching._recursion import (
     ALPHA,
     BETA,

@@ -1,17 +1,17 @@
 """The filter of `_recursion.py`, for 16 parameter sets at once.
 
-Every number here is of the type in `_lanes.py`. The tape is as short as can be, since writing it
+Every number here is of the type in `_numba/lanes.py`. The tape is as short as can be, since writing it
 takes as long as the arithmetic.
 """
 
 import math
 from typing import Any, NamedTuple
 
+from regimevol._numba.jit import inline, kernel
+from regimevol._numba.lanes import BITS_A_NAT, as_lanes
+from regimevol._numba.registers import local_lanes
 from regimevol._types import Floats
 from regimevol.kernels._densities import NORMAL, STUDENT
-from regimevol.kernels._jit import inline, kernel
-from regimevol.kernels._lanes import BITS_A_NAT, as_lanes
-from regimevol.kernels._registers import local_lanes
 from regimevol.kernels.switching._recursion import (
     BY_Z,
     DENSITY,

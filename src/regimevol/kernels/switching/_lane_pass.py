@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from regimevol._numba.elementary import is_finite
+from regimevol._numba.jit import exact_kernel, kernel
+from regimevol._numba.lanes import BITS_A_NAT
+from regimevol._numba.lanes import WIDTH as LANES
 from regimevol._types import Floats
 from regimevol.kernels._densities import NORMAL, STUDENT, Density, log_density_at, make_density
-from regimevol.kernels._elementary import is_finite
-from regimevol.kernels._jit import exact_kernel, kernel
-from regimevol.kernels._lanes import BITS_A_NAT
-from regimevol.kernels._lanes import WIDTH as LANES
 from regimevol.kernels._markov import stationary
 from regimevol.kernels.switching._lane_filter import (
     CONSTANT,

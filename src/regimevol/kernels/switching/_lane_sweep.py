@@ -2,11 +2,11 @@
 
 import math
 
+from regimevol._numba.jit import inline, kernel
+from regimevol._numba.lanes import as_lanes
+from regimevol._numba.registers import local_lanes
 from regimevol._types import Floats
 from regimevol.kernels._densities import NORMAL, STUDENT
-from regimevol.kernels._jit import inline, kernel
-from regimevol.kernels._lanes import as_lanes
-from regimevol.kernels._registers import local_lanes
 from regimevol.kernels.switching._lane_filter import (
     LAW_ROWS,
     Pack,

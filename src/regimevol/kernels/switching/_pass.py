@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from regimevol._numba.elementary import is_finite
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats
-from regimevol.kernels._elementary import is_finite, mean_and_squares, sum_of_logs, total_of
-from regimevol.kernels._jit import kernel
 from regimevol.kernels._markov import pull_back_stationary, stationary
+from regimevol.kernels._sums import mean_and_squares, sum_of_logs, total_of
 from regimevol.kernels.garch._recursion import PRESAMPLE, UNCONDITIONAL, opening_size
 from regimevol.kernels.switching._recursion import (
     ALPHA,

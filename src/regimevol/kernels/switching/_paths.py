@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from regimevol._numba.elementary import exp
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats, Integers
 from regimevol.kernels._densities import log_density
-from regimevol.kernels._elementary import exp
-from regimevol.kernels._jit import kernel
 from regimevol.kernels.switching._recursion import (
     ALPHA,
     BETA,

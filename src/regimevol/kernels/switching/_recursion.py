@@ -23,11 +23,11 @@ transition matrix of the move into each period (see `_varying.py`).
 import math
 from typing import NamedTuple
 
+from regimevol._numba.elementary import exp
+from regimevol._numba.jit import inline, kernel
+from regimevol._numba.registers import local_zeros
 from regimevol._types import Floats
 from regimevol.kernels._densities import Density, log_density, log_density_at
-from regimevol.kernels._elementary import exp
-from regimevol.kernels._jit import inline, kernel
-from regimevol.kernels._registers import local_zeros
 
 # Rows of `table`. MEAN_ABS and FALLS are the law's E|z| and E[z^2; z < 0]. The transition matrix
 # starts at row MOVES, and a row for each regressor follows it.

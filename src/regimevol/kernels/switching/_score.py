@@ -4,9 +4,9 @@ The sweep undoes each step of `step_through` in turn. A name that starts with `b
 the derivative of the log-likelihood in that quantity.
 """
 
+from regimevol._numba.jit import kernel
+from regimevol._numba.registers import local_zeros
 from regimevol._types import Floats
-from regimevol.kernels._jit import kernel
-from regimevol.kernels._registers import local_zeros
 from regimevol.kernels.switching._recursion import (
     ALPHA,
     BETA,

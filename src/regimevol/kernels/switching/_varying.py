@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from regimevol._numba.elementary import exp
+from regimevol._numba.jit import kernel
 from regimevol._types import Floats, Integers
-from regimevol.kernels._elementary import exp
-from regimevol.kernels._jit import kernel
 
 _LEAST_LOG = -200.0  # keeps the filter's products out of the range in which they underflow
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regimevol._numba.lanes import WIDTH
 from regimevol._types import Floats
 from regimevol.estimation.search._multistart import End
 from regimevol.estimation.search._optimiser import Constraints, Point
-from regimevol.kernels._lanes import WIDTH
 from regimevol.kernels._steps import feasible_step, updated_curvature
 from regimevol.models.discrete._lanes import PairLanes
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from scipy import special
 
+from regimevol._numba.lanes import WIDTH, aligned
 from regimevol._rounding import on_grid, shortened
 from regimevol._types import Floats
 from regimevol.estimation._zeros import Observed
 from regimevol.estimation.search._optimiser import Point
-from regimevol.kernels._lanes import WIDTH, aligned
 from regimevol.kernels.discrete._lane_pair import (
     DECAY,
     ETA,

@@ -12,11 +12,11 @@ from itertools import islice
 import numpy as np
 from numpy.random import Generator
 
+from regimevol._numba.lanes import WIDTH
 from regimevol._rounding import shortened
 from regimevol._types import Floats
 from regimevol.estimation.search._multistart import SAME_VALUE, End, Search
 from regimevol.estimation.search._optimiser import Constraints
-from regimevol.kernels._lanes import WIDTH
 from regimevol.models.discrete._climbs import Batch, Ground
 from regimevol.models.discrete._lanes import PairLanes
 from regimevol.models.discrete._likelihood import DiscreteLikelihood

@@ -23,7 +23,7 @@ from regimevol.estimation.search._multistart import Start, search
 from regimevol.estimation.search._optimiser import Constraints
 from regimevol.estimation.search._optimum import Estimate
 from regimevol.kernels._densities import GED, NORMAL
-from regimevol.kernels._elementary import total_of
+from regimevol.kernels._sums import total_of
 from regimevol.kernels.garch._recursion import (
     ALPHA,
     BETA,

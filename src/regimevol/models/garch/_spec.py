@@ -11,7 +11,7 @@ from regimevol._types import Flags, Floats, Integers
 from regimevol.estimation._laws import FAMILIES, LAW_NAMES, NU_LIMITS
 from regimevol.estimation.search._optimiser import Constraints, Limit, bound_limits
 from regimevol.kernels._densities import GED, JOHNSON, NORMAL, STUDENT
-from regimevol.kernels._elementary import mean_and_leverage
+from regimevol.kernels._sums import mean_and_leverage
 from regimevol.kernels.garch._news import POWERED
 from regimevol.kernels.garch._recursion import (
     DELTA,

@@ -11,7 +11,7 @@ from regimevol.estimation._inputs import overwritten
 from regimevol.estimation._outcome import Outcome
 from regimevol.estimation.search._optimiser import Constraints
 from regimevol.estimation.search._optimum import Estimate
-from regimevol.kernels._elementary import mean_and_squares
+from regimevol.kernels._sums import mean_and_squares
 from regimevol.kernels.garch._news import POWERED
 from regimevol.kernels.garch._recursion import BETA, DELTA, LAMBDA, MU, OMEGA, POWER, SLOPE
 from regimevol.models.garch._spec import Spec

@@ -7,8 +7,8 @@ import numpy as np
 
 from regimevol._types import Floats
 from regimevol.estimation.search._defects import narrow_defect
-from regimevol.kernels._elementary import sum_of_logs, total_of
 from regimevol.kernels._hidden import forward, normal_densities, smooth
+from regimevol.kernels._sums import sum_of_logs, total_of
 
 LEAST_VARIANCE = 1e-8  # for values of unit variance
 _MOST_STEPS, _FEWEST_PERIODS = 2000, 5

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from regimevol._numba.lanes import aligned
 from regimevol._types import Floats
-from regimevol.kernels._lanes import aligned
 from regimevol.kernels.discrete._lane_chain import (
     FIRST,
     LOG_SD,

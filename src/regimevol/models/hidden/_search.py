@@ -12,10 +12,10 @@ from itertools import islice
 import numpy as np
 from numpy.random import Generator
 
+from regimevol._numba.lanes import WIDTH
 from regimevol._types import Floats, Integers
 from regimevol.estimation.search._multistart import SAME_VALUE, Search, count_ends, judged
 from regimevol.estimation.search._optimum import Estimate
-from regimevol.kernels._lanes import WIDTH
 from regimevol.kernels.discrete._lane_chain import LOG_SD
 from regimevol.models.hidden._baum_welch import defect
 from regimevol.models.hidden._climbs import Climbs, Ends

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from regimevol._numba.lanes import WIDTH, aligned
 from regimevol._rounding import ROUGH, on_grid, shortened
 from regimevol._types import Floats
 from regimevol.estimation._zeros import Observed
 from regimevol.kernels._hidden import draw_backwards, forward, normal_densities
-from regimevol.kernels._lanes import WIDTH, aligned
 from regimevol.kernels.sv._path import MEANS, Linear, Path, Series, show_all
 from regimevol.kernels.sv._sampler import MU, PHI, Prior, Scratch, sweeps
 from regimevol.models.sv._priors import SVPriors

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from regimevol._numba.registers import BLOCK
 from regimevol._rounding import shortened
 from regimevol._types import Floats
 from regimevol.estimation._scale_densities import OneAsset
 from regimevol.estimation._zeros import Observed
 from regimevol.estimation.search._optimiser import scores_by_differences
 from regimevol.kernels._hidden import forward, smooth
-from regimevol.kernels._registers import BLOCK
 from regimevol.kernels.sv._plain_grid import Band, Densities, band_filter, band_sums
 
 NAMES = ("mu", "phi", "sigma")

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from regimevol._numba.lanes import WIDTH, aligned
 from regimevol._progress import track
 from regimevol._rounding import POLISHED, shortened
 from regimevol._types import Floats
 from regimevol.estimation._draws import QUANTILES
 from regimevol.estimation._shown import Shown, Views, cells
 from regimevol.estimation._zeros import Observed
-from regimevol.kernels._lanes import WIDTH, aligned
 from regimevol.kernels.sv._particles import INTERCEPT, LEVEL, LOGS, UNUSED, WEIGHTS, H, advance
 from regimevol.models.sv._priors import SVPriors
 

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from regimevol._numba.lanes import WIDTH, aligned
 from regimevol._types import Floats
-from regimevol.kernels._lanes import WIDTH, aligned
 from regimevol.kernels.switching._lane_filter import LAW_ROWS, TAPED, Pack, lane_filter
 from regimevol.kernels.switching._lane_pass import gather, load, read_values, unload
 from regimevol.kernels.switching._lane_sweep import lane_sweep

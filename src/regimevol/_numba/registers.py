@@ -9,8 +9,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from regimevol._numba.lanes import LANES, WIDTH
 from regimevol._types import Floats
-from regimevol.kernels._lanes import LANES, WIDTH
 
 BLOCK = 32
 
@@ -63,7 +63,7 @@ local_zeros = cast(
     Callable[[int, int, tuple[object, ...] | Floats], Floats],
     intrinsic(prefer_literal=True)(_local_zeros),
 )
-# The same for a tuple, with entries of the type in `_lanes.py`.
+# The same for a tuple, with entries of the type in `_numba/lanes.py`.
 local_lanes = cast(
     Callable[[int, int, tuple[object, ...]], Floats], intrinsic(prefer_literal=True)(_local_lanes)
 )

@@ -1,4 +1,4 @@
-"""Sums, linear recursions, and exponentials, logarithms and sines that vectorise.
+"""Exponentials, logarithms and sines that vectorise.
 
 A loop that calls the C library's exp or log takes one value at a time. The versions here have no
 calls or branches, and are correct to about 1e-14.
@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from regimevol._types import Floats
-from regimevol.kernels._jit import kernel
+from regimevol._numba.jit import kernel
 
 _LOG_2 = math.log(2.0)
 # Before AVX-512, no vector instruction turns a double into a 64-bit integer or back.
@@ -62,50 +61,3 @@ def sine(x: float) -> float:
     for n in range(18, 0, -2):
         series = 1.0 - series * (x * x) * (1.0 / (n * (n + 1)))
     return x * series
-
-
-@kernel
-def total_of(values: Floats) -> float:
-    total = 0.0
-    for t in range(values.size):
-        total += values[t]
-    return total
-
-
-@kernel
-def mean_and_squares(values: Floats) -> tuple[float, float]:
-    """The mean, and the sum of the squared gaps from it."""
-    mean, squares = total_of(values) / values.size, 0.0
-    for i in range(values.size):
-        squares += (values[i] - mean) ** 2
-    return mean, squares
-
-
-@kernel
-def mean_and_leverage(values: Floats) -> tuple[float, float]:
-    """The mean, and the covariance of a value with the size of the next."""
-    mean, total = total_of(values) / values.size, 0.0
-    for i in range(values.size - 1):
-        total += (values[i] - mean) * abs(values[i + 1])
-    return mean, total / values.size
-
-
-@kernel
-def sum_of_logs(values: Floats) -> float:
-    """For positive, finite values."""
-    total = 0.0
-    for t in range(values.size):
-        total += log(values[t])
-    return total
-
-
-@kernel
-def recur(rows: Floats, coefficients: Floats) -> None:
-    """Add to each entry the earlier ones of its row, the latest times the first coefficient."""
-    for own in range(len(rows)):
-        last = 0.0
-        for t in range(rows.shape[1]):
-            value = rows[own, t]
-            for i in range(1, min(t, coefficients.size)):
-                value += coefficients[i] * rows[own, t - 1 - i]
-            rows[own, t] = last = value + coefficients[0] * last

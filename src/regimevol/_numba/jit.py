@@ -8,7 +8,7 @@ import numba
 from numba.core.caching import UserProvidedCacheLocator
 
 from regimevol._cache import kernel_folder
-from regimevol.kernels._checksums import remove_damaged, saving
+from regimevol._numba.checksums import remove_damaged, saving
 from regimevol.kernels._compiler import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])

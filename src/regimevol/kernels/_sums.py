@@ -1,0 +1,52 @@
+"""Sums over an array, as loops that vectorise."""
+
+from regimevol._numba.elementary import log
+from regimevol._numba.jit import kernel
+from regimevol._types import Floats
+
+
+@kernel
+def total_of(values: Floats) -> float:
+    total = 0.0
+    for t in range(values.size):
+        total += values[t]
+    return total
+
+
+@kernel
+def mean_and_squares(values: Floats) -> tuple[float, float]:
+    """The mean, and the sum of the squared gaps from it."""
+    mean, squares = total_of(values) / values.size, 0.0
+    for i in range(values.size):
+        squares += (values[i] - mean) ** 2
+    return mean, squares
+
+
+@kernel
+def mean_and_leverage(values: Floats) -> tuple[float, float]:
+    """The mean, and the covariance of a value with the size of the next."""
+    mean, total = total_of(values) / values.size, 0.0
+    for i in range(values.size - 1):
+        total += (values[i] - mean) * abs(values[i + 1])
+    return mean, total / values.size
+
+
+@kernel
+def sum_of_logs(values: Floats) -> float:
+    """For positive, finite values."""
+    total = 0.0
+    for t in range(values.size):
+        total += log(values[t])
+    return total
+
+
+@kernel
+def recur(rows: Floats, coefficients: Floats) -> None:
+    """Add to each entry the earlier ones of its row, the latest times the first coefficient."""
+    for own in range(len(rows)):
+        last = 0.0
+        for t in range(rows.shape[1]):
+            value = rows[own, t]
+            for i in range(1, min(t, coefficients.size)):
+                value += coefficients[i] * rows[own, t - 1 - i]
+            rows[own, t] = last = value + coefficients[0] * last
