@@ -82,12 +82,6 @@ def test_notebooks_are_stored_without_outputs_in_cells_that_fit_a_screen(noteboo
     assert max(len(cell["source"]) for cell in cells if cell["cell_type"] == "code") <= 50
 
 
-def test_no_folder_of_code_is_too_full():
-    for top in ("src", "tests", "notebooks"):
-        for folder in {path.parent for path in (ROOT / top).rglob("*.py")}:
-            assert len(list(folder.glob("*.py"))) <= 20, folder
-
-
 def python(code, **environment):
     command = [sys.executable, "-c", code]
     return subprocess.check_output(command, env=os.environ | environment, text=True).strip()

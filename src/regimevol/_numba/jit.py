@@ -9,7 +9,6 @@ from numba.core.caching import UserProvidedCacheLocator
 
 from regimevol._cache import kernel_folder
 from regimevol._numba.checksums import remove_damaged, saving
-from regimevol.kernels._compiler import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,35 +44,39 @@ def _guard(store: Any, folder: Path) -> None:
     store.save_overload = save_recorded
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, and cache the result."""
-    return _compiled(function, _FASTMATH)
-
-
-def exact_kernel(function: Function) -> Function:
-    """With each operation as written, so that every processor gives the same bits."""
-    return _compiled(function, False)
-
-
-def _compiled(function: Function, fastmath: set[str] | bool, **options: Any) -> Function:
+def _compiled(function: Function, **options: Any) -> Function:
     config: Any = numba.config
     if config.DISABLE_JIT:
         return function
     # No kernel is passed to another as a value, which alone needs the wrapper for C.
-    options |= {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    compiled: Any = Kernel(function, options | {"fastmath": fastmath})
-    if (folder := kernel_folder()) is not None:
-        # numba reads these here alone, so the caller's own numba code is unaffected.
-        theirs = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
-        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(folder), f"{__name__}.Locator"
+    njit: Any = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)
+    compiled = njit(function)
+    folder = kernel_folder()
+    if folder is not None:
+        # numba reads these settings here alone, so the caller's own numba code is unaffected.
+        usual_folder = config.CACHE_DIR
+        usual_locators = config.CACHE_LOCATOR_CLASSES
+        config.CACHE_DIR = str(folder)
+        config.CACHE_LOCATOR_CLASSES = f"{__name__}.Locator"
         try:
             compiled.enable_caching()
         finally:
-            config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = theirs
+            config.CACHE_DIR = usual_folder
+            config.CACHE_LOCATOR_CLASSES = usual_locators
         _guard(compiled._cache, folder)
     return cast(Function, compiled)
 
 
+def kernel(function: Function) -> Function:
+    """`numba.njit`, with the machine code cached in the user's folder."""
+    return _compiled(function, fastmath=_FASTMATH)
+
+
+def exact_kernel(function: Function) -> Function:
+    """A kernel with each operation as written, so that every processor gives the same bits."""
+    return _compiled(function, fastmath=False)
+
+
 def inline(function: Function) -> Function:
     """A piece of a kernel, pasted into each caller."""
-    return _compiled(function, _FASTMATH, forceinline=True)
+    return _compiled(function, fastmath=_FASTMATH, forceinline=True)

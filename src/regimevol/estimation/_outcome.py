@@ -11,7 +11,6 @@ import pandas as pd
 
 from regimevol._types import Floats
 from regimevol.estimation._inputs import overwritten
-from regimevol.estimation._update import pending_series
 
 
 @lru_cache(maxsize=256)
@@ -43,11 +42,12 @@ class Outcome(NamedTuple):
         if vague:
             both = np.where(np.isinf(both), np.nan, both)
             message += f" Not identified by the data: {', '.join(vague)}."
-        errors = np.sqrt(both.diagonal(axis1=1, axis2=2))
-        rows = zip(("params", "stderr", "robust_stderr"), (params, *errors), strict=True)
+        stderr, robust_stderr = np.sqrt(both.diagonal(axis1=1, axis2=2))
         labels = _labels(tuple(names))
-        series = {key: pending_series(values.copy(), labels, key) for key, values in rows}
-        return series | {
+        return {
+            "params": pd.Series(params, labels.view(), name="params"),
+            "stderr": pd.Series(stderr, labels.view(), name="stderr"),
+            "robust_stderr": pd.Series(robust_stderr, labels.view(), name="robust_stderr"),
             "converged": self.converged,
             "message": message,
             "fixed": fixed,

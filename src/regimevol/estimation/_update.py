@@ -82,30 +82,10 @@ def aligned(data: Mapping[str, Any], index: pd.Index) -> Mapping[str, Any]:
     return data
 
 
-class Pending(NamedTuple):
-    """A field that is made when it is first read: a Series takes as long to make as a filter."""
-
-    make: Callable[..., Any]
-    arguments: tuple[Any, ...]
-
-
-def _series(values: Floats, labels: pd.Index, name: str) -> pd.Series:
-    return pd.Series(values, labels.view(), name=name, copy=False)
-
-
-def pending_series(values: Floats, labels: pd.Index, name: str) -> Any:
-    return Pending(_series, (values, labels, name))
-
-
 class Updatable:
     """An updated result joins its series to the earlier ones only when one of them is read."""
 
     _HINDSIGHT: tuple[str, ...] = ()  # the attributes that later returns revise
-
-    def __post_init__(self) -> None:
-        fields = vars(self)
-        pending = [name for name, own in fields.items() if type(own) is Pending]
-        fields["_pending"] = {name: fields.pop(name) for name in pending}
 
     def _carry(self, returns: Data, check_units: bool, **data: Any) -> tuple[pd.Index, Carried]:
         raise NotImplementedError
@@ -172,8 +152,6 @@ class Updatable:
         index, carried = self._carry(returns, check_units, **data)
         later = vars(self).get("_later") or _Later(self, ())
         part = _following(later.last, index), carried.rows
-        for name in vars(self).get("_pending", ()):
-            getattr(self, name)
         new = copy.copy(self)
         fields, declared = vars(new), vars(type(self))["__dataclass_fields__"]
         for name in (*carried.rows, *self._HINDSIGHT):
@@ -207,8 +185,6 @@ class Updatable:
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
-            if own := vars(self).get("_pending", {}).get(name):
-                vars(self)[name] = own.make(*own.arguments)
-            elif "_later" in vars(self) and name in self.__dataclass_fields__:
+            if "_later" in vars(self) and name in self.__dataclass_fields__:
                 self._join()
             return object.__getattribute__(self, name)

@@ -1,59 +1,21 @@
 """Arrays of random numbers from a numpy generator."""
 
 import math
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from numpy.random import Generator
 
 from regimevol._numba.elementary import log, sine
-from regimevol._numba.jit import exact_kernel, inline, kernel
+from regimevol._numba.jit import exact_kernel, kernel
 from regimevol._numba.lanes import as_lanes
 from regimevol._types import Floats
-
-_WORDS = cast(Any, types.CPointer)(types.uint64)
-
-
-def _pointer(_typing: Any, generator: Any) -> Any:
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        address = context.make_helper(builder, generator, arguments[0]).state_address
-        return builder.inttoptr(address, context.get_value_type(_WORDS))
-
-    return _WORDS(generator), generate
-
-
-_state_of = cast(Callable[[object], Any], intrinsic(_pointer))
-
-
-@inline
-def _sfc64(a: Any, b: Any, c: Any, count: Any) -> tuple[float, tuple[Any, Any, Any, Any]]:
-    """A uniform draw by Doty-Humphrey's generator, and its next state."""
-    bits = a + b + count
-    following = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + bits, count + np.uint64(1)
-    return np.int64(bits >> 11) * 2.0**-53, following
 
 
 @kernel
 def fill_uniform(rng: Generator, out: Floats) -> None:
-    """The draws of `rng.random`, without the cost of a call for each.
-
-    The steps are taken here only if the first shows the generator to be numpy's SFC64.
-    """
-    if not out.size:
-        return
-    words = _state_of(rng.bit_generator)
-    expected, state = _sfc64(words[0], words[1], words[2], words[3])
-    out[0] = rng.random()
-    if out[0] != expected or state != (words[0], words[1], words[2], words[3]):
-        for t in range(1, out.size):
-            out[t] = rng.random()
-        return
-    for t in range(1, out.size):
-        out[t], state = _sfc64(*state)
-    words[0], words[1], words[2], words[3] = state
+    for t in range(out.size):
+        out[t] = rng.random()
 
 
 @kernel

@@ -38,15 +38,3 @@ def sum_of_logs(values: Floats) -> float:
     for t in range(values.size):
         total += log(values[t])
     return total
-
-
-@kernel
-def recur(rows: Floats, coefficients: Floats) -> None:
-    """Add to each entry the earlier ones of its row, the latest times the first coefficient."""
-    for own in range(len(rows)):
-        last = 0.0
-        for t in range(rows.shape[1]):
-            value = rows[own, t]
-            for i in range(1, min(t, coefficients.size)):
-                value += coefficients[i] * rows[own, t - 1 - i]
-            rows[own, t] = last = value + coefficients[0] * last

@@ -1,7 +1,5 @@
 """Volatility models, a folder a family."""
 
-from importlib import import_module
-
 from regimevol.estimation._fit import Fit
 from regimevol.estimation._joint_fit import JointFit
 from regimevol.models._load import load_fit
@@ -58,17 +56,3 @@ __all__ = [
     "range_variance",
     "realized_variance",
 ]
-_FORECASTING = (
-    "CovarianceForecasts",
-    "out_of_sample",
-    "rolling_fits",
-    "value_at_risk",
-    "walk_forward",
-)
-
-
-def __getattr__(name: str) -> object:
-    """Programs may import these from here, although they belong to the layer above."""
-    if name in _FORECASTING:
-        return getattr(import_module("regimevol.forecasting"), name)
-    raise AttributeError(f"module 'regimevol.models' has no attribute {name!r}")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.stats import ks_2samp
 
 from regimevol.estimation._inputs import Data, as_returns, check_count
 
@@ -28,9 +29,8 @@ def distribution_distances(returns: Data, other: Data, steps: int = 11_000) -> p
     gaps = (
         one.searchsorted(points, "right") / one.size - two.searchsorted(points, "right") / two.size
     )
-    both = np.concatenate([one, two])
-    order = both.argsort(kind="stable")
-    steps_up = np.where(order < one.size, 1 / one.size, -1 / two.size)
-    largest = np.abs(steps_up.cumsum()[np.diff(both[order], append=np.inf) > 0]).max()
+    # The asymptotic p-value is the quickest. It goes unused, and is undefined for one value each.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        largest = ks_2samp(one, two, method="asymp").statistic
     scale = np.sqrt(one.size * two.size / (one.size + two.size))
     return pd.Series({"l2": np.sqrt(np.sum(gaps**2) * width), "scaled_ks": largest * scale})

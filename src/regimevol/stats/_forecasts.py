@@ -160,38 +160,6 @@ def mincer_zarnowitz(realised: ArrayLike, forecast: ArrayLike, lags: int) -> pd.
     return pd.Series([*fit.params * units, *fit.bse * units, fit.rsquared, pvalue], names)
 
 
-def _resampled_means(
-    values: Floats, replications: int, block: int, rng: np.random.Generator
-) -> Floats:
-    """By the stationary bootstrap. A block's sum is the difference of two running totals."""
-    totals = np.vstack([0 * values[:1], values, values]).cumsum(axis=0)
-    sums, left = np.zeros((replications, values.shape[1])), np.full(replications, len(values))
-    while left.any():
-        starts = rng.integers(len(values), size=replications)
-        lengths = np.minimum(rng.geometric(1 / block, replications), left)
-        sums += totals[starts + lengths] - totals[starts]
-        left -= lengths
-    return sums / len(values)
-
-
-def _set_pvalues(means: Floats, errors: Floats) -> Floats:
-    """`errors` has a row for each model, with its resampled mean losses less their own mean."""
-    sds = np.array([np.sqrt(np.mean((errors - own) ** 2, axis=1)) for own in errors]) + 1e-150
-    gaps, kept, steps = (means[:, None] - means) / sds, list(range(means.size)), []
-    while len(kept) > 1:
-        worst = gaps[np.ix_(kept, kept)].max(axis=1)
-        steps.append((kept.pop(worst.argmax()), worst.max()))
-    # Going back, each set has one more model, so only the pairs with that one are new.
-    pvalues, largest = np.ones(means.size), np.zeros(errors.shape[1])
-    for model, statistic in reversed(steps):
-        ranges = np.abs(errors[kept] - errors[model]) / sds[kept, model, None]
-        largest = np.maximum(largest, ranges.max(axis=0))
-        pvalues[model] = np.mean(largest > statistic)
-        kept.append(model)
-    pvalues[kept[::-1]] = np.maximum.accumulate(pvalues[kept[::-1]])
-    return pvalues
-
-
 def model_confidence_set(
     losses: pd.DataFrame,
     replications: int = 5000,
@@ -201,8 +169,8 @@ def model_confidence_set(
 ) -> pd.Series:
     """Find the models that cannot be told from the best (Hansen, Lunde and Nason 2011).
 
-    This uses their range statistic and the stationary bootstrap. Models with identical losses
-    share one p-value.
+    This is the arch package's test, with their range statistic and the stationary bootstrap.
+    Models with identical losses share one p-value.
 
     Parameters
     ----------
@@ -222,6 +190,8 @@ def model_confidence_set(
         A p-value for each model. Those above 0.1 form the set that holds the best with 90%
         confidence.
     """
+    from arch.bootstrap import MCS  # noqa: PLC0415 - slow to import
+
     check_count("replications", replications)
     check_count("block", 1 if block is None else block)
     if len(values := _paired(losses, losses)[0]) < 2:
@@ -229,6 +199,9 @@ def model_confidence_set(
     block = block or math.isqrt(len(values))
     # Models with the very same losses cannot be ranked, so they enter as one.
     distinct, places = np.unique(values, axis=1, return_inverse=True)
-    means, rng = distinct.mean(axis=0), np.random.default_rng(seed)
-    errors = _resampled_means(distinct - means, replications, block, rng).T.copy()
-    return pd.Series(_set_pvalues(means, errors)[places.ravel()], losses.columns, name="pvalue")
+    pvalues = np.ones(1)
+    if distinct.shape[1] > 1:
+        test = MCS(distinct, size=0.1, reps=replications, block_size=block, seed=seed)
+        test.compute()
+        pvalues = test.pvalues["Pvalue"].sort_index().to_numpy()
+    return pd.Series(pvalues[places.ravel()], losses.columns, name="pvalue")

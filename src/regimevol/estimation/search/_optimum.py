@@ -164,7 +164,7 @@ def _vague(
     return tuple(j for j, (variance, own) in pairs if variance > _VAGUE**2 * max(own**2, 1.0))
 
 
-def concluded(
+def _concluded(
     theta: Floats, value: float, information: Floats, outer: Floats, constraints: Constraints
 ) -> Estimate:
     """A maximum, from minus the Hessian and the outer product of the scores there."""
@@ -200,5 +200,5 @@ def finish(likelihood: Likelihood, point: Point, constraints: Constraints) -> Es
         if again or point.value - before.value < _SAME_CURVATURE:
             break
         outer = outer_product(likelihood, point.theta)
-    found = concluded(point.theta, point.value, information, outer, constraints)
+    found = _concluded(point.theta, point.value, information, outer, constraints)
     return replace(found, failure=failure) if failure else found

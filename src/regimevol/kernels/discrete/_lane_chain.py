@@ -1,4 +1,4 @@
-"""The E-step of Baum and Welch for 16 hidden Markov chains at once, in the type of `_numba/lanes.py`.
+"""The E-step of Baum and Welch for 16 hidden Markov chains at once, in SIMD lanes.
 
 The filter runs from the last period to the first, so that it ends with the likelihood given each
 first state. The best of those is taken, which spares EM from estimating that state.

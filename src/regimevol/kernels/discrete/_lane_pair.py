@@ -1,4 +1,4 @@
-"""The likelihood of two assets with constant persistence, at 16 points at once (see `_numba/lanes.py`).
+"""The likelihood of two assets with constant persistence, at 16 points at once, in SIMD lanes.
 
 It is exact but for censored returns. Such a return counts as a zero seen through normal noise, of
 the size that gives it its true density by itself. The noise weakens the correlation.

@@ -6,7 +6,7 @@
 Then log e^2 = h + log z^2, and log z^2 is close to a mixture of ten normal laws (Omori, Chib,
 Shephard and Nakajima 2007, Table 1). Given each period's component, the model is linear and normal.
 
-The mixture and the likelihood are in single precision, with the type of `_numba/lanes.py`. That leaves
+The mixture and the likelihood are in single precision, in SIMD lanes. That leaves
 an error of about 0.0001 in a ratio of densities of 5,000 returns. h itself is in double precision.
 """
 

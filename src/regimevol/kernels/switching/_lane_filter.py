@@ -1,7 +1,7 @@
 """The filter of `_recursion.py`, for 16 parameter sets at once.
 
-Every number here is of the type in `_numba/lanes.py`. The tape is as short as can be, since writing it
-takes as long as the arithmetic.
+Every number here is of the type in `_numba/lanes.py`. The tape is as short as can be, since
+writing it takes as long as the arithmetic.
 """
 
 import math

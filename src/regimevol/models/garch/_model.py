@@ -28,9 +28,8 @@ from regimevol.estimation._outcome import Outcome
 from regimevol.estimation._stability import SHORT_SAMPLE
 from regimevol.models.garch._coefficients import NOT_POSITIVE, Coefficients
 from regimevol.models.garch._dynamics import GarchDynamics
-from regimevol.models.garch._newton import clear_optimum
 from regimevol.models.garch._reduced import likelihood_of
-from regimevol.models.garch._result import Filtered, GarchFit, Unfiltered, result_of
+from regimevol.models.garch._result import Filtered, GarchFit, result_of
 from regimevol.models.garch._search import estimate
 from regimevol.models.garch._spec import DISTS, INITIALS, RISKS, Spec
 from regimevol.models.garch._units import Scales
@@ -228,11 +227,8 @@ class GARCH:
         if len(of_mean) and has_redundant_row(np.vstack([of_mean, *[values**0] * spec.constant])):
             raise DataError("A column of mean_exog is constant, or a combination of the others.")
 
-        scales, held = Scales.of(spec, values, of_variance, of_mean), as_fixed(fixed, spec.names)
-        if not held and (result := clear_optimum(spec, values, scales.returns)):
-            outcome, shift = scales.outcome(result, held), values.size * math.log(scales.returns)
-            later = Unfiltered(spec, values, index, outcome.params)
-            return later.result(self, result.loglik - shift, outcome)
+        scales = Scales.of(spec, values, of_variance, of_mean)
+        held = as_fixed(fixed, spec.names)
         likelihood = likelihood_of(spec, *scales.divided(values, of_variance, of_mean))
         result = estimate(likelihood, scales.holding(held), held)
         likelihood.visit(result.theta)

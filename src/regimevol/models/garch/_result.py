@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +12,10 @@ from regimevol.estimation._fit import Fit, check_converged
 from regimevol.estimation._inputs import Data, check_count
 from regimevol.estimation._outcome import Outcome
 from regimevol.estimation._stability import volatility_ceiling
-from regimevol.estimation._update import Pending, pending_series
 from regimevol.kernels.garch._recursion import LEVEL, RESIDUAL, SD, STATE
 from regimevol.models.garch._coefficients import Coefficients
 from regimevol.models.garch._dynamics import GarchDynamics
 from regimevol.models.garch._likelihood import GarchLikelihood
-from regimevol.models.garch._spec import Spec
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -121,9 +118,11 @@ def _filtered_fields(filtered: Filtered, params: Floats) -> dict[str, Any]:
     dynamics = GarchDynamics(
         at, past, past_means, at.state_of(variance), float(level), ceiling=ceiling
     )
-    rows = {"volatility": SD, "residuals": RESIDUAL}
-    series = {key: pending_series(work.path[row] * scale, index, key) for key, row in rows.items()}
-    return series | {"_dynamics": dynamics}
+    return {
+        "volatility": pd.Series(scale * work.path[SD], index, name="volatility", copy=False),
+        "residuals": pd.Series(scale * work.path[RESIDUAL], index, name="residuals", copy=False),
+        "_dynamics": dynamics,
+    }
 
 
 def result_of(model: object, filtered: Filtered, outcome: Outcome) -> GarchFit:
@@ -137,29 +136,3 @@ def result_of(model: object, filtered: Filtered, outcome: Outcome) -> GarchFit:
         outcome = outcome._replace(message=outcome.message + endless)
     fields |= outcome.fields(spec.names)
     return GarchFit(model=model, loglik=loglik - nobs * math.log(scale), nobs=nobs, **fields)
-
-
-@dataclass
-class Unfiltered:
-    """An estimate without regressors, whose filter is run when something first needs it."""
-
-    spec: Spec
-    returns: Floats
-    dates: pd.Index
-    params: Floats
-
-    @cached_property
-    def _fields(self) -> dict[str, Any]:
-        likelihood = GarchLikelihood(self.spec, self.returns, np.empty((0, self.returns.size)))
-        loglik = likelihood.loglik(self.params, np.empty(0))
-        return _filtered_fields(Filtered(likelihood, self.dates, loglik, 1.0), self.params)
-
-    def field(self, name: str) -> Any:
-        own = self._fields[name]
-        return own.make(*own.arguments) if type(own) is Pending else own
-
-    def result(self, model: object, loglik: float, outcome: Outcome) -> GarchFit:
-        fields = outcome.fields(self.spec.names)
-        for name in ("volatility", "residuals", "_dynamics"):
-            fields[name] = Pending(self.field, (name,))
-        return GarchFit(model=model, loglik=loglik, nobs=self.returns.size, **fields)

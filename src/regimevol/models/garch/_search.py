@@ -47,7 +47,7 @@ from regimevol.models.garch._reduced import likelihood_of
 from regimevol.models.garch._spec import Spec
 from regimevol.models.garch._stationary import stationary
 
-CLEAR_CLUSTERING = 100.0  # log-likelihood above that of a constant variance
+_CLEAR_CLUSTERING = 100.0  # log-likelihood above that of a constant variance
 
 
 def estimate(
@@ -132,10 +132,10 @@ def _settled(likelihood: GarchLikelihood, result: Estimate) -> bool:
         return False
     if spec.form.family == NORMAL and not spec.form.skewed:  # at the sample variance, which is 1
         return (
-            result.loglik > CLEAR_CLUSTERING - 0.5 * math.log(2 * math.pi * math.e) * returns.size
+            result.loglik > _CLEAR_CLUSTERING - 0.5 * math.log(2 * math.pi * math.e) * returns.size
         )
     law = make_law(spec.form.family, *spec.table(spec.natural(result.theta)[0])[[NU, XI], 0])
     centred = returns - returns.mean()
     # Heavy tails alone, with a smaller constant variance, can also beat the sample variance.
     constant = max(law.log_pdf(centred / sd).sum() - centred.size * math.log(sd) for sd in (1, 0.8))
-    return bool(result.loglik > constant + CLEAR_CLUSTERING)
+    return bool(result.loglik > constant + _CLEAR_CLUSTERING)

@@ -184,11 +184,12 @@ class Spec:
             limits += self.recursion.short_sample_limits(units)
         return Constraints.of([*limits, *self.recursion.limits(units)])
 
-    def starts(self, returns: Floats, scale: float = 1.0) -> Iterator[Floats]:
-        """Working parameters to start from, for returns that have unit variance over `scale`."""
+    def starts(self, returns: Floats) -> Iterator[Floats]:
+        """Working parameters to start from, for returns that have unit variance."""
         mean, leverage = mean_and_leverage(returns)
         # On a grid, so that the start is the same on every processor.
-        mean, leverage = (round(own * 2**20) / 2**20 for own in (mean / scale, leverage / scale**2))
+        mean = round(mean * 2**20) / 2**20
+        leverage = round(leverage * 2**20) / 2**20
         shared = {"mu": mean, "nu": _FIRST_NU.get(self.form.family, 1.5), "xi": 1.0}
         ridge = [(*_STARTS[0], own) for own in _RIDGE if self.ar and self.ma]
         for alpha, beta, phi in [*((*own, 0.0) for own in _STARTS), *ridge]:
