@@ -1,4 +1,4 @@
-"""Sums over an array, as loops that vectorise."""
+"""Sums over an array, and linear recursions."""
 
 from regimevol._numba.elementary import log
 from regimevol._numba.jit import kernel
@@ -38,3 +38,19 @@ def sum_of_logs(values: Floats) -> float:
     for t in range(values.size):
         total += log(values[t])
     return total
+
+
+@kernel
+def recur(rows: Floats, coefficients: Floats) -> None:
+    """Add to each entry the earlier ones of its row, the latest times the first coefficient.
+
+    This is `scipy.signal.lfilter`, whose import would add a third to the time of `regimevol fit`.
+    """
+    for row in range(len(rows)):
+        last = 0.0
+        for t in range(rows.shape[1]):
+            value = rows[row, t]
+            for i in range(1, min(t, coefficients.size)):
+                value += coefficients[i] * rows[row, t - 1 - i]
+            last = value + coefficients[0] * last
+            rows[row, t] = last

@@ -266,7 +266,7 @@ def test_a_persistence_that_would_pass_one_is_held_at_its_limit(variance):
     room = {"type": "ineq", "fun": lambda values: 0.99999 - at(values).persistence}
     peer = optimize.minimize(
         lambda values: -at(values).loglik / z.size,
-        0.97 * fit.params.to_numpy(),
+        0.995 * fit.params.to_numpy(),  # from further off, APARCH's likelihood is minus millions
         bounds=bounds,
         constraints=room,
         tol=1e-12,

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 import regimevol as rv
+from regimevol._numba import elementary
 from regimevol.estimation._laws import FAMILIES, LAW_NAMES, Law
-from regimevol.kernels import _elementary
 from regimevol.kernels._markov import stationary
 from regimevol.kernels.switching._recursion import BETA, MU, NU, XI
 
@@ -200,8 +200,8 @@ def test_long_run_shares_of_a_nearly_absorbing_chain_keep_their_digits():
 
 @given(st.floats(-700, 700))
 def test_our_exp_and_log(x):
-    assert _elementary.exp(x) == pytest.approx(np.exp(x), rel=1e-13, abs=0)
-    assert _elementary.log(np.exp(x)) == pytest.approx(x, rel=1e-14, abs=1e-15)
+    assert elementary.exp(x) == pytest.approx(np.exp(x), rel=1e-13, abs=0)
+    assert elementary.log(np.exp(x)) == pytest.approx(x, rel=1e-14, abs=1e-15)
 
 
 @pytest.mark.parametrize("law", [Law(0, 0, 0.7), Law(1, 4.0, 1.3), Law(2, 1.3, 0.8)])

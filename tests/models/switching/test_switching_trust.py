@@ -124,12 +124,14 @@ def test_a_binding_limit_is_reported_and_gives_the_constrained_maximum(tails):
     assert fit.loglik < rv.MSGARCH(mean="zero").fit(tails).loglik
 
     def loss(values):
-        return -model.filter(tails, dict(zip(fit.params.index, values, strict=True))).loglik
+        """For each return, or SLSQP's first step lands where the variance explodes."""
+        params = dict(zip(fit.params.index, values, strict=True))
+        return -model.filter(tails, params).loglik / len(tails)
 
     bounds = [(1e-6, 0.05 if name.startswith("p_") else 5) for name in fit.params.index]
     stable = {"type": "ineq", "fun": lambda x: 0.99999 - x[[1, 4]] - x[[2, 5]]}
-    peer = minimize(loss, 0.98 * fit.params + 1e-5, bounds=bounds, constraints=stable)
-    assert fit.loglik > -peer.fun - 0.01
+    peer = minimize(loss, 0.995 * fit.params + 1e-5, bounds=bounds, constraints=stable, tol=1e-12)
+    assert fit.loglik == pytest.approx(-peer.fun * len(tails), abs=0.01)
 
 
 @settings(max_examples=8)
