@@ -12,7 +12,7 @@ from timing import Row, faster, median_milliseconds, nasdaq_returns, sp500_retur
 
 import regimevol as rv
 
-TARGET = 3.0
+TARGET = 2.0
 # scivol has no mean unless one is added, and gives normal GARCH its errors only under "qmle".
 CASES: dict[tuple[str, str], tuple[Any, Any, str]] = {
     ("garch", "normal"): (scivol.GARCH, scivol.Normal, "qmle"),

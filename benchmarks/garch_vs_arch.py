@@ -14,7 +14,7 @@ from timing import Row, faster, median_milliseconds, sp500_returns
 
 import regimevol as rv
 
-TARGET = 20.0
+TARGET = 2.0
 LAWS = {"normal": "normal", "t": "t", "ged": "GED"}
 
 

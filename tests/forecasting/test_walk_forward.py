@@ -169,3 +169,15 @@ def test_a_simulated_shortfall_is_not_overstated_with_few_paths():
 def test_an_empty_window_or_list_of_horizons_is_refused(sp500_returns, name, value):
     with pytest.raises(ValueError, match=f"{name} must"):
         rv.walk_forward(rv.GARCH(), sp500_returns[:300], 280, **{name: value})
+
+
+def test_a_subclass_that_changes_nothing_walks_forward_as_its_parent_does(sp500_returns):
+    class Renamed(rv.GARCH):
+        pass
+
+    returns = sp500_returns[:600]
+    pd.testing.assert_frame_equal(
+        rv.walk_forward(Renamed(), returns, 500, refit=50),
+        rv.walk_forward(rv.GARCH(), returns, 500, refit=50),
+        check_exact=True,
+    )

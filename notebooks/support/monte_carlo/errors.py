@@ -157,7 +157,7 @@ def unstack_models(values: pd.Series) -> pd.DataFrame:
 
     In pandas 3.0, `unstack(sort=False)` puts values in the wrong rows.
     """
-    rows = values.index.droplevel("model").unique()
+    rows = values.droplevel("model").index.unique()
     return values.unstack("model").reindex(index=rows, columns=values.index.unique("model"))
 
 

@@ -49,8 +49,8 @@ def _compiled(function: Function, **options: Any) -> Function:
     if config.DISABLE_JIT:
         return function
     # No kernel is passed to another as a value, which alone needs the wrapper for C.
-    njit: Any = numba.njit(error_model="numpy", nogil=True, no_cfunc_wrapper=True, **options)
-    compiled = njit(function)
+    options |= {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(function, **options)
     folder = kernel_folder()
     if folder is not None:
         # numba reads these settings here alone, so the caller's own numba code is unaffected.

@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -15,11 +15,16 @@ from regimevol._types import Floats
 BLOCK = 32
 
 
-def _on_heap(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    def zeros(rows: int, squares: int, columns: Floats) -> Floats:
-        return np.zeros((rows + squares * len(columns), len(columns)))
+def _plain_zeros(rows: int, squares: int, columns: Any) -> Floats:
+    return np.zeros((rows + squares * len(columns), len(columns)))
 
-    return context.compile_internal(builder, zeros, signature, arguments)
+
+def _plain_add_block(sums: Floats, weight: float, values: Floats, start: int) -> None:
+    sums.flat[:BLOCK] += weight * values.flat[start : start + BLOCK]
+
+
+def _on_heap(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return context.compile_internal(builder, _plain_zeros, signature, arguments)
 
 
 def _local_zeros(_typing: Any, rows: Any, squares: Any, columns: Any) -> Any:
@@ -89,3 +94,7 @@ def _add_block(_typing: Any, sums: Any, weight: Any, values: Any, start: Any) ->
 # add_block(sums, weight, values, start) adds weight times BLOCK values from the flat place `start`.
 # Written as a loop, that is unrolled before it can be vectorised.
 add_block = cast(Callable[[Floats, float, Floats, int], None], intrinsic(_add_block))
+
+if cast(Any, config).DISABLE_JIT:  # so that a debugger can step through the filters
+    local_zeros = _plain_zeros
+    add_block = _plain_add_block

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 
+from regimevol import models
 from regimevol._errors import DataError
 from regimevol._progress import track
 from regimevol._types import Floats
@@ -57,15 +58,21 @@ def _estimator(
             raise DataError("HAR needs a measure of variance: pass it as `measure`.")
         check_timing(measure, values)  # later rows reach the filter without a fit
         return lambda past: model.fit(measure[past], values[past])
-    if schedule.follow and _is_ours(model):
+    if schedule.follow and _is_standard(model):
         search = follower(model, schedule.seed)
         return lambda past: search(values[past], past.stop)
     return lambda past: model.fit(values[past])
 
 
-def _is_ours(model: Model) -> bool:
-    """Another's `filter` may do anything to the returns, so its result cannot be carried on."""
-    return type(model).__module__.startswith("regimevol.")
+def _is_standard(model: Model) -> bool:
+    """Whether its `fit` and `filter` are the library's, as in a subclass that keeps them.
+
+    Others may do anything to the returns, so their results cannot be carried on.
+    """
+    kind: Any = type(model)
+    library = (getattr(models, name) for name in models.__all__)
+    parents = [cls for cls in library if cls in kind.__mro__]
+    return any(kind.fit is parent.fit and kind.filter is parent.filter for parent in parents)
 
 
 def _from(first: Dynamics, after: Callable[[int], Dynamics]) -> Callable[[int], Dynamics]:
@@ -88,6 +95,7 @@ class _Walk:
         self._index = index
         self._measure = measure if isinstance(model, HAR) else None
         self._window = schedule.window
+        self._can_carry = _is_standard(model)
         estimate = _estimator(model, values, measure, schedule)
         self.refitter = Refitter(estimate, index, schedule.window)
         self.now = schedule.first
@@ -154,7 +162,7 @@ class _Walk:
             if self._fit is None or self._known is None:
                 yield self._advance(stop - self.now, None, None)
                 return
-            if not _is_ours(self._model):
+            if not self._can_carry:
                 yield self._refiltered(self._fit)
                 continue
             known = self._known
