@@ -30,6 +30,8 @@ rows = pyarrow.parquet.read_metadata(prices).num_rows
 tables = pathlib.Path(os.environ["REGIMEVOL_STAGE"], "tables")
 tables.mkdir()
 (tables / "{name}_rows.csv").write_text(str(rows))
+tables.with_name("captions").mkdir()
+(tables.with_name("captions") / "{name}_rows.csv.html").write_text("Rows")
 text = f"{name} saw {{rows}} rows, for <b>$x$."
 publish_display_data({{"text/plain": text}}, {{"regimevol": {{"headline": True}}}})
 """

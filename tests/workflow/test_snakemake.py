@@ -76,6 +76,13 @@ def test_a_stopped_build_leaves_no_process_and_its_index_is_not_taken_for_finish
     assert project.planned(PAGE) == {"chapter": 1, "page": 1, "index": 1}
 
 
+def test_what_runs_no_job_needs_no_number_of_cores(project):
+    project.build()
+    for flags in (["--report", "report.html"], ["--summary"], ["--dag"], ["--touch"], ["-n"]):
+        result = project.finish(*flags, module="snakemake")
+        assert result.returncode == 0, result.stderr
+
+
 def test_the_catalogues_files_are_there():
     for name in (".snakemake-workflow-catalog.yml", "config/README.md", "workflow/Snakefile"):
         assert (ROOT / name).stat().st_size

@@ -2,6 +2,8 @@
 
 import json
 
+from snakemake.utils import available_cpu_count
+
 from regimevol._layout import BUILD, chapter_folder, quotes_folder, series_folder
 from regimevol_workflow import fingerprints, notebooks
 from regimevol_workflow.config import page_frame
@@ -90,8 +92,8 @@ def chapter_priority(wildcards):
 
 
 def chapter_threads(wildcards):
-    """A chapter with threaded kernels leaves half of the cores to the others."""
-    half = max(workflow.cores // 2, 1)
+    """A chapter with threaded kernels leaves half of the machine to the others."""
+    half = max(available_cpu_count() // 2, 1)
     return min(half, notebooks.needs(PROJECT, wildcards.chapter).threads)
 
 
