@@ -76,6 +76,18 @@ def test_a_stopped_build_leaves_no_process_and_its_index_is_not_taken_for_finish
     assert project.planned(PAGE) == {"chapter": 1, "page": 1, "index": 1}
 
 
+def test_a_users_index_in_a_study_on_request_is_left_as_it_is(project):
+    with project.config() as config:
+        config["data_dir"] = "data"
+        config["studies"] = {"s": {"series": {"a": {"files": ["mine.csv"]}}, "on_request": True}}
+    (theirs := project.root / "results/s/index.html").parent.mkdir(parents=True)
+    theirs.write_text("<h1>My notes</h1>")
+    written = theirs.stat().st_mtime_ns
+    output = project.build("results/s/provenance.json", succeeds=False)
+    assert f"regimevol: {theirs} is in the way" in output
+    assert (theirs.read_text(), theirs.stat().st_mtime_ns) == ("<h1>My notes</h1>", written)
+
+
 def test_what_runs_no_job_needs_no_number_of_cores(project):
     project.build()
     for flags in (["--report", "report.html"], ["--summary"], ["--dag"], ["--touch"], ["-n"]):

@@ -12,7 +12,7 @@ from filelock import FileLock
 from regimevol._errors import DataError
 from regimevol._layout import BUILD, series_folder, study_folder
 from regimevol_workflow.fingerprints import digest
-from regimevol_workflow.ownership import as_json, read_json, replace, write
+from regimevol_workflow.ownership import as_json, check_free, read_json, replace, write
 from regimevol_workflow.pages import index
 from regimevol_workflow.paths import FRONT, RECIPE, plan_file
 
@@ -93,6 +93,7 @@ def update(study: str, changes: Mapping[str, str] | None = None) -> None:
     """Draw the index again, after these `changes` to the states of its chapters."""
     folder = _folder(study)
     page = Path("results", study, "index.html")
+    check_free([page])
     with _alone():
         plan = read_json(plan_file(study))
         states = read_json(folder / "states.json") | dict(changes or {})
