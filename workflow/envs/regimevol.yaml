@@ -30,7 +30,7 @@ dependencies:
   - pyarrow>=18.0
   - pygments>=2.19
   - pyyaml>=6.0
-  - requests>=2.32
+  - requests>=2.33
   - scipy>=1.16
   - seaborn>=0.13
   - statsmodels>=0.15

@@ -9,7 +9,7 @@ import pytest
 
 import regimevol as rv
 from support import market_state
-from support.rs_options import prices
+from support.rs_options import valuation
 
 
 def test_the_crash_of_2008_is_turbulent_and_2017_is_calm(sp500_returns):
@@ -36,7 +36,7 @@ def test_chapter_4_assumes_no_rate():
     chapter.rate.return_value = pd.Series([np.nan], [date])
 
     def terms(quotes, rate=None):
-        return prices.choose_terms(chapter, panel, quotes, False, rate, 0.0, 100)
+        return valuation.choose_terms(chapter, panel, quotes, False, rate, 0.0, 100)
 
     assert not terms({}).has_rate
     assert not terms({"A": quotes["A"].head(3)}).has_rate  # calls alone
