@@ -55,7 +55,8 @@ class Copy:
     """The project in a folder of its own, with a cache of kernels in the folder `cache`."""
 
     def __init__(self, folder: Path, cache: Path) -> None:
-        self.folder, self.cache = folder, cache
+        self.folder = folder
+        self.cache = cache
         for part in PARTS:
             shutil.copytree(ROOT / part, folder / part)
         (folder / "data").mkdir()
@@ -84,7 +85,8 @@ class Copy:
         with tempfile.TemporaryDirectory() as samples:
             probe = {"PYTHONPATH": str(ROOT / "benchmarks/probe"), "REGIMEVOL_PROBE": samples}
             (job := partial(timing.arch_fit, timing.sp500_returns()))()
-            began, started = time.time(), time.perf_counter()
+            began = time.time()
+            started = time.perf_counter()
             unit = arch_seconds(process := self.start(cores, **probe), job)
             if process.returncode:
                 sys.exit((self.folder / "output.txt").read_text()[-3000:])
@@ -130,12 +132,14 @@ def demo(scratch: Path) -> bool:
     cold = Copy(scratch / "demo", scratch / "cache")
     met = report("First build of demo", first := cold.build())
     met &= within("Compiling", first.spent["compiling"] / 1000, first, 2000)
-    compiled, tables = cold.kernels(), cold.tables()
+    compiled = cold.kernels()
+    tables = cold.tables()
     for made in (".snakemake", "results", "figures"):
         shutil.rmtree(cold.folder / made)
     met &= report("Warm build of demo", warm := cold.build())
     met &= within("All CPU", warm.spent.total() / 1000, warm, 8000)
-    same, fresh = cold.tables() == tables, len(cold.kernels() - compiled)
+    same = cold.tables() == tables
+    fresh = len(cold.kernels() - compiled)
     print(f"  The same tables: {same}. Kernels compiled: {fresh}")
     return report("Nothing to do", cold.build()) and met and same and not fresh
 
@@ -173,7 +177,9 @@ def races(scratch: Path) -> bool:
         "02_garch": {"frequencies": ["daily"]},
         "06_ternary_jumps": {"surrogates": 19, "replications": 5},
     }
-    rng, results, seconds = random.Random(1), [], 0.0
+    rng = random.Random(1)
+    results = []
+    seconds = 0.0
     for turn in range(10):
         copy = Copy(scratch / f"race-{turn}", scratch / f"cache-{turn}")
         copy.leave_out_demo(small)
@@ -181,7 +187,8 @@ def races(scratch: Path) -> bool:
         copy.add_file("two", 1000, 800)
         how = "whole"
         if turn % 2:
-            process, delay = copy.start(8), rng.uniform(0.1, 0.95) * seconds
+            process = copy.start(8)
+            delay = rng.uniform(0.1, 0.95) * seconds
             time.sleep(delay)
             how = (
                 f"killed after {delay:.0f} s" if process.poll() is None else "ended before the kill"

@@ -18,7 +18,8 @@ from regimevol._types import Floats
 
 MODEL = rv.MSGARCH(2, "gjr", "t", initial="unconditional")
 PRIORS = rv.RegimePriors(centre=0.0, scale=1.0, mu=(-0.2, 0.2))
-PERIODS, DRAWS = 500, 400
+PERIODS = 500
+DRAWS = 400
 
 
 def from_prior(name: str, rng: np.random.Generator, low: float, high: float | None) -> Floats:
@@ -34,10 +35,14 @@ def simulate(rng: np.random.Generator) -> tuple[pd.Series, Floats]:
     persistence = from_prior("persistence", rng, 0.0, 0.99999)
     news = persistence * from_prior("news", rng, 0.0, 1.0)
     alpha = 2 * news * (1 - from_prior("falls", rng, 0.0, 1.0))
-    omega, gamma, beta = h * (1 - persistence), 2 * (news - alpha), persistence - news
-    nu, leave = from_prior("t_nu", rng, 2.05, 500.0), 1 / from_prior("duration", rng, 1.0, None)
+    omega = h * (1 - persistence)
+    gamma = 2 * (news - alpha)
+    beta = persistence - news
+    nu = from_prior("t_nu", rng, 2.05, 500.0)
+    leave = 1 / from_prior("duration", rng, 1.0, None)
     # The first return is not scored, so it must say nothing of the parameters.
-    returns, k = [0.5], int(rng.random() < leave[0] / leave.sum())
+    returns = [0.5]
+    k = int(rng.random() < leave[0] / leave.sum())
     for _ in range(PERIODS):
         error = returns[-1] - mu
         h = omega + (alpha + gamma * (error < 0)) * error**2 + beta * h
@@ -55,7 +60,9 @@ def simulate(rng: np.random.Generator) -> tuple[pd.Series, Floats]:
 
 def main(series: int = 200) -> int:
     timing.print_versions()
-    rng, rows, converged = np.random.default_rng(0), [], 0
+    rng = np.random.default_rng(0)
+    rows = []
+    converged = 0
     for seed in range(series):
         true, returns = simulate(rng)
         posterior = MODEL.sample(returns, DRAWS, seed, priors=PRIORS)

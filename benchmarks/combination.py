@@ -17,7 +17,10 @@ import regimevol as rv
 from regimevol import stats
 from support.forecast_risk import combination, entrants
 
-HELD_OUT, WINDOW, REFIT, LEVEL = 2000, 2500, 125, 0.01
+HELD_OUT = 2000
+WINDOW = 2500
+REFIT = 125
+LEVEL = 0.01
 
 
 def scores_of(path: str) -> list[dict[str, object]]:

@@ -25,8 +25,11 @@ from regimevol_workflow.config import load_studies
 from regimevol_workflow.reading import read_series
 
 ROOT = Path(__file__).parents[1]
-SIMULATED, LENGTH, FEWEST = 200, 1500, 250
-LEAST_CONVERGED, MOST_MISSED = 0.99, 0.02
+SIMULATED = 200
+LENGTH = 1500
+FEWEST = 250
+LEAST_CONVERGED = 0.99
+MOST_MISSED = 0.02
 FAMILIES: dict[str, list[Any]] = {
     "GARCH": [
         *(rv.GARCH(variance, law) for variance in ("garch", "gjr") for law in ("normal", "t")),
@@ -127,7 +130,8 @@ def main() -> int:
     print("|---|---|---:|---:|---:|---:|---:|")
     groups = [*rows.groupby(["family", "data"], sort=False), (("All", ""), rows)]
     for (family, data), own in groups:
-        gains, missed = own["gain"].dropna(), "| | "
+        gains = own["gain"].dropna()
+        missed = "| | "
         if len(gains):
             regular = ((gains > 0.1) & own["regular"][gains.index]).mean()
             missed = f"{(gains > 0.1).mean():.1%} | {regular:.1%} | {max(gains.max(), 0):.1f}"

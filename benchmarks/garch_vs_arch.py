@@ -34,13 +34,12 @@ def theirs(returns: pd.Series, variance: Any, dist: Any) -> float:
 def fgarch(returns: pd.Series) -> Iterator[Row]:
     if not shutil.which("Rscript"):
         return
-    command, text = (
-        ["Rscript", str(Path(__file__).with_name("fgarch.R"))],
-        returns.to_csv(index=False, header=False),
-    )
+    command = ["Rscript", str(Path(__file__).with_name("fgarch.R"))]
+    text = returns.to_csv(index=False, header=False)
     done = subprocess.run(command, input=text, capture_output=True, text=True, check=False)
     for dist, line in zip(("normal", "t"), done.stdout.splitlines(), strict=False):
-        (loglik, peer), job = map(float, line.split()), partial(ours, returns, "garch", dist)
+        loglik, peer = map(float, line.split())
+        job = partial(ours, returns, "garch", dist)
         times = [*median_milliseconds([job]), peer]
         yield faster(f"GARCH, {dist}", "fGarch", times, abs(job() - loglik) < 0.05)
 

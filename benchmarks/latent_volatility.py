@@ -19,7 +19,8 @@ from timing import (
 
 import regimevol as rv
 
-STATES, TOLERANCE = 4, 1e-6
+STATES = 4
+TOLERANCE = 1e-6
 
 
 def rows() -> Iterator[Row]:
@@ -43,20 +44,20 @@ def rows() -> Iterator[Row]:
         model = GaussianHMM(STATES, init_params="", covars_prior=0.0, **settings)
         model.startprob_ = np.full(STATES, 1 / STATES)
         model.transmat_ = 0.02 + (1 - 0.02 * STATES) * np.eye(STATES)
-        model.means_, model.covars_ = means[:, None].copy(), np.full((STATES, 1), 9.0)
+        model.means_ = means[:, None].copy()
+        model.covars_ = np.full((STATES, 1), 9.0)
         return float(model.fit(rolling.to_numpy()[:, None]).monitor_.history[-1])
 
     peers = pd.read_csv(PEERS).groupby("peer")
-    table, stochvol = sample().table, peers.get_group("stochvol").set_index("quantity")["value"]
+    table = sample().table
+    stochvol = peers.get_group("stochvol").set_index("quantity")["value"]
     errors = [
         (own["mean"] - stochvol[f"mean_{name}"]) / np.hypot(own["mcse"], stochvol[f"mcse_{name}"])
         for name, own in table.iterrows()
     ]
     own, unit = median_milliseconds([sample, lambda: [arch_fit(returns) for _ in range(20)]], 5)
-    rate, sides = (
-        table["ess"]["sigma"] * unit / 20 / own,
-        (f"{own:,.0f} ms", f"arch, {unit / 20:.0f} ms"),
-    )
+    rate = table["ess"]["sigma"] * unit / 20 / own
+    sides = (f"{own:,.0f} ms", f"arch, {unit / 20:.0f} ms")
     agrees = bool(np.abs(errors).max() < 4)
     yield Row("10,000 SV draws", *sides, "effective draws of σ an arch fit", rate, agrees, least=5)
 

@@ -16,7 +16,9 @@ from timing import PEERS, Row, arch_fit, faster, median_milliseconds, sp500_retu
 
 import regimevol as rv
 
-TIMES_ARCH, TIMES_STOCHVOL, MOST_FITS = 5.0, 10.0, 1.5
+TIMES_ARCH = 5.0
+TIMES_STOCHVOL = 10.0
+MOST_FITS = 1.5
 STOCHVOL = {("t", False): 179.0, ("normal", True): 700.0, ("t", True): 700.0}  # arch fits
 
 
@@ -44,32 +46,28 @@ def _against_stochvol(returns: pd.Series, dist: str, leverage: bool) -> Row:
     theirs = peers.set_index(["model", "distribution", "quantity"])["value"].sort_index()[case]
     model = rv.StochasticVolatility(dist=dist, leverage=leverage)
     model.sample(returns.head(100), 40, warmup=10)  # to compile
-    start, table = time.process_time(), model.sample(returns, seed=1, threads=1).table
-    own, (unit,) = (
-        1000 * (time.process_time() - start),
-        median_milliseconds([partial(arch_fit, returns)]),
-    )
+    start = time.process_time()
+    table = model.sample(returns, seed=1, threads=1).table
+    own = 1000 * (time.process_time() - start)
+    (unit,) = median_milliseconds([partial(arch_fit, returns)])
     means, errors, sizes = (
         theirs[kind + table.index].to_numpy() for kind in ("mean_", "mcse_", "ess_")
     )
     agrees = bool((np.abs(table["mean"] - means) < 4 * np.hypot(table["mcse"], errors)).all())
     ratio = table["ess"].min() / (own / unit) / (sizes.min() / STOCHVOL[dist, leverage])
-    job, sides = (
-        f"10,000 draws of SV, {dist}" + ", leverage" * leverage,
-        (f"{own:,.0f} ms", "stochvol"),
-    )
+    job = f"10,000 draws of SV, {dist}" + ", leverage" * leverage
+    sides = (f"{own:,.0f} ms", "stochvol")
     return Row(job, *sides, "times its effective draws", ratio, agrees, TIMES_STOCHVOL)
 
 
 def rows() -> Iterator[Row]:
-    returns, model = sp500_returns(), rv.MSGARCH()
+    returns = sp500_returns()
+    model = rv.MSGARCH()
     yield from (_against_arch(returns, variance) for variance in ("aparch", "figarch"))
     yield from (_against_stochvol(returns, *case) for case in STOCHVOL)
     first = len(returns) - 250
     walk = partial(rv.walk_forward, model, returns, first, horizons=[1])
     own, fit = median_milliseconds([walk, partial(model.fit, returns.head(first))], 7)
-    job, sides = (
-        "One MS-GARCH fit and 250 daily forecasts",
-        (f"{own:.0f} ms", f"The fit, {fit:.0f} ms"),
-    )
+    job = "One MS-GARCH fit and 250 daily forecasts"
+    sides = (f"{own:.0f} ms", f"The fit, {fit:.0f} ms")
     yield Row(job, *sides, "fits", own / fit, len(walk()) == 250, most=MOST_FITS)

@@ -19,7 +19,10 @@ from convergence import real_series
 
 import regimevol as rv
 
-LENGTH, TIMES, SEEDS, MOST_MISSED = 2500, 10, (1, 2, 3), 0.02
+LENGTH = 2500
+TIMES = 10
+SEEDS = (1, 2, 3)
+MOST_MISSED = 0.02
 PAIR_STARTS = 32  # two rounds, since a fit of two assets does not say how many it took
 MODELS: dict[str, Any] = {
     "GARCH, normal": rv.MSGARCH(),
@@ -50,10 +53,13 @@ def samples(path: Path) -> tuple[list[pd.Series], list[pd.DataFrame]]:
 
 
 def outcome(case: tuple[str, pd.Series | pd.DataFrame]) -> dict[str, object]:
-    model, returns = MODELS[case[0]], case[1]
+    model = MODELS[case[0]]
+    returns = case[1]
     model.fit(returns.head(300), starts=4)  # loads the kernels
-    start, fit = time.process_time(), model.fit(returns)
-    seconds, starts = time.process_time() - start, getattr(fit, "starts", PAIR_STARTS)
+    start = time.process_time()
+    fit = model.fit(returns)
+    seconds = time.process_time() - start
+    starts = getattr(fit, "starts", PAIR_STARTS)
     each = max(TIMES * starts // len(SEEDS), 32)
     wider = [model.fit(returns, starts=each, seed=seed) for seed in SEEDS]
     best = max((own.loglik for own in wider if own.converged), default=-np.inf)
@@ -78,7 +84,8 @@ def main() -> int:
     print("| Model | Fits | Missed | In silence | Worst | Median starts | Median arch fits |")
     print("|---|---:|---:|---:|---:|---:|---:|")
     for name, own in [*rows.groupby("model", sort=False), ("All", rows)]:
-        missed, worst = own["gap"] > 0.1, max(own["gap"].max(), 0.0)
+        missed = own["gap"] > 0.1
+        worst = max(own["gap"].max(), 0.0)
         counts = f"{len(own)} | {missed.sum()} | {(missed & ~own['warned']).sum()} | {worst:.1f}"
         cost = f"{own['starts'].median():.0f} | {own['milliseconds'].median() / unit:.1f}"
         print(f"| {name} | {counts} | {cost} |")

@@ -12,14 +12,16 @@ MOST_FITS = 50.0
 
 
 def rows() -> Iterator[Row]:
-    strikes, days = np.tile(np.linspace(93, 103, 50), 4), np.repeat([15, 25, 35, 45], 50)
+    strikes = np.tile(np.linspace(93, 103, 50), 4)
+    days = np.repeat([15, 25, 35, 45], 50)
     forwards = 100 * np.exp(0.02 * days / 252)
     terms = 100, strikes, days, 0.02, np.where(strikes < forwards, "put", "call")
     for name, model, regime in (
         ("NAGARCH", rv.GARCH("nagarch", "skew-t"), 0.0),
         ("MS-EGARCH", rv.MSGARCH(2, "egarch", "skew-t", min_duration=10), 0.5),
     ):
-        fit, true = model.fit(sp500_returns()), rv.pricing.Premium(0.1, 0.3, regime)
+        fit = model.fit(sp500_returns())
+        true = rv.pricing.Premium(0.1, 0.3, regime)
         quotes = rv.price_options(fit, *terms, seed=1, pairs=50_000, percent=True, premium=true)
         run = partial(rv.pricing.calibrate_premium, fit, quotes, 100, 0.02, percent=True)
         agrees = (found := run()).quotes == 200 and found.iv_rmse < 0.003

@@ -11,11 +11,13 @@ from timing import Row, arch_fit, median_milliseconds, sp500_returns
 
 import regimevol as rv
 
-MOST_ARCH_FITS, MOST_GAP = 500.0, 0.3
+MOST_ARCH_FITS = 500.0
+MOST_GAP = 0.3
 
 
 def rows() -> Iterator[Row]:
-    returns, model = sp500_returns(), rv.MSGARCH(2, "gjr", "t")
+    returns = sp500_returns()
+    model = rv.MSGARCH(2, "gjr", "t")
     found = [model.sample(returns, 100)]  # to compile
 
     def job() -> None:

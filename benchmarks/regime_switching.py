@@ -32,7 +32,8 @@ def statsmodels_fit(returns: pd.Series) -> float:
 
 
 def rows() -> Iterator[Row]:
-    returns, known = sp500_returns(), pd.read_csv(PEERS).query("quantity == 'best_known_loglik'")
+    returns = sp500_returns()
+    known = pd.read_csv(PEERS).query("quantity == 'best_known_loglik'")
     best_known = known.groupby(["model", "distribution"])["value"].max()
     for (variance, dist), limit in MOST_ARCH_FITS.items():
         model = rv.MSGARCH(2, variance, dist, mean="zero", initial="unconditional")

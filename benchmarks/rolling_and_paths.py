@@ -10,9 +10,13 @@ from timing import Row, faster, median_milliseconds, sp500_returns
 
 import regimevol as rv
 
-WINDOWS, WINDOW, MONTH = 71, 2500, 21
-PAIRS, DAYS = 10_000, 20
-MOST_TIMES_ARCH, TIMES_FASTER = 2.0, 5.0
+WINDOWS = 71
+WINDOW = 2500
+MONTH = 21
+PAIRS = 10_000
+DAYS = 20
+MOST_TIMES_ARCH = 2.0
+TIMES_FASTER = 5.0
 GARCH = [rv.GARCH(dist=law, mean="zero") for law in ("normal", "t")]
 SWITCHING = [
     model
@@ -64,8 +68,10 @@ def simulation(returns: pd.Series) -> Row:
         payoffs = np.maximum(100 - 100 * np.prod(1 + paths / 100, axis=1), 0.0)
         return payoffs.mean(), payoffs.std() / np.sqrt(payoffs.size)
 
-    (price, error), our_price = arch_put(), our_put()["price"].item()
-    times, agrees = median_milliseconds([our_put, arch_put]), abs(our_price - price) < 5 * error
+    price, error = arch_put()
+    our_price = our_put()["price"].item()
+    times = median_milliseconds([our_put, arch_put])
+    agrees = abs(our_price - price) < 5 * error
     return faster("A GARCH-t put from 20,000 paths", "arch", times, agrees, TIMES_FASTER)
 
 

@@ -31,7 +31,8 @@ def jobs(length: int, folder: Path, number: int) -> dict[str, Job]:
         "Close": np.exp(r.cumsum() / 1e3),
     }
     pd.DataFrame(closes).to_csv(path, index=False)
-    sv, dt = rv.StochasticVolatility(), 1 / 250
+    sv = rv.StochasticVolatility()
+    dt = 1 / 250
     tailed = rv.StochasticVolatility(dist="t", leverage=True)
     repeated = np.tile(timing.nasdaq_returns().tail(USUAL), length // USUAL)
 
@@ -76,7 +77,8 @@ def main() -> int:
     print("|---|---:|---:|---:|---:|---:|---:|")
     met = True
     with tempfile.TemporaryDirectory() as folder:
-        lengths, numbers = (USUAL, 10 * USUAL), range(1, SERIES + 1)
+        lengths = (USUAL, 10 * USUAL)
+        numbers = range(1, SERIES + 1)
         each = [jobs(length, Path(folder), number) for number in numbers for length in lengths]
         for name in each[0]:
             in_turn = [own[name] for own in each]

@@ -12,8 +12,13 @@ from timing import Row, faster, median_milliseconds
 import regimevol as rv
 from regimevol import stats
 
-RETURNS, DT, WINDOW, SHARE, SURROGATES = 11_164, 1 / 18_000, 20, 0.15, 100
-TIMES_NUMPY, TIMES_ONE_THREAD = 5.0, 1.7
+RETURNS = 11_164
+DT = 1 / 18_000
+WINDOW = 20
+SHARE = 0.15
+SURROGATES = 100
+TIMES_NUMPY = 5.0
+TIMES_ONE_THREAD = 1.7
 MODEL = rv.JumpDiffusion.ternary(0.077, 0.069, epsilon=0.66, calm_rate=1 / (7 * DT))
 Floats = NDArray[np.float64]
 
@@ -39,7 +44,8 @@ def rows() -> Iterator[Row]:
     paths = [MODEL.simulate(RETURNS, DT, seed) for seed in range(SURROGATES)]
     volatility = np.array([path["volatility"] for path in paths])
     observed = stats.volatility_durations(paths[0]["returns"], DT, WINDOW, SHARE)
-    ours, theirs = stats.surrogate_test(observed, model=MODEL).simulated, with_numpy(volatility)
+    ours = stats.surrogate_test(observed, model=MODEL).simulated
+    theirs = with_numpy(volatility)
     errors = (ours.mean() - theirs.mean(axis=0)) / (ours.std() * np.sqrt(2 / SURROGATES))
     agrees = bool(errors.abs().max() < 4)
 
@@ -49,5 +55,6 @@ def rows() -> Iterator[Row]:
     times = [own / len(alone), peer]
     yield faster(f"{SURROGATES} ternary surrogates", "NumPy", times, agrees, TIMES_NUMPY)
     times = median_milliseconds([two, one], rounds=5, clock=time.perf_counter)
-    job, agrees = "The ternary search on two threads, elapsed", two().proximity.equals(alone)
+    job = "The ternary search on two threads, elapsed"
+    agrees = two().proximity.equals(alone)
     yield faster(job, "One thread", times, agrees, TIMES_ONE_THREAD)

@@ -9,7 +9,8 @@ from scipy import signal, stats
 
 import regimevol as rv
 
-MODEL, SERIES = rv.RegimeSwitching(), 300
+MODEL = rv.RegimeSwitching()
+SERIES = 300
 TRUE = {"mu_1": 0.05, "sigma_1": 1.0, "mu_2": -0.1, "sigma_2": 2.5}
 TRUE |= {"p_1_2": 0.01, "p_2_1": 0.02, "centre1": 0.0}
 
@@ -19,7 +20,8 @@ def trial(size: int, slope: float, seed: int) -> dict[str, float]:
     x = signal.lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], shocks)
     true = TRUE | {"c1_1_2": slope, "c1_2_1": -slope}
     returns = MODEL.simulate(true, size, seed, transition_exog=x)["returns"]
-    constant, fit = MODEL.fit(returns), MODEL.fit(returns, transition_exog=x)
+    constant = MODEL.fit(returns)
+    fit = MODEL.fit(returns, transition_exog=x)
     found = {"converged": fit.converged, "below constant": fit.loglik < constant.loglik - 1e-4}
     if fit.converged:
         found["rejects at 5%"] = 2 * (fit.loglik - constant.loglik) > stats.chi2.isf(0.05, 2)

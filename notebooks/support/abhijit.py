@@ -24,7 +24,8 @@ def ideal_threshold(
     betas: Sequence[float], intensity: float, jump_sd: float, dt: float
 ) -> pd.DataFrame:
     """The most accurate detector, which knows the parameters: it flags what is likelier a jump."""
-    sd, chance = np.array(betas) * np.sqrt(dt), intensity * dt
+    sd = np.array(betas) * np.sqrt(dt)
+    chance = intensity * dt
     wide = np.hypot(sd, jump_sd)
     limit = sd * wide / jump_sd * np.sqrt(2 * np.log((1 - chance) / chance * wide / sd))
     accuracy, recall = _scores(limit, sd, chance, jump_sd)
@@ -65,7 +66,8 @@ def rival_models(
 
     `garch` is a GARCH fit to them, by default with t errors. It counts only if it is stationary.
     """
-    count, fitted = len(returns), stats.t.fit(returns / returns.std())
+    count = len(returns)
+    fitted = stats.t.fit(returns / returns.std())
     rivals: dict[str, Callable[[int], ArrayLike]] = {
         "Heavy tails": lambda seed: (
             returns.std() * stats.t.rvs(*fitted, size=count, random_state=seed)

@@ -14,7 +14,8 @@ from regimevol.report import track
 PAPER = "bosire-2021"
 UNIT = 2 / math.log(10)  # the base-10 log of a squared price ratio, over the log return
 _SHRINKAGE = (3 * 0.75 - 1) / (2 * 0.75)  # from the discount
-_SNAPSHOTS, _QUANTILES = 100, {"5%": 0.05, "50%": 0.5, "95%": 0.95}
+_SNAPSHOTS = 100
+_QUANTILES = {"5%": 0.05, "50%": 0.5, "95%": 0.95}
 _NAMES = ["alpha", "phi", "sigma"]
 Floats = NDArray[np.float64]
 
@@ -32,7 +33,8 @@ def particle_filter(y: pd.Series, count: int, seed: int, paths: bool = True) -> 
     A particle has the intercept alpha, an unbounded phi and the log of the sd of the shocks to h.
     `sigma` in the result is their variance, as in the thesis's tables.
     """
-    rng, values = np.random.Generator(np.random.SFC64(seed)), y.to_numpy()
+    rng = np.random.Generator(np.random.SFC64(seed))
+    values = y.to_numpy()
     start = [
         rng.normal(values.mean(), values.var(ddof=1), count),
         rng.normal(starting_phi(y), 0.1, count),
@@ -41,7 +43,9 @@ def particle_filter(y: pd.Series, count: int, seed: int, paths: bool = True) -> 
     ]
     cloud = Cloud(np.array(start), np.ones(count), _SHRINKAGE, TEXTBOOK, rng)
     ends = np.unique(np.linspace(len(y), 1, _SNAPSHOTS if paths else 1).round().astype(int))
-    spans, found, snapshots = np.split(values, ends[:-1]), [], []
+    spans = np.split(values, ends[:-1])
+    found = []
+    snapshots = []
     for span in track(spans, "Particle filter") if paths else spans:
         found.append(cloud.advance(span, np.zeros(span.size)))
         snapshots.append(np.quantile(_natural(cloud), list(_QUANTILES.values()), 1).T.ravel())

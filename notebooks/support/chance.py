@@ -49,7 +49,8 @@ def is_close_call(test: Ranked) -> bool:
     if 1 / (draws + 1) > LEVEL:  # no seed can reject
         return False
     beyond = round(test.pvalue * (draws + 1)) - 1
-    at_most, at_least = special.bdtr(beyond, draws, LEVEL), special.bdtrc(beyond - 1, draws, LEVEL)
+    at_most = special.bdtr(beyond, draws, LEVEL)
+    at_least = special.bdtrc(beyond - 1, draws, LEVEL)
     return bool(min(at_most, at_least) > 0.025)
 
 

@@ -137,7 +137,8 @@ def climb(
     log-likelihood. One that fails finds no peak: it shows only that the start is none, if it rises
     away, or else that the start is a lower point than ours.
     """
-    at_start, end = model.filter(returns, start).loglik, model.fit(returns, starts=start)
+    at_start = model.filter(returns, start).loglik
+    end = model.fit(returns, starts=start)
     stays = end.loglik < at_start + SAME_LOGLIK or abs(end.loglik - printed) <= SAME_LOGLIK
     scores = [f"{own:,.1f}".replace("-", "−") for own in (at_start, end.loglik, ours)]
     above = end.loglik > ours + SAME_PEAK

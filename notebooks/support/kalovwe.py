@@ -45,7 +45,8 @@ class Column:
 
     @classmethod
     def of(cls, chapter: Chapter, sample: Sample, case: str, model: str) -> "Column":
-        series, tables = chapter.published_as(sample.label), _printed(chapter)
+        series = chapter.published_as(sample.label)
+        tables = _printed(chapter)
         count = tables.get((series, "close", case), {"n": 1})["n"] - 1
         if not count and (plain := tables.get((series, "garch-normal", case))):
             count = (2 * 4 - 2 * plain["loglik"]) / plain["aic"]  # four parameters, per return

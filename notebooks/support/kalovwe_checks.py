@@ -48,16 +48,20 @@ def _weekly(daily: Sample, day: int) -> np.ndarray:
 @cache
 def resamples(chapter: Chapter, panel: Panel, sample: Sample, seed: int) -> Resamples:
     """Copies of a sample that differ from it as much as the thesis's is known to; or none."""
-    volume, rng = panel.variable == "volume", np.random.default_rng(seed)
+    volume = panel.variable == "volume"
+    rng = np.random.default_rng(seed)
     stem = "log_volume_change" if volume else "returns"
-    column, ours = Column.of(chapter, sample, panel.frequency, stem), sample.values.fillna(0.0)
-    sd, count = column.printed.get("sd", np.nan), column.count
+    column = Column.of(chapter, sample, panel.frequency, stem)
+    ours = sample.values.fillna(0.0)
+    sd = column.printed.get("sd", np.nan)
+    count = column.count
     has_days = panel.frequency == "daily" or len(chapter.prices(sample.label)) > 2 * len(ours)
     if not (abs(count / len(ours) - 1) < 0.05 and 1 / 1.5 < sd / ours.std() < 1.5):
         return Resamples([], "", exact=False)
     daily = chapter.sample(sample.label, "daily" if has_days else panel.frequency)
     filled = panel.frequency == "daily" and not volume and len(daily.values) < len(ours)
-    same_count, same_sd = count == len(ours), abs(sd / ours.std() - 1) < 5e-4
+    same_count = count == len(ours)
+    same_sd = abs(sd / ours.std() - 1) < 5e-4
     if (same_count and same_sd and not filled) or (volume and not same_count):
         return Resamples([], "", exact=same_count)
     other_weeks = panel.frequency == "weekly" and has_days and not same_count
@@ -102,7 +106,8 @@ def _check_variances(evidence: Evidence, column: Column, fit: rv.Fit) -> None:
     """
     params = {name: column.printed[label] for name, label in garch_labels(fit).items()}
     omega = _MOST_DAILY_OMEGA if column.case == "daily" else params["omega"]
-    returns, volumes = column.sample.returns.to_numpy(), column.sample.values.fillna(0.0).to_numpy()
+    returns = column.sample.returns.to_numpy()
+    volumes = column.sample.values.fillna(0.0).to_numpy()
     variance = square = float(np.mean((returns - params["mu"]) ** 2))
     negative = 0
     for t, (value, volume) in enumerate(zip(returns, volumes, strict=True)):
@@ -122,7 +127,8 @@ def _printed_start(column: Column, fit: rv.RegimeFit, model: rv.MSGARCH) -> dict
     if wrong := _WRONG_SIGNS.get((column.case, column.model)):
         printed[wrong] = -abs(printed[wrong])
     params = {name: printed[label] for name, label in ms_labels(fit, printed).items()}
-    returns, ranges = column.sample.returns, {}
+    returns = column.sample.returns
+    ranges = {}
     for name in fit.params.index:
         role = name.partition("_")[0]
         if role in ("nu", "xi"):
@@ -163,7 +169,8 @@ def check_peak(
 
 def check_arithmetic(evidence: Evidence, column: Column, parameters: int) -> None:
     """Whether a printed sum or criterion contradicts the numbers that it is made from."""
-    printed, n = column.printed, column.count
+    printed = column.printed
+    n = column.count
     for name in (name for name in printed if "+" in name):
         total = sum(printed[part] for part in name.split("+"))
         if abs(total - printed[name]) > 0.005:
@@ -191,11 +198,14 @@ def check_delta_method(evidence: Evidence, column: Column, fit: rv.Fit) -> None:
     It maps working parameters a and b to alpha = c L(a) and beta = (c - alpha) L(b), with L the
     logistic function and c = 0.9999. So J is not symmetric, and alpha's error takes in beta's.
     """
-    labels, found = ms_labels(fit, column.printed), {}
+    labels = ms_labels(fit, column.printed)
+    found = {}
     for k in (1, 2):
         names = [f"alpha_{k}", f"beta_{k}"]
-        (alpha, beta), c = fit.params[names], 0.9999
-        share, slope = beta / (c - alpha), alpha * (1 - alpha / c)
+        alpha, beta = fit.params[names]
+        c = 0.9999
+        share = beta / (c - alpha)
+        slope = alpha * (1 - alpha / c)
         if 0 < share < 1 and slope > 0:
             jacobian = np.array([[slope, 0.0], [-slope * share, beta * (1 - share)]])
             swap = jacobian.T @ np.linalg.inv(jacobian)
@@ -209,7 +219,8 @@ def check_delta_method(evidence: Evidence, column: Column, fit: rv.Fit) -> None:
 
 def check_garch(evidence: Evidence, column: Column, fit: rv.Fit, others: Resamples) -> None:
     """Every check of a column with one regime."""
-    model, volume = cast(rv.GARCH, fit.model), "delta" in fit.params
+    model = cast(rv.GARCH, fit.model)
+    volume = "delta" in fit.params
 
     def again(sample: Sample) -> Values:
         own = model.fit(sample.returns, sample.values.fillna(0.0) if volume else None)

@@ -45,13 +45,16 @@ def least_bic(printed: Values, moments: Values, states: int) -> float:
     at_zero, at_extreme = (
         np.min(np.log(2 * np.pi * variances) + x / variances) for x in (0, extreme)
     )
-    share, n = 1e4 * moments["sd"] ** 2 / extreme, moments["n"]
+    share = 1e4 * moments["sd"] ** 2 / extreme
+    n = moments["n"]
     return float(n * ((1 - share) * at_zero + share * at_extreme) + 4 * np.log(n))
 
 
 def resamples(returns: pd.Series, moments: Values, seed: int) -> list[pd.Series]:
     """Returns in percent with the paper's size and spread, by errors in a few closes; or none."""
-    count, sd, rng = int(moments["n"]), 100 * moments["sd"], np.random.default_rng(seed)
+    count = int(moments["n"])
+    sd = 100 * moments["sd"]
+    rng = np.random.default_rng(seed)
     if abs(count / len(returns) - 1) > 0.05 or not 1 / 1.5 < sd / returns.std() < 1.5:
         return []
     values = returns.to_numpy()
@@ -69,7 +72,8 @@ def check_estimates(
     others: list[pd.Series],
 ) -> None:
     """Of one column of Table 3a or 3b. Within 1% in size and spread, a sample is the paper's."""
-    model, returns = fit.model, fit.residuals
+    model = fit.model
+    returns = fit.residuals
     assert isinstance(model, rv.DiscreteSV)
     start = {str(name): printed[name] for name in fit.params.index}
     _, check, detail = climb(model, returns, start, fit.loglik)

@@ -87,7 +87,8 @@ def table_order(name: str) -> list[str]:
 def show_paper(summary: Summary, scores: pd.DataFrame, paper: str) -> None:
     rows = scores[scores["study"] == paper]
     rows = rows.iloc[sorted(range(len(rows)), key=lambda i: table_order(rows["table"].iloc[i]))]
-    scored, stem = rows[rows["status"] != "no data"], paper.partition("-")[0]
+    scored = rows[rows["status"] != "no data"]
+    stem = paper.partition("-")[0]
     title = rows["paper"].iloc[0]
     if scored.empty:
         summary.leave_out(

@@ -115,9 +115,10 @@ if not TYPE_CHECKING:
         """A layer loads on first use, so that a step that moves files does not wait for numba."""
         if name in (*_LAYERS, "stats"):
             return import_module(f"regimevol.{name}")
-        for layer in _LAYERS if name in __all__ else ():
-            if name in (module := import_module(f"regimevol.{layer}")).__all__:
-                return globals().setdefault(name, getattr(module, name))
+        if name in __all__:
+            for layer in _LAYERS:
+                if name in (module := import_module(f"regimevol.{layer}")).__all__:
+                    return globals().setdefault(name, getattr(module, name))
         raise AttributeError(f"module 'regimevol' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -29,12 +29,14 @@ RARE = 0.02  # the share of dates below which rows on a closed day are strays
 
 def parse_week(text: str) -> Week:
     """From spans and single days, such as "sun-thu" or "mon-wed,fri"."""
-    names, days = [name[:3].lower() for name in DAY_NAMES], set[int]()
+    names = [name[:3].lower() for name in DAY_NAMES]
+    days = set[int]()
     day = "|".join(names)
     for part in str(text).lower().replace(" ", "").split(","):
         if not (match := re.fullmatch(f"({day})(?:-({day}))?", part)):
             raise DataError(f"trading_week must be such as mon-sun or sun-thu; got {text!r}.")
-        first, last = names.index(match[1]), names.index(match[2] or match[1])
+        first = names.index(match[1])
+        last = names.index(match[2] or match[1])
         days.update((first + k) % 7 for k in range((last - first) % 7 + 1))
     return _in_order(days)
 
@@ -179,10 +181,12 @@ class Calendar:
         numpy.ndarray
             One count for each span.
         """
-        days, mask = np.unique(_days(dates)), _mask(self.week)
+        days = np.unique(_days(dates))
+        mask = _mask(self.week)
         starts = _days(after) + _DAY
         ends = _days(until) + _DAY
-        beyond, within = np.busday_count(starts, ends, mask), 0
+        beyond = np.busday_count(starts, ends, mask)
+        within = 0
         if days.size:
             starts, ends = (np.clip(own, days[0], days[-1] + _DAY) for own in (starts, ends))
             within = days.searchsorted(ends) - days.searchsorted(starts)  # type: ignore[assignment]
@@ -225,10 +229,11 @@ def _trading_week(days: Days, bars: Integers) -> Week:
         counts = np.bincount(weekdays[-_RECENT:], minlength=7)
         return _in_order(set(np.flatnonzero(counts >= counts.max() / 3).tolist()))
     # A short sample must fill one of the common weeks.
-    for week in _COMMON_WEEKS if days.size >= 7 or bars.max() > 1 else ():
-        open_days = np.busday_count(days[0], days[-1] + _DAY, _mask(week))
-        if np.isin(weekdays, week).all() and days.size >= 0.9 * open_days:
-            return week
+    if days.size >= 7 or bars.max() > 1:
+        for week in _COMMON_WEEKS:
+            open_days = np.busday_count(days[0], days[-1] + _DAY, _mask(week))
+            if np.isin(weekdays, week).all() and days.size >= 0.9 * open_days:
+                return week
     return WEEKDAYS
 
 
@@ -263,7 +268,8 @@ def _infer(index: pd.Index, given: Week | None) -> Calendar:
     step = float(np.median(np.diff(np.sort(index.values)) / _DAY))
     spacing = next((name for name, most in _LONGEST_STEP.items() if step <= most), "sparse")
     days, bars = np.unique(_days(index), return_counts=True)
-    ones, enough = np.ones(days.size), days.size >= _FEWEST
+    ones = np.ones(days.size)
+    enough = days.size >= _FEWEST
     if spacing not in ("intraday", "daily"):
         by_step = 365.25 / step
         customary = {"weekly": 52, "monthly": 12}.get(spacing) or round(by_step) or by_step
@@ -271,14 +277,16 @@ def _infer(index: pd.Index, given: Week | None) -> Calendar:
         return replace(plain, spacing=spacing, periods_a_year=periods)
 
     week = given or _trading_week(days, bars)
-    days_a_year, bars_a_day = _customary_days(week), float(np.median(bars))
+    days_a_year = _customary_days(week)
+    bars_a_day = float(np.median(bars))
     if enough and given is None:
         # A short session, such as a Sunday evening, counts for its share of a day.
         shares = np.minimum(bars / bars_a_day, 1)
         observed = _observed(days, np.where(shares > 0.5, 1.0, shares), 1.0)
         near_usual = abs(observed / DAYS_A_YEAR - 1) <= _TOLERANCE
         days_a_year = DAYS_A_YEAR if near_usual else _settled(observed, days_a_year)
-    week_end, periods = _week_end(week, days, plain.week_given), days_a_year * bars_a_day
+    week_end = _week_end(week, days, plain.week_given)
+    periods = days_a_year * bars_a_day
     return Calendar(spacing, week, periods, days_a_year, bars_a_day, week_end, plain.week_given)
 
 

@@ -48,13 +48,15 @@ def _from_range(bars: pd.DataFrame) -> tuple[pd.Series, str]:
             name = "Garman and Klass's range estimator, with the overnight return"
             values = range_variance(bars, overnight=True)
         else:
-            values, name = range_variance(bars, "parkinson"), "Parkinson's range estimator"
+            values = range_variance(bars, "parkinson")
+            name = "Parkinson's range estimator"
     return values.where(bars["high"] > bars["low"]), name
 
 
 def best_measure(returns: pd.Series, prices: pd.DataFrame) -> Measure:
     """`prices` are those from which the daily or longer `returns` were made, with any range."""
-    squares, days = returns**2, pd.DatetimeIndex(prices.index).normalize()
+    squares = returns**2
+    days = pd.DatetimeIndex(prices.index).normalize()
     if len(days) >= _FEWEST_PRICES * days.nunique():
         values = realized_variance(prices, interval="5min", overnight=True)
         name = "realised variance from returns of five minutes or more, with the overnight return"
@@ -66,7 +68,8 @@ def best_measure(returns: pd.Series, prices: pd.DataFrame) -> Measure:
     else:
         return Measure(squares, SQUARES, _NOTHING_BETTER)
     values = values.reindex(returns.index)
-    gaps, filled = values.isna(), values.fillna(squares)
+    gaps = values.isna()
+    filled = values.fillna(squares)
     if gaps.mean() > _MOST_GAPS:
         note = f"Its prices within the period are missing, flat or at odds for {gaps.mean():.0%}"
         return Measure(squares, SQUARES, f"{note} of the returns.")

@@ -172,7 +172,8 @@ def band(axes: Axes, quantiles: pd.DataFrame, colour: str, label: str) -> None:
     colour, label
         The colour of both, and the line's entry in the legend.
     """
-    low, high = quantiles["5%"], quantiles["95%"]
+    low = quantiles["5%"]
+    high = quantiles["95%"]
     axes.fill_between(quantiles.index, low, high, color=colour, alpha=0.25, lw=0, rasterized=True)
     axes.plot(quantiles["50%"], color=colour, linewidth=0.9, label=label)
 

@@ -59,7 +59,8 @@ def autocorrelations(chapter: Chapter, panels: Sequence[Panel], lags: int) -> No
         "Figures 13–18). The grey band holds 95% of the estimates for independent data."
     )
     for row, panel, sample in _rows(chapter, "acf", panels, 3, caption):
-        values, symbol = sample.values.dropna(), _SYMBOL[panel.variable]
+        values = sample.values.dropna()
+        symbol = _SYMBOL[panel.variable]
         forms = {symbol: values, f"|{symbol}|": values.abs(), f"{symbol}²": values**2}
         for axes, (label, form) in zip(row, forms.items(), strict=True):
             plots.autocorrelation(axes, form, lags, panel.period, label)

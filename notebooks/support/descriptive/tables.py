@@ -89,7 +89,8 @@ def show_tests(chapter: Chapter, tests: pd.DataFrame, lags: int) -> None:
 
 
 def show_volume_correlations(chapter: Chapter, links: pd.DataFrame) -> None:
-    values, pvalues = links["correlation"].map(lambda r: number(r, 3)), links["robust_pvalue"]
+    values = links["correlation"].map(lambda r: number(r, 3))
+    pvalues = links["robust_pvalue"]
     cells = stacked(values + pvalues.map(stars), pvalues.map(pvalue))
     chapter.table(
         "volume_correlation",

@@ -22,7 +22,8 @@ class Case(NamedTuple):
 
 def keys_of(fits: Mapping[Case, rv.Fit | rv.JointFit]) -> dict[Case, Row]:
     """The columns that name each fit. The printed values go with kept zeros, if there are any."""
-    kept, keys = {case.label for case in fits if case.zeros == "keep"}, {}
+    kept = {case.label for case in fits if case.zeros == "keep"}
+    keys = {}
     for case, fit in fits.items():
         family = "dmsarv" if isinstance(fit, rv.JointFit) else "dsarv"
         unprinted = case.label in kept and case.zeros != "keep"

@@ -24,7 +24,8 @@ def show_evidence(
     seed: int,
 ) -> None:
     """`papers_fit` gives the paper's model of a series, for a number of states."""
-    evidence, every = Evidence(), chapter.printed(ngassima.PAPER)
+    evidence = Evidence()
+    every = chapter.printed(ngassima.PAPER)
     for label, returns in data.items():
         printed = every[every["series"] == chapter.published_as(label)]
         if not (moments := _values(printed, "returns", "daily")):
@@ -37,11 +38,12 @@ def show_evidence(
         key = {"series": label, "model": "returns", "case": "daily"}
         detail = f"{len(others)} resamples with errors in a few closes, sized by the printed sd."
         evidence.gives(key, "resampled", detail, found)
-        for count in (3, 10) if others else ():
-            key = {"series": label, "model": "dsarv-linear", "case": f"states={count}"}
-            theirs = _values(printed, key["model"], key["case"])
-            if (fit := papers_fit(label, count)).converged:
-                ngassima.check_estimates(evidence, key, fit, theirs, moments, others)
+        if others:
+            for count in (3, 10):
+                key = {"series": label, "model": "dsarv-linear", "case": f"states={count}"}
+                theirs = _values(printed, key["model"], key["case"])
+                if (fit := papers_fit(label, count)).converged:
+                    ngassima.check_estimates(evidence, key, fit, theirs, moments, others)
     evidence.show(chapter)
     for row in evidence.rows:
         if row["check"] == "another likelihood" and row["case"] == "states=3":

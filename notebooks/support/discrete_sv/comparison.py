@@ -59,7 +59,8 @@ def _with_headings(table: pd.DataFrame, period: str) -> pd.DataFrame:
 
 
 def show_tests(chapter: Chapter, tests: pd.DataFrame, period: str) -> None:
-    long, across = _with_headings(tests, period), ["loss", "ahead"]
+    long = _with_headings(tests, period)
+    across = ["loss", "ahead"]
     down = {"name": "Discrete SV", "against": "Against"}
     starred = fixed(tests["value"], 2) + tests["pvalue"].map(stars)
     chapter.table(
@@ -82,7 +83,9 @@ def show_tests(chapter: Chapter, tests: pd.DataFrame, period: str) -> None:
 
 def verdict(label: str, tests: pd.DataFrame, period: str) -> str:
     plain = tests[~tests["model"].str.contains("asymmetric")]
-    better, worse, significant = plain["value"] < 0, plain["value"] > 0, plain["pvalue"] < 0.05
+    better = plain["value"] < 0
+    worse = plain["value"] > 0
+    significant = plain["pvalue"] < 0.05
     turned = plain["value"] * plain["without_statistic"] < 0
     return (
         f"{label}: out of sample, symmetric discrete SV has a smaller loss than "
@@ -98,7 +101,8 @@ def show_losses(chapter: Chapter, losses: Losses, period: str) -> None:
         {"model": name, "loss": loss, "horizon": horizon, "mean": own.mean()}
         for (name, loss, horizon), own in losses.items()
     )
-    long, cells = _with_headings(table, period), table["mean"].map(number)
+    long = _with_headings(table, period)
+    cells = table["mean"].map(number)
     shown = wide(long, cells, {"model": "Model"}, ["loss", "ahead"])
     chapter.table("losses", table, "Mean losses.", shown=shown)
 
@@ -132,7 +136,8 @@ def show_regressions(chapter: Chapter, table: pd.DataFrame, period: str) -> None
     }
     headed = _with_headings(table, period)
     long = pd.concat(headed.assign(heading=key, cell=own) for key, own in columns.items())
-    down, paired = {"series": "Series", "model": "Model"}, table["series"].nunique() > 1
+    down = {"series": "Series", "model": "Model"}
+    paired = table["series"].nunique() > 1
     chapter.table(
         "mincer_zarnowitz",
         table,

@@ -21,13 +21,15 @@ def _with_errors(fit: rv.Fit) -> dict[str, float]:
 
 
 def show_linear(chapter: Chapter, fits: Mapping[Case, rv.Fit]) -> None:
-    keys, values = keys_of(fits), {case: _with_errors(fit) for case, fit in fits.items()}
+    keys = keys_of(fits)
+    values = {case: _with_errors(fit) for case, fit in fits.items()}
     table = tidy(chapter, ((keys[case], values[case]) for case in fits))
     robust = [fit.robust_stderr.reindex(list(values[case])) for case, fit in fits.items()]
     table["robust_stderr"] = pd.concat(robust).to_numpy()
 
     is_error = table["quantity"].str.endswith("_stderr")
-    ours, errors = table[~is_error], table[is_error]
+    ours = table[~is_error]
+    errors = table[is_error]
     ours = ours.assign(stderr=errors["value"].to_numpy(), heading=ours["quantity"].map(_HEADINGS))
     theirs = ours.dropna(subset="printed")
     theirs = theirs.assign(
@@ -68,11 +70,13 @@ def show_models(
     ).astype({"stderr": float})
     roles = table["quantity"].str.replace(r"(_\d)+$", "", regex=True)
     long = table.assign(heading=roles.map(lambda role: _HEADINGS.get(role, role)), asset="")
-    down, across = {"heading": ""}, ["series", "model"]
+    down = {"heading": ""}
+    across = ["series", "model"]
     if assets:
         numbers = table["quantity"].str.extract(r"^[a-z_]+_(\d)$")[0]
         long["asset"] = numbers.map(dict(zip("12", assets, strict=True))).fillna("Both")
-        down, across = {"asset": "Asset", "heading": ""}, ["model"]
+        down = {"asset": "Asset", "heading": ""}
+        across = ["model"]
     long.loc[~long["converged"], ["value", "stderr"]] = np.nan
     idle = [q in fits[m].unidentified for m, q in zip(long["model"], long["quantity"], strict=True)]
     long.loc[idle, ["value", "stderr"]] = np.nan  # still at their starting values

@@ -10,7 +10,8 @@ from regimevol.report import Chapter, Panel, Sample, beside, brackets, listed, w
 from support import ngassima
 from support.discrete_sv.cases import tidy
 
-FEWEST, FEWEST_MOVES = 250, 100
+FEWEST = 250
+FEWEST_MOVES = 100
 _RENAMED = {"N": "Returns", "Zeros": "Share of zeros", "Its p": "Its p-value"}
 _DIGITS = {"n": 0, "mean": 5, "variance": 5, "max": 4, "min": 4, "sd": 4}
 

@@ -28,7 +28,8 @@ def rounded(chapter: Chapter, label: str, returns: pd.Series) -> pd.Series:
 def profile(returns: pd.Series, start: rv.DiscreteFit, zeros: str) -> pd.Series:
     """The log-likelihood less that of `start`, a fit of three states, by the lowest volatility."""
     model = rv.DiscreteSV(3, "log-quadratic", zeros=zeros)  # can have any three volatilities
-    lowest, gains = start.levels[2] * np.geomspace(1e-4, 1, 50), []
+    lowest = start.levels[2] * np.geomspace(1e-4, 1, 50)
+    gains = []
     for level in lowest:
         beta, gamma, delta = np.polyfit([1, 2, 3], np.log([level, *start.levels.iloc[1:]]), 2)
         params = dict(start.params) | {"delta": delta, "gamma": gamma, "beta": beta}

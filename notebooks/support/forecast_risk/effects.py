@@ -19,7 +19,8 @@ _UNIT = "Loss saved in 100 forecasts"
 
 def measured(page: Page, contest: Contest) -> Iterator[dict[str, object]]:
     """The first two losses, which are for one period, are the ones that the page judges by."""
-    level, later = page.levels[0], page.periods(page.horizon)
+    level = page.levels[0]
+    later = page.periods(page.horizon)
     cases = {"Log loss": ("log", 1), "QLIKE": ("qlike", 1)}
     cases |= {f"QLIKE, {later}": ("qlike", page.horizon), f"FZ, {percent(level)}": ("fz", 1)}
     for name, (loss, ahead) in cases.items():
@@ -46,7 +47,8 @@ def _judged(effects: pd.DataFrame) -> pd.DataFrame:
 
 
 def show(page: Page, effects: pd.DataFrame) -> None:
-    several, drawn = page.several, _judged(effects)
+    several = page.several
+    drawn = _judged(effects)
     drawn = drawn[drawn["effect"].isin(list(PAIRS)[:_DRAWN])]
     caption = (
         f"What each feature adds to forecasts of the next {page.period}, with 95% intervals. It "
@@ -88,9 +90,11 @@ def _count(count: int) -> str:
 
 def say(page: Page, effects: pd.DataFrame) -> None:
     """What regimes add opens the page. The other features share one paragraph."""
-    others, ahead = [], f"forecasts for the next {page.period}"
+    others = []
+    ahead = f"forecasts for the next {page.period}"
     for effect, rows in _judged(effects).groupby("effect", sort=False):
-        adding, series = f"{str(effect)[0].lower()}{str(effect)[1:]}", rows["series"].unique()
+        adding = f"{str(effect)[0].lower()}{str(effect)[1:]}"
+        series = rows["series"].unique()
         is_regimes = str(effect).startswith("Regimes")
         if len(series) == 1:
             text = f"{series[0]}: with" if is_regimes else "With"

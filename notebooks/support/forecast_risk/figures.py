@@ -12,7 +12,9 @@ from support.forecast_risk.combination import COMBINATION
 from support.forecast_risk.contest import Contest
 from support.forecast_risk.page import Page, percent
 
-_PAST_PERIODS, _HORIZONS_AHEAD, _MOST_DRAWN = 120, 6, 9
+_PAST_PERIODS = 120
+_HORIZONS_AHEAD = 6
+_MOST_DRAWN = 9
 # No green: as thin lines that cross, the palette's green and its blue look alike.
 _LEADERS = ("black", plots.PALETTE[1], plots.PALETTE[0], plots.PALETTE[3])
 
@@ -42,7 +44,8 @@ def overview(page: Page, contest: Contest, states: rv.RegimeFit, window: int) ->
     _draw_volatility(ahead, page, contest, COMBINATION, "black")
     horizon = _HORIZONS_AHEAD * page.horizon
     paths = pd.DataFrame({name: contest.volatility_path(name, horizon) for name in contest.fits})
-    low, high = paths.min(axis=1), paths.max(axis=1)
+    low = paths.min(axis=1)
+    high = paths.max(axis=1)
     ahead.fill_between(paths.index, low, high, color="#cccccc", linewidth=0, label="All models")
     ahead.set(title="The forecast", ylim=(0, None))
     figure.legend(*ahead.get_legend_handles_labels(), loc="outside lower right", ncols=2)
@@ -86,11 +89,13 @@ def saved(page: Page, contest: Contest) -> None:
 def exceedances(page: Page, contest: Contest, scores: pd.DataFrame) -> None:
     benchmark = next(iter(contest.forecasts))
     lead = COMBINATION if contest.has_headline else contest.ranking(scores, "log").index[0]
-    names, level = list(dict.fromkeys([lead, benchmark])), page.levels[0]
+    names = list(dict.fromkeys([lead, benchmark]))
+    level = page.levels[0]
     figure, rows = plots.grid(names, 1)
     for (axes,), name in zip(rows, names, strict=True):
         own = contest.forecasts_of(name, 1)
-        returns, limit = own["return"], -own[f"var_{level:g}"]
+        returns = own["return"]
+        limit = -own[f"var_{level:g}"]
         plots.over_time(axes, returns, "Log return (%)", "#999999")
         axes.plot(limit, linewidth=0.9, label=f"{percent(level)} Value at Risk")
         beyond = returns[returns < limit]

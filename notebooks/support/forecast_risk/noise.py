@@ -55,24 +55,26 @@ def with_errors(scores: pd.DataFrame, contest: Contest, paths: int) -> pd.DataFr
 
 def _censored_variance(mean: NDArray[np.float64]) -> NDArray[np.float64]:
     """Of a normal with variance 1, whose negative values count as zero."""
-    above, density = norm.cdf(mean), norm.pdf(mean)
-    first, second = mean * above + density, (mean**2 + 1) * above + mean * density
+    above = norm.cdf(mean)
+    density = norm.pdf(mean)
+    first = mean * above + density
+    second = (mean**2 + 1) * above + mean * density
     return np.asarray(np.maximum(second - first**2, 0.0))
 
 
 def backtest(rows: pd.DataFrame, level: float, paths: int | None) -> dict[str, float]:
     """Of forecasts that do not overlap. They have errors if each was simulated from `paths`."""
-    beyond, pit = (-rows["return"] > rows[f"var_{level:g}"]).to_numpy(), rows["pit"].to_numpy()
-    coverage, (depth, pvalue) = (
-        stats.coverage_tests(beyond, level),
-        stats.shortfall_test(pit, level),
-    )
+    beyond = (-rows["return"] > rows[f"var_{level:g}"]).to_numpy()
+    pit = rows["pit"].to_numpy()
+    coverage = stats.coverage_tests(beyond, level)
+    depth, pvalue = stats.shortfall_test(pit, level)
     found = {str(k): v for k, v in coverage.items()} | {"depth": depth, "shortfall": pvalue}
     if paths is None:
         return found
     # A count cannot move by a little, so each return near the limit is tried on its other side.
     inside = (level - pit) / share_error(level, paths)
-    chances, counted = norm.cdf(inside), coverage[["exceeded", *_TESTS]]
+    chances = norm.cdf(inside)
+    counted = coverage[["exceeded", *_TESTS]]
     variances = 0 * counted
     for t in np.flatnonzero(np.abs(inside) < _REACH):
         other = stats.coverage_tests(beyond ^ (np.arange(len(rows)) == t), level)

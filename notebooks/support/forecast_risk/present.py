@@ -14,7 +14,8 @@ from support.forecast_risk.record import TESTS
 
 
 def _say_risk(page: Page, contest: Contest, outlook: pd.DataFrame) -> list[KeyNumber]:
-    period, level = page.period, page.levels[0]
+    period = page.period
+    level = page.levels[0]
     rows = outlook[(outlook["series"] == contest.label) & (outlook["model"] == COMBINATION)]
     now, later = (rows[rows["horizon"] == ahead].iloc[0] for ahead in (1, page.horizon))
     volatility = f"{now['volatility']:.1f}%"
@@ -113,7 +114,8 @@ def show_state(
 
 
 def show_outlook(page: Page, outlook: pd.DataFrame) -> None:
-    cells, hidden = {"Volatility": fixed(outlook["volatility"], 1)}, False
+    cells = {"Volatility": fixed(outlook["volatility"], 1)}
+    hidden = False
     for level in page.levels:
         cells[f"VaR {percent(level)}"] = fixed(outlook[f"var_{level:g}"], 2)
         rough = outlook[f"unstable_{level:g}"]

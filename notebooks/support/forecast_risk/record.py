@@ -21,7 +21,8 @@ def show_design(page: Page, window: int, refit: int) -> None:
         "returns. If that fails, its last sound estimates stay in use."
     )
     for contest in page.contests:
-        dates, measure = contest.dates, contest.measure
+        dates = contest.dates
+        measure = contest.measure
         text = (
             f"{contest.label}: the {page.period}s from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d} "
             f"are forecast. Variance forecasts are scored against {measure.name}"

@@ -60,7 +60,9 @@ def volatility(
     """The fitted volatility, and its forecast within the band of the simulated `paths`."""
     figure, rows = _grid(best)
     for (left, right), (sample, own) in zip(rows, best.items(), strict=True):
-        annual, count, horizon = 100 * sample.root_year, len(paths[sample]), len(forecasts[sample])
+        annual = 100 * sample.root_year
+        count = len(paths[sample])
+        horizon = len(forecasts[sample])
         own.fit.plot("volatility", left, scale=annual, label=_VOLATILITY)
         recent = annual * own.fit.volatility.to_numpy()[-horizon:]
         right.plot(np.arange(1 - len(recent), 1), recent, label="Fitted")

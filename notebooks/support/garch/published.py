@@ -41,7 +41,8 @@ def show_estimates(
 ) -> None:
     """One model under several distributions, with the markets side by side."""
     origin = kalovwe.origin(_TABLES.get(title, {}), panel.frequency)
-    name, caption = f"{title} {panel.frequency}", f"{title}, {panel.frequency} returns{origin}."
+    name = f"{title} {panel.frequency}"
+    caption = f"{title}, {panel.frequency} returns{origin}."
     estimates_table(chapter, name, fits, ["series", "law"], caption, folded=folded)
 
 

@@ -13,7 +13,8 @@ from support.evidence import robust_error
 
 Row = dict[str, object]
 Candidates = Mapping[tuple[str, str], rv.Fit]  # by the model's name and its error distribution
-SIZE_TERM, SIGN_TERM = "Size α, printed as γ", "Sign γ, printed as α"
+SIZE_TERM = "Size α, printed as γ"
+SIGN_TERM = "Sign γ, printed as α"
 _TESTS = {
     "ljung_box": "Ljung-Box, z",
     "ljung_box_squares": "Ljung-Box, z²",

@@ -53,7 +53,8 @@ def priors_and_posteriors(
                 axes.plot(points, prior.density(name, points), "k--", linewidth=1, label="Prior")
             row[0].set_ylabel("Density")
         legend(figure, rows[0][0])
-        sample, count = group[0].sample, group[0].count
+        sample = group[0].sample
+        count = group[0].count
         caption = f"priors and posteriors for {_subject(count, (8, 11, 12, 13))}."
         page.figure(f"priors_{count}", sample, figure, caption)
 
@@ -103,7 +104,8 @@ def learning(page: Page, filters: Filters) -> None:
                 _draw_learning(row, part, key, filters[part][key])
             for axes in row:
                 plots.date_axis(axes, ticks=4)
-        sample, count = group[0].sample, group[0].count
+        sample = group[0].sample
+        count = group[0].count
         if count > 1:
             legend(figure, rows[0][0])
         subject = _subject(count, (9, 14, 15, 16))

@@ -23,7 +23,9 @@ def half_life(phi: float, period: str) -> str:
 def effect_of_priors(
     page: Page, part: Part, posteriors: Mapping[str, rv.Posterior], thesis: rv.SVPriors
 ) -> None:
-    theirs, ours, period = posteriors[THESIS].draws, posteriors[page.vague].draws, page.panel.period
+    theirs = posteriors[THESIS].draws
+    ours = posteriors[page.vague].draws
+    period = page.panel.period
     shift = (theirs["mu"].mean() - thesis.mu_mean) / thesis.mu_sd
     level = part.annual(page.vague) * np.exp(ours["mu"].median() / 2)
     unsettled = not all(own.converged for own in posteriors.values())

@@ -14,7 +14,8 @@ from support.hmm_sv.page import Page
 from support.hmm_sv.parts import Part
 
 Fans = Mapping[str, pd.DataFrame]  # each SV model's forecast, in percent a year
-_BAND, _QUANTILES = "SV band", ("5%", "50%", "95%")
+_BAND = "SV band"
+_QUANTILES = ("5%", "50%", "95%")
 Result = TypeVar("Result", bound=rv.Fit | rv.Posterior)
 
 

@@ -11,7 +11,9 @@ from support.bosire import PAPER, UNIT
 from support.evidence import robust_error
 from support.hmm_sv.page import Page, Row, failures, thesis_state
 
-ROLLING, NOISE, RETURNS = "Rolling volatility", "That of noise", "Returns (%)"
+ROLLING = "Rolling volatility"
+NOISE = "That of noise"
+RETURNS = "Returns (%)"
 _IN_WORDS = {
     ROLLING: "its rolling volatility",
     NOISE: "that of pure noise",
@@ -38,7 +40,8 @@ def show_data(page: Page, sample: Sample, volatility: pd.Series, window: int) ->
 
 
 def _state_rows(page: Page, label: str, count: int, fit: rv.RegimeFit) -> Iterator[Row]:
-    key, unit = {"series": label, "states": count, "model": f"hmm-{count}"}, page.unit(label)
+    key = {"series": label, "states": count, "model": f"hmm-{count}"}
+    unit = page.unit(label)
     theirs = [thesis_state(page.printed, count, k) for k in range(1, count + 1)]
     for k, own in enumerate(theirs, 1):
         cells = [
@@ -75,7 +78,8 @@ def show_estimates(page: Page, hmms: Hmms) -> None:
         + failures({f"{label}, {count} states": fit for (label, count), fit in hmms.items()}),
     )
     for label, own in table.dropna(subset="printed").groupby("series", sort=False):
-        gaps, chances = (own["value"] - own["printed"]).abs(), own["quantity"].str.startswith("P_")
+        gaps = (own["value"] - own["printed"]).abs()
+        chances = own["quantity"].str.startswith("P_")
         page.chapter.say(
             f"{label}: the printed transition probabilities are within {gaps[chances].max():.4f} "
             f"of these, and the means and standard deviations within {gaps[~chances].max():.3f}."

@@ -45,7 +45,8 @@ def _show_beside_printed(page: Page, name: str, rows: list[Row], caption: str, n
 
 
 def mcmc(page: Page, posteriors: Posteriors, draws: int, chains: int) -> None:
-    rows, named = [], {}
+    rows = []
+    named = {}
     for part, own in posteriors.items():
         rows += _rows(page, part, "sv-mcmc", "", {"n": len(part.returns)})
         for priors, posterior in own.items():
@@ -89,7 +90,8 @@ def outcome(run: rv.Particles) -> dict[str, float]:
 
 def particles(page: Page, filters: Filters, reruns: Mapping[Part, Sequence[rv.Particles]]) -> None:
     """`reruns` has the thesis's filter with other seeds, for the parts with printed values."""
-    rows, evidence = [], Evidence()
+    rows = []
+    evidence = Evidence()
     for part, runs in filters.items():
         others = [outcome(run) for run in reruns.get(part, [])]
         errors = np.sqrt(2) * pd.DataFrame(others).std()

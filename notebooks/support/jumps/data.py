@@ -44,7 +44,8 @@ def time_step(chapter: Chapter, label: str, timing: rv.Timing, steps_a_year: flo
     """In years, after saying where it comes from. `steps_a_year` applies to intraday rows only."""
     text = f"{label}: the rows are {in_words(timing.step)} apart"
     if timing.intraday:
-        breaks, nights = timing.after_break.sum(), timing.overnight.sum()
+        breaks = timing.after_break.sum()
+        nights = timing.overnight.sum()
         text += (
             f", {timing.bars_a_day:g} to a day, with {nights:,} overnight breaks and "
             f"{breaks - nights:,} others"

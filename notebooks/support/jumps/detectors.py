@@ -89,7 +89,8 @@ def show(
 ) -> None:
     """`regimes` has the scores with 100 jumps a year, and with 150."""
     caption = "Finding jumps with one regime (the thesis's Table 3.1)."
-    gap, gaps = _show_scores(chapter, "merton_scores", plain, "mjd", caption, paths), {}
+    gap = _show_scores(chapter, "merton_scores", plain, "mjd", caption, paths)
+    gaps = {}
     for rate, scores in regimes.items():
         name = f"ternary_scores_{rate}"
         caption = f"The same with three regimes and {rate} jumps a year (the thesis's Table 3.2)."

@@ -79,7 +79,8 @@ def describe(chapter: Chapter, distances: pd.DataFrame, critical_at_5: float) ->
             own[own["model"] == model].set_index("path")[["l2", "scaled_ks"]]
             for model in ("mjd", "ternary-mjd")
         )
-        closer, rejected = (three < one).mean(), (three["scaled_ks"] > critical_at_5).mean()
+        closer = (three < one).mean()
+        rejected = (three["scaled_ks"] > critical_at_5).mean()
         chapter.say(
             f"{label}: three regimes are closer to the data than one in {closer['l2']:.0%} of the "
             f"paths by L², and in {closer['scaled_ks']:.0%} by K-S. At the 5% level, K-S still "

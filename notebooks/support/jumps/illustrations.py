@@ -27,7 +27,8 @@ def newton_steps(returns: pd.Series, dt: float, steps: int = 4) -> Floats:
 
 
 def _draw_volatility(axes: Axes, path: pd.DataFrame, dt: float) -> None:
-    years, estimated = path.index * dt, path["returns"].rolling(20).std(ddof=0) / np.sqrt(dt)
+    years = path.index * dt
+    estimated = path["returns"].rolling(20).std(ddof=0) / np.sqrt(dt)
     axes.step(years, 100 * path["volatility"], color="#bbbbbb", linewidth=0.8, label="True")
     axes.plot(years, 100 * estimated, label="From the last 20 days")
     axes.set(xlabel="Years", ylabel="Volatility (% a year)", ylim=(0, 28))
@@ -35,7 +36,8 @@ def _draw_volatility(axes: Axes, path: pd.DataFrame, dt: float) -> None:
 
 
 def _draw_root(axes: Axes, returns: pd.Series, dt: float) -> None:
-    betas, newton = np.linspace(0, 0.125, 500), newton_steps(returns, dt)
+    betas = np.linspace(0, 0.125, 500)
+    newton = newton_steps(returns, dt)
     axes.axhline(0, color="black", linewidth=0.6)
     axes.plot(100 * betas, 1000 * g(betas, returns, dt))
     steps = 100 * newton, 1000 * g(newton, returns, dt)

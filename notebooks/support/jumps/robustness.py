@@ -32,8 +32,10 @@ def draw_time_of_day(chapter: Chapter, factors: Mapping[str, pd.Series]) -> None
 
 
 def _summary(outcome: Outcome) -> dict[str, object]:
-    run, means = outcome.run, outcome.run.durations.statistics["mean"]
-    best, surrogates = best_fit(outcome), len(outcome.test.simulated)
+    run = outcome.run
+    means = outcome.run.durations.statistics["mean"]
+    best = best_fit(outcome)
+    surrogates = len(outcome.test.simulated)
     alphas = (name for name in best if name.endswith("alpha_4"))
     return {
         "series": run.series,

@@ -14,7 +14,8 @@ from support.chance import share_error
 FEWEST = 250  # returns
 _RESAMPLES = 200  # behind `TernarySearch.wins`
 SIDES = {"squeeze": "Squeezes", "expansion": "Expansions"}
-FIRST_PASS, SECOND_PASS = "As published", "Second pass"
+FIRST_PASS = "As published"
+SECOND_PASS = "Second pass"
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,7 +29,8 @@ _BEST = {
 
 
 def best_fit(outcome: Outcome) -> dict[str, float]:
-    search, durations = outcome.search, outcome.run.durations
+    search = outcome.search
+    durations = outcome.run.durations
     sides = outcome.alphas.T[search.epsilon, search.holding]
     return {
         "alpha_4": sides.max(),
@@ -78,8 +79,10 @@ def draw_map(axes: Axes, alphas: pd.Series, search: stats.TernarySearch, title: 
 
 def pinned_down(outcome: Outcome, noise: float) -> dict[str, str]:
     """The points of the grid that are within `noise` of the best, and how often that one wins."""
-    alphas, search = outcome.alphas, outcome.search
-    either, wins = alphas.max(axis=1), search.wins[search.epsilon, search.holding]
+    alphas = outcome.alphas
+    search = outcome.search
+    either = alphas.max(axis=1)
+    wins = search.wins[search.epsilon, search.holding]
     rivals = either[(either >= either.max() - noise - 1e-9) & (either > 0)].index.to_frame()
     return {
         "Points tried": str(len(either)),
@@ -125,7 +128,8 @@ def fit_in_words(outcome: Outcome) -> str:
         return ""
     if outcome.alphas.max().max() < _NEAR:
         return " No three-regime model on the grid comes near the data either."
-    search, points = outcome.search, outcome.alphas.index.to_frame()
+    search = outcome.search
+    points = outcome.alphas.index.to_frame()
     at_edge = search.epsilon == points["epsilon"].max() or search.holding == points["holding"].max()
     sides = outcome.alphas.T[search.epsilon, search.holding]
     return (
@@ -152,8 +156,11 @@ def show_truth(
     chapter: Chapter, outcome: Outcome, truth: rv.JumpDiffusion, path: pd.DataFrame, dt: float
 ) -> None:
     """The estimates from a simulated `path`, beside the model that drew it."""
-    jumps, durations, search = outcome.run.jumps, outcome.run.durations, outcome.search
-    volatility, rates = np.asarray(truth.volatility), np.asarray(truth.rates)
+    jumps = outcome.run.jumps
+    durations = outcome.run.durations
+    search = outcome.search
+    volatility = np.asarray(truth.volatility)
+    rates = np.asarray(truth.rates)
     overall = np.sqrt(truth.shares @ np.square(volatility))
     pairs = {
         "Root mean square volatility (%)": (100 * overall, 100 * jumps.volatility),
@@ -168,7 +175,8 @@ def show_truth(
     known = pd.DataFrame(pairs, ["Truth", "Estimate"]).T.rename_axis("Quantity")
     caption = f"{outcome.series}: the truth beside the estimates."
     chapter.table("truth", known, caption, shown=known.apply(fixed, digits=2))
-    jumped, found = path["jumps"].to_numpy() > 0, jumps.is_jump.to_numpy()
+    jumped = path["jumps"].to_numpy() > 0
+    found = jumps.is_jump.to_numpy()
     chapter.say(
         f"The threshold finds {(jumped & found).sum()} of the {jumped.sum()} true jumps, and flags "
         f"{(found & ~jumped).sum()} of the other returns. A jump below the threshold cannot be "

@@ -67,7 +67,8 @@ def show_fixed(chapter: Chapter, found: Mapping[tuple[str, float], rv.Jumps]) ->
 
 
 def describe(chapter: Chapter, run: Run, timing: rv.Timing) -> None:
-    count, opening = run.jumps.is_jump.sum(), run.jumps.is_jump & timing.after_break
+    count = run.jumps.is_jump.sum()
+    opening = run.jumps.is_jump & timing.after_break
     found = (
         f"the threshold finds {count:,} jump{'s' * int(count > 1)}"
         if count

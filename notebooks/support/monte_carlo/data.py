@@ -63,7 +63,8 @@ class Market:
 
     def spot(self, quotes: pd.DataFrame) -> float:
         """Of one day's quotes: their own price of the underlying, or else the close."""
-        given, date = quotes["underlying"], quotes["quote_date"].iloc[0]
+        given = quotes["underlying"]
+        date = quotes["quote_date"].iloc[0]
         close = self.close if self.unadjusted is None else self.unadjusted
         return float(given.median() if given.notna().any() else close[date])
 
@@ -75,7 +76,8 @@ class Market:
     def rate_text(self, dates: pd.Index) -> str:
         if not self.has_rate:
             return "no interest rate, as none is known"
-        low, high = 100 * self.rates[dates].min(), 100 * self.rates[dates].max()
+        low = 100 * self.rates[dates].min()
+        high = 100 * self.rates[dates].max()
         if low == high:
             return f"a rate of {low:g}% a year"
         return f"dated rates of {low:.2f}% to {high:.2f}% a year"

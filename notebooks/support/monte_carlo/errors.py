@@ -89,7 +89,8 @@ def _show_rates(
 ) -> None:
     """The best of each row is marked."""
     long = table.assign(measure=table["measure"] + ", " + table["kind"] + "s")
-    rows, size = {"measure": "Measure", **rows}, table["value"].abs()
+    rows = {"measure": "Measure", **rows}
+    size = table["value"].abs()
     best = size == size.groupby([long[key] for key in rows]).transform("min")
     cells = fixed(table["value"], 3).mask(best, "*" + fixed(table["value"], 3))
     shown = by_model(long, cells, rows, "m")
@@ -141,10 +142,12 @@ def name_the_best(chapter: Chapter, totals: pd.DataFrame) -> None:
 def show_breakdowns(chapter: Chapter, market: Market, scored: pd.DataFrame, term: int) -> None:
     for treatment, words in TREATMENTS.items():
         own = scored[(scored["series"] == market.label) & (scored["treatment"] == treatment)]
-        stem, title = f"{market.key}_{treatment}", f"{market.label}, {words}"
+        stem = f"{market.key}_{treatment}"
+        title = f"{market.label}, {words}"
         if len(main := own[own["days"] == term]):
             caption = f"{title}: {term}-day quotes by moneyness (the paper's Tables 9 and 10)."
-            rows, folded = {"moneyness": "Moneyness"}, treatment != "published"
+            rows = {"moneyness": "Moneyness"}
+            folded = treatment != "published"
             _show_rates(chapter, f"{stem}_moneyness", _by_moneyness(main), rows, caption, folded)
         if len(own):
             caption = f"{title}: by volume and days to expiry (the paper's Tables 11 and 12)."

@@ -40,8 +40,10 @@ def _measures(forecast: pd.Series, target: pd.Series, noise: pd.Series) -> dict[
     known = target.notna().to_numpy()
     x, y, errors = (own.to_numpy(dtype=float)[known] for own in (forecast, target, noise))
     with np.errstate(invalid="ignore", divide="ignore"):
-        rmse, correlation = np.sqrt(np.mean((x - y) ** 2)), forecast.corr(target, min_periods=3)
-        u, v = (x - x.mean()) / x.std(), (y - y.mean()) / y.std()
+        rmse = np.sqrt(np.mean((x - y) ** 2))
+        correlation = forecast.corr(target, min_periods=3)
+        u = (x - x.mean()) / x.std()
+        v = (y - y.mean()) / y.std()
         slopes = 1.0, (x - y) / rmse, (v - correlation * u) / x.std()
     found = [np.mean(x - y), rmse, correlation]
     found += [np.linalg.norm(slope * errors) / x.size for slope in slopes]
@@ -51,7 +53,8 @@ def _measures(forecast: pd.Series, target: pd.Series, noise: pd.Series) -> dict[
 def score(volatilities: Volatilities, index_name: str) -> pd.DataFrame:
     """Each model against what was realised and, on the dates that have it, against the index."""
     table, noise = volatilities
-    models, known = list(table.columns[:-2]), table.dropna()
+    models = list(table.columns[:-2])
+    known = table.dropna()
     cases = [("Realised, all dates", table, "Realised", models)]
     if len(known):
         cases.append((f"Realised, {index_name} dates", known, "Realised", [*models, "Index"]))
@@ -83,7 +86,8 @@ def _against_realised(table: pd.DataFrame, scores: pd.DataFrame) -> str:
 
 def _beside_index(realised: pd.DataFrame, index: pd.DataFrame, name: str) -> str:
     """From the scores on the index's dates, against what was realised and against the index."""
-    its_own, models = realised["RMSE"]["Index"], realised.drop("Index")
+    its_own = realised["RMSE"]["Index"]
+    models = realised.drop("Index")
     return (
         f" On the {index['dates'].iloc[0]} dates with the {name}, "
         f"{tally(index['Mean error'] < 0, 'models')} average below it."

@@ -15,13 +15,16 @@ def starting_values(chapter: Chapter, label: str) -> dict[str, dict[str, float]]
     printed = chapter.printed(PAPER).query("case == 'mean over windows'")
     printed = printed[printed["series"] == chapter.published_as(label)]
     starts = {}
-    for name in _GRAY if len(printed) else ():
-        means = printed[printed["model"] == printed_as(name)].set_index("quantity")["value"]
-        start = {
-            f"{p}_{s + 1}": means[f"{p}_{s}"] for p in ("omega", "alpha", "beta") for s in (0, 1)
-        }
-        start |= {"p_1_2": 1 - means["q"], "p_2_1": 1 - means["p"]}
-        starts[name] = start | ({"nu": means["nu"]} if "nu" in means else {})
+    if len(printed):
+        for name in _GRAY:
+            means = printed[printed["model"] == printed_as(name)].set_index("quantity")["value"]
+            start = {
+                f"{p}_{s + 1}": means[f"{p}_{s}"]
+                for p in ("omega", "alpha", "beta")
+                for s in (0, 1)
+            }
+            start |= {"p_1_2": 1 - means["q"], "p_2_1": 1 - means["p"]}
+            starts[name] = start | ({"nu": means["nu"]} if "nu" in means else {})
     return starts
 
 

@@ -49,8 +49,10 @@ def both_treatments(
     market: Market, quotes: pd.DataFrame, yields: list[float], default_yield: float
 ) -> pd.DataFrame:
     """One day's quotes twice over. Adds what parity implies to the `yields` of earlier days."""
-    date, spot = quotes["quote_date"].iloc[0], market.spot(quotes)
-    rate, year = market.rates[date], market.year
+    date = quotes["quote_date"].iloc[0]
+    spot = market.spot(quotes)
+    rate = market.rates[date]
+    year = market.year
     terms = quotes["market"], spot, quotes["strike"], quotes["days"], rate, quotes["kind"]
     implied = pricing.implied_dividend_yield(*terms, days_a_year=year).to_numpy()
     believed = np.abs(implied) < 1

@@ -55,7 +55,8 @@ def draw_models(chapter: Chapter, grid: pd.DataFrame) -> None:
 
 def _shifted(own: pd.DataFrame) -> pd.DataFrame:
     """The `redrawn` volatilities, moved so that each day's middle is its model's median one."""
-    day, draws = ["series", "model", "date"], redrawn(own["implied_volatility"], own["noise"])
+    day = ["series", "model", "date"]
+    draws = redrawn(own["implied_volatility"], own["noise"])
     nearest = in_order(own[own["distance"] < 2], "distance").drop_duplicates(day)
     middle = draws.loc[nearest.index].set_axis(pd.MultiIndex.from_frame(nearest[day]))
     excess = middle - middle.groupby(["series", "model"]).transform("median")
@@ -76,7 +77,8 @@ def medians(scored: pd.DataFrame, term: int) -> pd.DataFrame:
     own = own[((level < 100) == (own["kind"] == "put")) & own["level"].between(88, 112)]
     quotes = own.drop_duplicates(["series", "date", "kind", "strike"]).assign(noise=0.0)
     market = quotes.assign(model="Market", implied_volatility=quotes["market_volatility"])
-    own, keys = pd.concat([own, market], ignore_index=True), ["series", "level", "model"]
+    own = pd.concat([own, market], ignore_index=True)
+    keys = ["series", "level", "model"]
     groups = in_order(_shifted(own).join(own[keys]), "level").groupby(keys, sort=False)
     draws = groups.median().where(lambda found: found > 0)
     levels = draws.index.get_level_values("level")

@@ -18,7 +18,8 @@ def _statistics(market: Market, dates: pd.Index) -> pd.DataFrame:
     """Of all the returns in some window."""
     first = market.returns.loc[: dates[0]].tail(market.window).index[0]
     returns = market.returns.loc[first : dates[-1]]
-    moments, n = stats.moments(returns), len(returns)
+    moments = stats.moments(returns)
+    n = len(returns)
     rows = [
         ("n", "Returns", n, np.nan),
         ("mean", "Mean", moments["mean"], moments["sd"] / np.sqrt(n)),

@@ -76,9 +76,12 @@ def _choice(series: str, ranked: pd.DataFrame) -> str:
 def _verdict(series: str, ranked: pd.DataFrame) -> str:
     if len(ranked) < 2:
         return f"For {series} too few posteriors are usable to weigh the number of regimes."
-    best, second = ranked.iloc[0], ranked.iloc[1]
-    first, other = _COUNTS[best["regimes"]], _COUNTS[second["regimes"]]
-    lead, error = second["below_best"], second["below_best_error"]
+    best = ranked.iloc[0]
+    second = ranked.iloc[1]
+    first = _COUNTS[best["regimes"]]
+    other = _COUNTS[second["regimes"]]
+    lead = second["below_best"]
+    error = second["below_best_error"]
     margin = f"{lead:,.1f} in logs, with a Monte Carlo error of {error:.2f}"
     text = f"For {series} the marginal likelihood " + (
         f"favours {first} over {other} by {margin}, which is {grade} evidence."

@@ -17,7 +17,8 @@ _TABLES = {
     "garch": {"daily": "4.11", "weekly": "4.12"},
     "egarch": {"daily": "4.13", "weekly": "4.14"},
 }
-_BY_LAW, _BY_FREQUENCY = ["series", "law"], ["frequency", "series"]
+_BY_LAW = ["series", "law"]
+_BY_FREQUENCY = ["frequency", "series"]
 
 
 class Case(NamedTuple):
@@ -94,7 +95,8 @@ def regression_rows(
         name, form = ("rs+volume", "RS with volume") if volume else ("rs", "RS")
         for sample in panel.samples:
             column = kalovwe.Column.of(chapter, sample, panel.frequency, name)
-            fit, about = fits[panel.frequency, sample.label], {"form": form, "law": "normal"}
+            fit = fits[panel.frequency, sample.label]
+            about = {"form": form, "law": "normal"}
             rows += column.rows(kalovwe.rs_values(fit), fit.converged, about)
             again = kalovwe_checks.refitted(model, fit, kalovwe.rs_values, volume)
             copies = kalovwe_checks.resamples(chapter, panel, sample, seed)

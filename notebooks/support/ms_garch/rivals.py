@@ -8,7 +8,8 @@ import regimevol as rv
 from regimevol.report import Chapter, Panel, Sample, fixed, listed, number, tally
 
 _CLOSE, _MOST_SHOWN = 3.0, 4  # in log-likelihood; and maxima of one fit
-_OTHER_REGIME, _OTHER_VOLATILITY = 0.2, 0.1
+_OTHER_REGIME = 0.2
+_OTHER_VOLATILITY = 0.1
 _FIT = ["series", "model"]
 
 
@@ -17,7 +18,8 @@ def describe(
 ) -> Iterator[dict[str, object]]:
     """A row for each fit that converged, and for each of its close rivals."""
     for name, own in fits.items():
-        fit, model = own[sample], own[sample].model
+        fit = own[sample]
+        model = own[sample].model
         if not fit.converged or not isinstance(model, rv.MSGARCH | rv.RegimeSwitching):
             continue
         close = fit.peaks[fit.peaks["loglik"] > fit.loglik - _CLOSE].head(_MOST_SHOWN)
@@ -65,8 +67,10 @@ def say_stories(chapter: Chapter, peaks: pd.DataFrame) -> None:
     if not rivalled.any():
         chapter.say("The search found no close rival to any of these fits.")
         return
-    probability, volatility = fits["regime_2_today"], fits["annual_volatility_percent"]
-    low, high = probability.min()[rivalled], probability.max()[rivalled]
+    probability = fits["regime_2_today"]
+    volatility = fits["annual_volatility_percent"]
+    low = probability.min()[rivalled]
+    high = probability.max()[rivalled]
     differs = high - low > _OTHER_REGIME
     gaps = (volatility.max() / volatility.min() - 1)[rivalled]
     cases = [

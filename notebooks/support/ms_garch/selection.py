@@ -48,7 +48,8 @@ def best_switching(candidates: Mapping[Sample, Candidates]) -> dict[Sample, tupl
 
 
 def _cells(ranks: pd.DataFrame, prefix: str) -> pd.Series:
-    excess, loglik = ranks[f"{prefix}above_best"], ranks[f"{prefix}loglik"]
+    excess = ranks[f"{prefix}above_best"]
+    loglik = ranks[f"{prefix}loglik"]
     cells = stacked(
         excess.map("{:,.1f}".format).mask((excess == 0) & (not prefix), "best"),
         loglik.map("{:,.1f}".format),

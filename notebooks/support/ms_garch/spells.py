@@ -83,7 +83,8 @@ def say_durations(chapter: Chapter, regimes: pd.DataFrame, period: str) -> None:
     )
     constant = durations.index.get_level_values("model") == "Constant variances"
     if len(plain := durations[constant]):
-        low, high = plain["Regime 1"], plain["Regime 2"]
+        low = plain["Regime 1"]
+        high = plain["Regime 2"]
         each = zip(low, high, plain.index.get_level_values("series"), strict=True)
         spells = (f"{first:,.0f} against {second:,.0f} for {name}" for first, second, name in each)
         chapter.say(
@@ -107,7 +108,8 @@ def say_durations(chapter: Chapter, regimes: pd.DataFrame, period: str) -> None:
 def say_limit(chapter: Chapter, regimes: pd.DataFrame, limit: float, period: str) -> None:
     """What it costs to ask for lasting regimes, and where the limit decides their duration."""
     fits = regimes[regimes["converged"]].groupby(["model", "series"], sort=False)
-    logliks, shortest = fits["loglik"].first(), fits["duration"].min()
+    logliks = fits["loglik"].first()
+    shortest = fits["duration"].min()
     lasting = [key for key in logliks.index if key[0].startswith(LASTING)]
     if not lasting:
         return

@@ -127,7 +127,8 @@ def say(chapter: Chapter, tests: pd.DataFrame, period: str) -> None:
 
 def response(fit: rv.RegimeFit, move: str, changes: pd.Series) -> pd.DataFrame:
     """A move's probability at each volume change, with a 95% interval from its log odds."""
-    names, level = [f"p_{move}", f"c1_{move}"], fit.params[f"p_{move}"]
+    names = [f"p_{move}", f"c1_{move}"]
+    level = fit.params[f"p_{move}"]
     centred = changes.to_numpy() - fit.params["centre1"]
     odds = special.logit(level) + fit.params[names[1]] * centred
     slopes = np.array([np.full(centred.size, 1 / (level * (1 - level))), centred])

@@ -63,7 +63,8 @@ def last_day(
     if len(kept) < len(quotes):
         reason = f"This chapter prices one day, {day:%Y-%m-%d}: the last with quotes and a close"
         chapter.leave_out(f"{len(quotes) - len(kept):,} quotes on {sample.label}", reason)
-    given, close = kept["underlying"].dropna(), sample.spot[day]
+    given = kept["underlying"].dropna()
+    close = sample.spot[day]
     spot = given.median() if len(given) else close
     if given.nunique() > 1 or abs(spot / close - 1) > 0.02:
         chapter.say(
@@ -77,7 +78,8 @@ def choose_quotes(
     chapter: Chapter, panel: Panel, supplied: Mapping[str, pd.DataFrame], minimum: int
 ) -> dict[str, pd.DataFrame]:
     """One day for each series that has quotes: the user's, or else the thesis's."""
-    chains, chosen = thesis.chains(chapter), {}
+    chains = thesis.chains(chapter)
+    chosen = {}
     for sample in panel.samples:
         name = thesis.NAMES.get(chapter.published_as(sample.label), "")
         quotes = supplied.get(sample.label, chains.get(name, pd.DataFrame()))
@@ -116,11 +118,9 @@ def price_grid(
     dividend_yield: float,
 ) -> pd.DataFrame:
     """Calls and puts at the end of `history`, at 21 strikes about the forward price."""
-    spot, year, length = (
-        sample.spot[history.index[-1]],
-        sample.periods_a_year,
-        DAYS_A_PERIOD[period],
-    )
+    spot = sample.spot[history.index[-1]]
+    year = sample.periods_a_year
+    length = DAYS_A_PERIOD[period]
     periods = dict.fromkeys(max(round(n / length), 1) for n in days)
     grid = pd.MultiIndex.from_product(
         [list(periods), ["call", "put"], np.linspace(-2, 2, 21).tolist()]

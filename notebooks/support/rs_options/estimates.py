@@ -23,7 +23,8 @@ def _keyed(fits: BySeries) -> Fits:
 
 def show(chapter: Chapter, fits: Mapping[str, BySeries], panel: Panel) -> None:
     for model, table in _TABLES.items():
-        name, own = f"{model}_estimates", _keyed(fits[model])
+        name = f"{model}_estimates"
+        own = _keyed(fits[model])
         caption = f"{model} estimates for decimal {panel.title} (the thesis's Table {table})."
         estimates_table(chapter, name, own, ["series"], caption, period=panel.period)
 
@@ -43,10 +44,8 @@ def beside_printed(chapter: Chapter, fits: Mapping[str, BySeries], frequency: st
 def show_printed(chapter: Chapter, both: pd.DataFrame) -> None:
     ours = both["value"].map(lambda value: number(value, 3)).where(both["converged"], "no fit")
     cells = stacked(ours, both["printed"].map(lambda value: number(value, 3)))
-    named, rows = (
-        both.assign(model=both["model"].map(MODELS)),
-        {"model": "Model", "quantity": "Parameter"},
-    )
+    named = both.assign(model=both["model"].map(MODELS))
+    rows = {"model": "Model", "quantity": "Parameter"}
     chapter.table(
         "printed",
         both,

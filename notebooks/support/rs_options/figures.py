@@ -38,7 +38,8 @@ def _by_strike(
     dots: str = "",
 ) -> None:
     """`value` against the strike: a row for each series, and a column for each expiry."""
-    labels, most = list(prices["series"].unique()), prices.groupby("series")["days"].nunique().max()
+    labels = list(prices["series"].unique())
+    most = prices.groupby("series")["days"].nunique().max()
     figure, rows = plots.grid(labels, most, across=most == 1)
     for row, label in zip(rows, labels, strict=True):
         expiries = prices[prices["series"] == label].groupby("days")
@@ -64,7 +65,8 @@ def _in_percent(prices: pd.DataFrame) -> pd.DataFrame:
 
 def published_prices(chapter: Chapter, published: pd.DataFrame) -> None:
     for days, source in ((25, 23), (258, 24)):
-        name, own = f"published_{days}_days", published[published["days"] == days]
+        name = f"published_{days}_days"
+        own = published[published["days"] == days]
         caption = f"Calls with {days} days to run, as published (the thesis's Figure {source})."
         _by_strike(chapter, name, own, "price", "Call price ($)", caption, dots="market")
 
@@ -91,7 +93,8 @@ def market_smiles(chapter: Chapter, priced: pd.DataFrame, rates: Mapping[str, fl
         f"{'' if nearest.all() else ', for the three nearest expiries'}. A price outside its "
         "bounds, or on one, has none."
     )
-    shown, dots = _in_percent(prices[nearest]), "market_volatility"
+    shown = _in_percent(prices[nearest])
+    dots = "market_volatility"
     _by_strike(chapter, "market_smiles", shown, "implied_volatility", _IMPLIED, caption, dots)
 
 

@@ -25,10 +25,12 @@ def rmse(prices: pd.DataFrame, keys: list[str], column: str = "price") -> pd.Dat
 def errors(prices: pd.DataFrame) -> pd.DataFrame:
     """The RMSE of each chain at each rate, over all quotes and over those without a flag."""
     parts = {"All quotes": prices, "Without flagged quotes": prices[prices["flag"] == ""]}
-    keys, tables = ["rate", *_CHAIN], []
+    keys = ["rate", *_CHAIN]
+    tables = []
     for name, own in parts.items():
         table = rmse(own, keys).assign(sample=name)
-        gaps, case = own["price"] - own["market"], [*keys, "model"]
+        gaps = own["price"] - own["market"]
+        case = [*keys, "model"]
         found = errors_of_scores(own.assign(date=0), gaps, own["stderr"], case)  # one day's quotes
         tables.append(table.join(found["rms"].rename("rmse_error"), on=case))
     return pd.concat(tables)

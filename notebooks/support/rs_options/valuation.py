@@ -123,7 +123,8 @@ def show_market(
 ) -> None:
     """At the study's rate, and again if put-call parity implies another."""
     main = priced[priced["rate"] == terms.rate].reset_index(drop=True)
-    folded, caption = len(main) > 25 * len(MODELS), f"Prices at {terms.words}."
+    folded = len(main) > 25 * len(MODELS)
+    caption = f"Prices at {terms.words}."
     quote_table(chapter, "market_prices", main, _with_errors(main), caption, terms.note, folded)
     if any(rate != terms.rate for rate in parity_rates.values()):
         chapter.say(
@@ -132,7 +133,8 @@ def show_market(
             "the smiles below use it.",
             headline=True,
         )
-        again, caption = at_rates(priced, parity_rates), "Prices at the rate that the quotes imply."
+        again = at_rates(priced, parity_rates)
+        caption = "Prices at the rate that the quotes imply."
         quote_table(
             chapter, "parity_prices", again, _with_errors(again), caption, terms.note, folded
         )

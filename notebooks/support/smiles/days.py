@@ -27,7 +27,8 @@ class Day:
 
     @classmethod
     def of(cls, market: Market, quotes: pd.DataFrame, default_yield: float) -> "Day":
-        date, spot = quotes["quote_date"].iloc[0], market.spot(quotes)
+        date = quotes["quote_date"].iloc[0]
+        spot = market.spot(quotes)
         terms = spot, market.rates[date]
         table = pricing.screen_quotes(
             quotes, *terms, days_a_year=market.year, fallback_yield=default_yield
@@ -45,7 +46,8 @@ class Day:
 
     def terms(self, options: pd.DataFrame) -> dict[str, Any]:
         own = {"strikes": options["strike"], **options[["days", "kind", "dividend_yield"]]}
-        rate, year = self.market.rates[self.date], self.market.year
+        rate = self.market.rates[self.date]
+        year = self.market.year
         return own | {"spot": self.spot, "rate": rate, "days_a_year": year}
 
     def calibrated(self, fit: rv.Fit, pairs: int, seed: int) -> pricing.CalibratedPremium:
@@ -76,14 +78,17 @@ class History:
         span: list[int],
         dividend: float,
     ) -> "History":
-        dates, (low, high) = quotes["quote_date"], (min(span), max(span))
+        dates = quotes["quote_date"]
+        low = min(span)
+        high = max(span)
         tests = {
             f"with under {low} or over {high} days to run": quotes["days"].between(low, high),
             "without a close on their date": dates.isin(market.close.index),
             f"with under {market.shortest} earlier returns": dates
             >= market.excess.index[market.shortest - 1],
         }
-        kept, counts = pd.Series(True, quotes.index), []
+        kept = pd.Series(True, quotes.index)
+        counts = []
         for reason, passed in tests.items():
             if lost := (kept & ~passed).sum():
                 counts.append(f"{lost:,} {reason}")
@@ -102,7 +107,8 @@ class History:
 
     def places(self, spaced: int) -> list[int]:
         """Each date with a month's options, and others at even steps; never the first."""
-        tables, month = list(self.by_date.values()), self.market.month
+        tables = list(self.by_date.values())
+        month = self.market.month
         monthly = [i for i, own in enumerate(tables) if (own["days"] == month).any()]
         even = np.linspace(1, len(tables) - 1, min(spaced, max(len(tables) - 1, 0))).round()
         return sorted({*monthly, *even.astype(int).tolist()} - {0})
@@ -111,7 +117,8 @@ class History:
         """Each date to score, after the quote date before it."""
         dates = list(self.by_date)
         for place in self.places(spaced):
-            before, day = self.day(dates[place - 1]), self.day(dates[place])
+            before = self.day(dates[place - 1])
+            day = self.day(dates[place])
             if before and day:
                 yield before, day
 
@@ -128,7 +135,8 @@ def rows(day: Day, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 def show_checks(chapter: Chapter, days: list[Day]) -> None:
     counts = []
     for day in days:
-        quotes, terms = day.quotes, day.terms(day.quotes)
+        quotes = day.quotes
+        terms = day.terms(day.quotes)
         steps = np.diff(np.unique(quotes["price"].round(8)))
         tick = float(steps.min()) if steps.size else 0.0
         flags = pricing.arbitrage_flags(

@@ -9,8 +9,10 @@ import regimevol as rv
 from support.monte_carlo.data import Market
 
 Model = rv.GARCH | rv.MSGARCH | rv.RegimeSwitching | rv.StochasticVolatility
-FLAT, CARRIED = "Black-Scholes", "Yesterday's smile"
-PLAIN, EARLIER = " without premia", " of chapter 5"
+FLAT = "Black-Scholes"
+CARRIED = "Yesterday's smile"
+PLAIN = " without premia"
+EARLIER = " of chapter 5"
 SYMMETRIC = "GARCH-t"
 
 
@@ -61,7 +63,8 @@ class Filters:
 
     def on(self, *dates: pd.Timestamp) -> list[dict[str, rv.Fit]]:
         """For each date, at the estimates of the first."""
-        returns, shortest = self.market.excess, self.market.shortest
+        returns = self.market.excess
+        shortest = self.market.shortest
         known = len(returns.loc[: dates[0]])
         stop = known - (known - shortest) % self.refit
         if stop != self._estimated[0]:
@@ -85,7 +88,8 @@ def flat_volatility(before: pd.DataFrame) -> float:
 
 def carried_smile(before: pd.DataFrame, options: pd.DataFrame) -> np.ndarray:
     """Dumas, Fleming and Whaley's (1998) rule: a regression on the strike and the days to run."""
-    centre, days = before["strike"].mean(), before["days"]
+    centre = before["strike"].mean()
+    days = before["days"]
 
     def terms(table: pd.DataFrame) -> np.ndarray:
         strike = table["strike"].to_numpy() / centre - 1

@@ -119,11 +119,13 @@ def _draw_market(smile: Axes, term: Axes, own: Latest, days: int) -> tuple[float
 
 
 def _draw(row: list[Axes], own: Latest) -> None:
-    (smile, term, density), prices = row, own.prices
+    smile, term, density = row
+    prices = own.prices
     days = term_of(own.market, own.day)
     span = _draw_market(smile, term, own, days)
     for model, table in prices[prices["premia"]].groupby("model", sort=False):
-        curve, money = table[table["part"] == "smile"], table[table["part"] == "term"]
+        curve = table[table["part"] == "smile"]
+        money = table[table["part"] == "term"]
         curve = curve[curve["level"].between(*span)]
         smile.plot(curve["level"], 100 * curve["implied_volatility"], **style(str(model)))
         term.plot(money["days"], 100 * money["implied_volatility"], **style(str(model)))
@@ -203,7 +205,8 @@ def show_premia(chapter: Chapter, markets: list[Latest]) -> None:
     table = pd.DataFrame(_fitted(own, name) for own in markets for name in own.premia)
     if table.empty:
         return
-    keys, names = ["series", "model"], [name for name in [*PREMIA, "iv_rmse"] if name in table]
+    keys = ["series", "model"]
+    names = [name for name in [*PREMIA, "iv_rmse"] if name in table]
     long = _with_errors(table, keys, names).dropna(subset="value")
     long["variable"] = long["variable"].map(PREMIA | {"iv_rmse": "RMSE"})
     cells = stacked(fixed(long["value"], 2), fixed(long["value_error"], 2))

@@ -36,7 +36,8 @@ def with_errors(prices: pd.DataFrame, fewer: float = 1.0) -> pd.DataFrame:
 
 def _median_day(scored: pd.DataFrame, *keys: str) -> pd.DataFrame:
     """The IV RMSE of each case's median date, and its error."""
-    case, gaps = ["series", *keys, "model"], scored["gap"]
+    case = ["series", *keys, "model"]
+    gaps = scored["gap"]
     terms = scored[[*case, "date"]].assign(square=gaps**2, push=gaps.abs() * scored["gap_noise"])
     daily = terms.groupby([*case, "date"], observed=True).mean()
     draws = redrawn(daily["square"] ** 0.5, daily["push"] / daily["square"] ** 0.5)

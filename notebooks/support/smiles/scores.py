@@ -152,7 +152,8 @@ def _added(question: str, rows: pd.DataFrame) -> str:
 
 def rivals(ranked: pd.DataFrame) -> str:
     """Which models another seed could put first. `ranked` is by model, with the best first."""
-    best, errors = ranked.index[0], ranked["iv_rmse_error"]
+    best = ranked.index[0]
+    errors = ranked["iv_rmse_error"]
     known = ranked[errors.notna() & pd.notna(errors[best])]
     close = contenders(known["iv_rmse"], known["iv_rmse_error"]) if len(known) else known.index
     text = could(f"put {{}} ahead of {best}", close)
@@ -164,10 +165,12 @@ def rivals(ranked: pd.DataFrame) -> str:
 def say_winners(chapter: Chapter, table: pd.DataFrame, tested: pd.DataFrame) -> None:
     for series, own in table.groupby("series", sort=False):
         ranked = own.sort_values("iv_rmse").set_index("model")
-        best, errors = ranked.reset_index().groupby("group")["model"].first(), ranked["iv_rmse"]
+        best = ranked.reset_index().groupby("group")["model"].first()
+        errors = ranked["iv_rmse"]
         if "With premia" not in best:
             continue
-        model, winner = best["With premia"], ranked.index[0]
+        model = best["With premia"]
+        winner = ranked.index[0]
         text = f"{series}: {winner.replace('Yesterday', 'yesterday')} prices the next date best, "
         text += f"with an IV RMSE of {errors[winner]:.2f} points. "
         others = {model: f"{model}, the best model with premia,", CARRIED: CARRIED, FLAT: FLAT}

@@ -21,7 +21,8 @@ from regimevol._types import Floats
 
 WIDTH = 16
 BITS_A_NAT = 1 / math.log(2)  # logarithms to base 2 save a product at each end
-_FLOATS, _BITS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(ir.IntType(32), WIDTH)
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_BITS = ir.VectorType(ir.IntType(32), WIDTH)
 _AS_WRITTEN = ("nsz",)  # numba adds its fast-math flags only where there are none
 _ROUNDER = 1.5 * 2**23  # adding this leaves the nearest integer in the lowest bits
 _ROOT_HALF_BITS = 0x3F3504F3
@@ -130,7 +131,9 @@ def _exp(builder: Any, x: Any) -> Any:
 
 def _log2(builder: Any, x: Any) -> Any:
     """For positive, finite x."""
-    bits, one, places = builder.bitcast(x, _BITS), ir.Constant(_FLOATS, 1.0), ir.Constant(_BITS, 23)
+    bits = builder.bitcast(x, _BITS)
+    one = ir.Constant(_FLOATS, 1.0)
+    places = ir.Constant(_BITS, 23)
     doublings = builder.ashr(builder.sub(bits, ir.Constant(_BITS, _ROOT_HALF_BITS)), places)
     near_one = builder.bitcast(builder.sub(bits, builder.shl(doublings, places)), _FLOATS)
     s = _arithmetic("fdiv")(builder, _less(builder, near_one, one), _add(builder, near_one, one))

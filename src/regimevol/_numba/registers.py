@@ -52,7 +52,8 @@ def _on_stack(entry: Any, size: int, rows: Any, squares: Any, columns: Any) -> A
         data = emit.alloca_once(builder, context.get_data_type(entry), height * width)
         emit.memset(builder, data, *constants(size * height * width), 0)
         array = context.make_array(kind)(context, builder)
-        shape, strides = constants(height, width), constants(size * width, size)
+        shape = constants(height, width)
+        strides = constants(size * width, size)
         context.populate_array(
             array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
         )

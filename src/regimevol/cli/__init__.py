@@ -67,7 +67,8 @@ def _add_model(add: Callable[..., object], names: Sequence[str], default: str) -
 
 
 def _add_pricing(parser: argparse.ArgumentParser) -> None:
-    add, several = parser.add_argument, {"nargs": "+", "action": _Numbers, "required": True}
+    add = parser.add_argument
+    several = {"nargs": "+", "action": _Numbers, "required": True}
     for flag, read, meaning in (
         ("strikes", float, "in the units of the prices, apart by spaces or commas"),
         ("days", _horizon, "trading days to expiry; each is priced at every strike"),
@@ -138,7 +139,9 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     settings = vars(_parser().parse_args(argv))
-    command, files, status = settings.pop("command"), settings.pop("files"), 0
+    command = settings.pop("command")
+    files = settings.pop("files")
+    status = 0
     options, of_quotes = take_options(settings)
     flags = {flag: settings.pop(flag) for flag in _MODEL_FLAGS if flag in settings}
     try:

@@ -119,7 +119,8 @@ def fit(
     as_json: bool,
 ) -> None:
     prices, account = read_checked(files, options)
-    calendar, data = calendar_of(prices, options), {}
+    calendar = calendar_of(prices, options)
+    data = {}
     findings = account.warnings + find_problems(prices, calendar, account.suspects, options)
     if model == "har":
         prices, data["measure"] = _measured(prices, files, options, account.notes)

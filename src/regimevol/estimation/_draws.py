@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 QUANTILES = (0.05, 0.5, 0.95)
-_MOST_RHAT, _LEAST_ESS = 1.05, 100
+_MOST_RHAT = 1.05
+_LEAST_ESS = 100
 
 
 def volatility_band(on: Canvas, quantiles: pd.DataFrame) -> None:
@@ -77,7 +78,8 @@ class Draws(Shown):
         table[["5%", "50%", "95%"]] = self.draws.quantile(list(QUANTILES)).T.to_numpy()
         with np.errstate(all="ignore"):
             rhat = array_stats.rhat(values) if values.shape[1] > 1 else np.nan
-            mcse, ess = array_stats.mcse(values), array_stats.ess(values)
+            mcse = array_stats.mcse(values)
+            ess = array_stats.ess(values)
         return table.assign(mcse=mcse, ess=ess, rhat=rhat).rename_axis("parameter")
 
     @property

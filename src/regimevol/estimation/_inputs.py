@@ -90,9 +90,11 @@ def check_level(name: str, level: float) -> None:
 
 def warn(message: str) -> None:
     """At the caller's own line, however deep in the package this is."""
-    depth, frame = 1, inspect.currentframe()
+    depth = 1
+    frame = inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("regimevol."):
-        depth, frame = depth + 1, frame.f_back
+        depth = depth + 1
+        frame = frame.f_back
     warnings.warn(message, DataWarning, stacklevel=depth)
 
 
@@ -174,7 +176,8 @@ def as_returns(returns: Data, *, levels: str = "refuse") -> tuple[Floats, pd.Ind
 def _refuse_levels(series: Floats, has_intercept: bool) -> None:
     advice = "Pass returns instead, for example rv.log_returns(prices)"
     option = "If levels are meant, GARCH, RegimeSwitching and HMM take levels=True."
-    low, high = series.min(), series.max()
+    low = series.min()
+    high = series.max()
     if low > 0.0 and high - low > 1e-12 * high:
         like_gross_returns = high < 2 * low and 0.95 < series.mean() < 1.05
         like_prices = series.size >= MIN_RETURNS or high < 2 * low
@@ -250,7 +253,8 @@ def check_estimable(returns: Floats, parameters: int) -> None:
             f"{returns.size} returns are too few to fit this model: it needs at least {needed}, "
             "and several hundred for useful estimates."
         )
-    low, high = returns.min(), returns.max()
+    low = returns.min()
+    high = returns.max()
     if high - low <= 1e-9 * max(high, -low):
         raise DataError(
             f"The series is constant (every value is {returns[0]:g}), so it has no volatility."

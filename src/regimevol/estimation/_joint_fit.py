@@ -99,7 +99,8 @@ class JointFit(Estimates):
     @property
     def correlation(self) -> pd.DataFrame:
         """The conditional correlations, with a column for each pair of assets."""
-        names, sds = self.residuals.columns, self.volatility.to_numpy()
+        names = self.residuals.columns
+        sds = self.volatility.to_numpy()
         pairs = {
             (names[i], names[j]): self.covariance[:, i, j] / (sds[:, i] * sds[:, j])
             for i, j in combinations(range(len(names)), 2)

@@ -26,7 +26,8 @@ FAMILIES = {"normal": NORMAL, "t": STUDENT, "ged": GED}
 LAW_NAMES = (*FAMILIES, *(f"skew-{name}" for name in FAMILIES))
 NU_LIMITS = {STUDENT: (2.05, 500.0), GED: (0.5, 20.0), JOHNSON: (0.5, 100.0)}
 # Between these nodes, a straight line misstates a law's variance by about 1 part in 100,000.
-_REACH, _NODES = 7.0, 2049
+_REACH = 7.0
+_NODES = 2049
 
 
 @dataclass(frozen=True)
@@ -51,23 +52,24 @@ class Law:
 
     def _tail_moments(self, cut: float) -> tuple[float, float, float]:
         """The integrals of g, x g and x^2 g above `cut` >= 0, for the symmetric density g."""
-        nu, log_width, mean_abs = self.nu, self.density.log_width, self.density.mean_abs
+        nu = self.nu
+        log_width = self.density.log_width
+        mean_abs = self.density.mean_abs
         if self.family == STUDENT:
             mass = float(special.stdtr(nu, -cut * math.sqrt(nu / (nu - 2))))
             first = 0.5 * mean_abs * (1 + cut**2 / (nu - 2)) ** ((1 - nu) / 2)
             return mass, first, cut * first + float(special.stdtr(nu - 2, -cut))
         if self.family == NORMAL:
-            mass, first = (
-                0.5 * math.erfc(cut / math.sqrt(2)),
-                0.5 * mean_abs * math.exp(-(cut**2) / 2),
-            )
+            mass = 0.5 * math.erfc(cut / math.sqrt(2))
+            first = 0.5 * mean_abs * math.exp(-(cut**2) / 2)
             return mass, first, cut * first + mass
         shares = special.gammaincc(np.array([1, 2, 3]) / nu, (cut / math.exp(log_width)) ** nu)
         return 0.5 * float(shares[0]), 0.5 * mean_abs * float(shares[1]), 0.5 * float(shares[2])
 
     def _tail_means(self, cuts: Floats) -> Floats:
         """The second of those, for many cuts."""
-        nu, half = self.nu, 0.5 * self.density.mean_abs
+        nu = self.nu
+        half = 0.5 * self.density.mean_abs
         if self.family == GED:
             scaled = cuts / math.exp(self.density.log_width)
             return np.asarray(half * special.gammaincc(2 / nu, scaled**nu))
@@ -91,7 +93,8 @@ class Law:
             return self.density.mean_abs, 0.5
         # The mean lies in the long tail, so only that tail needs integrating.
         long = max(self.xi, 1 / self.xi)
-        shift, stretch = abs(self.density.shift), self.density.stretch
+        shift = abs(self.density.shift)
+        stretch = self.density.stretch
         mass, first, second = self._tail_moments(shift / long)
         weight = 2 * long / (long + 1 / long)
         mean_abs = 2 * weight * (long * first - shift * mass) / stretch
@@ -134,7 +137,8 @@ class Law:
     def cdf(self, z: Floats) -> Floats:
         if self.is_normal:
             return np.asarray(special.ndtr(z))
-        y, left_mass = self.density.stretch * z + self.density.shift, 1 / (1 + self.xi**2)
+        y = self.density.stretch * z + self.density.shift
+        left_mass = 1 / (1 + self.xi**2)
         size = np.abs(y) * np.where(y < 0, self.xi, 1 / self.xi)
         if self.family == NORMAL:
             beyond = 2 * special.ndtr(-size)
@@ -149,7 +153,8 @@ class Law:
         """E[Z; Z < z]."""
         if self.is_normal:
             return -np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi)
-        y, weight = self.density.stretch * z + self.density.shift, 2 / (self.xi + 1 / self.xi)
+        y = self.density.stretch * z + self.density.shift
+        weight = 2 / (self.xi + 1 / self.xi)
         side = np.where(y < 0, 1 / self.xi, self.xi)
         beyond = weight * side**2 * self._tail_means(np.abs(y) / side)
         return np.asarray(
@@ -195,7 +200,8 @@ class _Johnson(Law):
 
     def _growths(self, z: Floats, order: int) -> tuple[Floats, Floats]:
         """E[exp(order a); Z < z] and the same for -order, where y = sinh(a)."""
-        k, cut = order / self.nu, self._normal(z)
+        k = order / self.nu
+        cut = self._normal(z)
         up, down = (math.exp(k * k / 2) * self.xi**s * special.ndtr(cut - s) for s in (k, -k))
         return up, down
 
@@ -208,8 +214,11 @@ class _Johnson(Law):
 
     @cached_property
     def half_moments(self) -> tuple[float, float]:
-        zero, shift, stretch = np.zeros(1), self.density.shift, self.density.stretch
-        mass, mean = self.cdf(zero), self.lower_mean(zero)
+        zero = np.zeros(1)
+        shift = self.density.shift
+        stretch = self.density.stretch
+        mass = self.cdf(zero)
+        mean = self.lower_mean(zero)
         square = np.add(*self._growths(zero, 2)) / 4 - mass / 2
         falls = (square - 2 * shift * stretch * mean - shift**2 * mass) / stretch**2
         return -2 * mean.item(), falls.item()

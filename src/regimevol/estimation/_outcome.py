@@ -32,7 +32,9 @@ class Outcome(NamedTuple):
         """As arguments for any kind of `Estimates`."""
         both = self.covariances
         both = np.full((2, len(names), len(names)), np.nan) if both is None else both
-        params, fixed, message = self.params, tuple(self.fixed or ()), self.message
+        params = self.params
+        fixed = tuple(self.fixed or ())
+        message = self.message
         if self.fixed:
             params = overwritten(params, names, self.fixed)
             free = ~np.isin(names, fixed)

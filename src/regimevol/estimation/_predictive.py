@@ -52,7 +52,8 @@ class Mixture:
             parts = [getattr(law, method)(z[..., k : k + 1]) for k, law in enumerate(self.laws)]
             return np.concatenate(parts, axis=-1)
         z, weights = np.broadcast_arrays(z, self.weights)
-        values, wanted = np.zeros(z.shape), weights >= least
+        values = np.zeros(z.shape)
+        wanted = weights >= least
         values[wanted] = getattr(self.laws[0], method)(z[wanted])
         return values
 
@@ -68,13 +69,16 @@ class Mixture:
         """By Newton's steps, kept between the quantiles of the parts. No row affects another."""
         shocks = np.concatenate([law.quantile(np.array([level])) for law in self.laws])
         own = self.means + self.sds * shocks
-        low, high, x = own.min(axis=-1), own.max(axis=-1), self._average(own)
+        low = own.min(axis=-1)
+        high = own.max(axis=-1)
+        x = self._average(own)
         going = high - low > 1e-9 * (sd := np.sqrt(self.variance))
         for _ in range(_MOST_STEPS):
             if not going.any():
                 break
             excess = self.cdf(x) - level
-            low, high = np.where(excess < 0, x, low), np.where(excess < 0, high, x)
+            low = np.where(excess < 0, x, low)
+            high = np.where(excess < 0, high, x)
             step = excess / np.maximum(np.exp(self.log_pdf(x)), 1e-200)
             last = np.abs(step) < 1e-6 * sd  # the error after it is about its square
             inside = last | ((low < x - step) & (x - step < high))

@@ -28,9 +28,12 @@ class Proposal:
     def __init__(
         self, weights: Floats, means: Floats, scatters: Floats, symmetries: Integers
     ) -> None:
-        self.symmetries, self.parts = symmetries, len(weights)
+        self.symmetries = symmetries
+        self.parts = len(weights)
         self._given = weights / weights.sum(), means, scatters
-        size, copies, back = means.shape[1], len(symmetries), symmetries.argsort(axis=1)
+        size = means.shape[1]
+        copies = len(symmetries)
+        back = symmetries.argsort(axis=1)
         roots = np.linalg.cholesky(scatters)
         self._weights = np.repeat(weights / weights.sum() / copies, copies)
         self._means = means[:, back].reshape(-1, size)
@@ -48,7 +51,8 @@ class Proposal:
     ) -> "Proposal":
         """Close to the standard normal distribution."""
         size = symmetries.shape[1]
-        means, scatters = rng.normal(0.0, 0.2, (parts, size)), np.tile(np.eye(size), (parts, 1, 1))
+        means = rng.normal(0.0, 0.2, (parts, size))
+        scatters = np.tile(np.eye(size), (parts, 1, 1))
         return cls(np.ones(parts), means, scatters, symmetries)
 
     def moved_to(self, point: Floats) -> "Proposal":
@@ -66,7 +70,8 @@ class Proposal:
 
     def at(self, points: Floats) -> tuple[Floats, Floats]:
         """The log density of each point, and each image's (row's) share of it."""
-        logs, columns = np.empty((len(self._weights), len(points))), points.T.copy()
+        logs = np.empty((len(self._weights), len(points)))
+        columns = points.T.copy()
         for own, whiten, centre in zip(logs, self._whiten, self._centres, strict=True):
             white = whiten @ columns
             white -= centre
@@ -81,7 +86,8 @@ class Proposal:
         self, images: Integers, distances: Floats | None, rng: np.random.Generator
     ) -> Floats:
         """A t is a normal with a random scale, here drawn given a point's squared distance."""
-        count, size = len(images), self._means.shape[1]
+        count = len(images)
+        size = self._means.shape[1]
         seen, distance = (0, 0.0) if distances is None else (size, distances)
         spread = np.sqrt((_FREEDOM + distance) / rng.chisquare(_FREEDOM + seen, count))
         normals = rng.standard_normal((count, size, 1))
@@ -99,9 +105,11 @@ class Proposal:
         Either is reversible with respect to the mixture, so the Metropolis test needs only the
         ratio of the target to the mixture.
         """
-        moved, near = np.empty(points.shape), sizes < 1.0
+        moved = np.empty(points.shape)
+        near = sizes < 1.0
         moved[~near] = self.draw(int((~near).sum()), rng)
-        images, size = _pick(shares[:, near], rng), sizes[near, None]
+        images = _pick(shares[:, near], rng)
+        size = sizes[near, None]
         offsets = points[near] - self._means[images]
         distances = np.square(self._whiten[images] @ offsets[..., None]).sum(axis=(1, 2))
         noise = self._noise(images, distances, rng)

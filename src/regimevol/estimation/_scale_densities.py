@@ -14,7 +14,8 @@ from regimevol.estimation._zeros import Observed
 from regimevol.kernels._hidden import relative_densities
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
-_TINY, _FAR = 1e-300, 1e4
+_TINY = 1e-300
+_FAR = 1e4
 _FEW_NODES, _MANY_NODES = (special.roots_legendre(count) for count in (8, 32))
 
 
@@ -24,8 +25,10 @@ def _pdf(z: Floats) -> Floats:
 
 def _window(reach: Floats, centre: Floats) -> tuple[Floats, Floats, Floats]:
     """The normal mass within `reach` of `centre`, and its derivatives in both."""
-    near, far = reach - np.abs(centre), -reach - np.abs(centre)
-    at_near, at_far = _pdf(near), _pdf(far)
+    near = reach - np.abs(centre)
+    far = -reach - np.abs(centre)
+    at_near = _pdf(near)
+    at_far = _pdf(far)
     mass = np.maximum(special.ndtr(near) - special.ndtr(far), _TINY)
     return mass, at_near + at_far, np.sign(centre) * (at_far - at_near)
 
@@ -33,10 +36,13 @@ def _window(reach: Floats, centre: Floats) -> tuple[Floats, Floats, Floats]:
 def _rectangle(a: Floats, b: Floats, rho: float) -> Floats:
     """P(|X| < a, |Y| < b) for standard normal X and Y, by Plackett's (1954) identity."""
     mass = special.erf(a / math.sqrt(2)) * special.erf(b / math.sqrt(2))
-    end, middle, product = math.asin(abs(rho)), -0.5 * (a * a + b * b), a * b
+    end = math.asin(abs(rho))
+    middle = -0.5 * (a * a + b * b)
+    product = a * b
     for node, weight in zip(*(_FEW_NODES if abs(rho) < 0.5 else _MANY_NODES), strict=True):
         sine = math.sin(end * (node + 1) / 2)
-        base, cross = middle / (1 - sine**2), product * (sine / (1 - sine**2))
+        base = middle / (1 - sine**2)
+        cross = product * (sine / (1 - sine**2))
         mass += (weight * end / (2 * math.pi)) * (np.exp(base + cross) - np.exp(base - cross))
     return np.maximum(mass, _TINY)
 
@@ -49,7 +55,9 @@ class OneAsset:
     """`densities` has a row a period and a column for each sd."""
 
     def __init__(self, data: Observed, sds: Floats) -> None:
-        self._squares, self._sds, self._vague = data.values**2, sds, data.reach > 0.0
+        self._squares = data.values**2
+        self._sds = sds
+        self._vague = data.reach > 0.0
         features = np.column_stack([np.ones(data.values.size), self._squares])
         logs = features @ np.array([-np.log(sds) - _LOG_ROOT_2PI, -0.5 / sds**2])
         reach = np.minimum(data.reach[self._vague, None] / sds, _FAR)
@@ -71,8 +79,10 @@ class TwoAssets:
     """`densities` has a column for each pair of sds, with the second asset's running fastest."""
 
     def __init__(self, data: list[Observed], sds: list[Floats], rho: float) -> None:
-        (x, y), (first, second) = (own.values for own in data), (own.reach > 0.0 for own in data)
-        self._rho, self._rest = rho, 1 - rho**2
+        x, y = (own.values for own in data)
+        first, second = (own.reach > 0.0 for own in data)
+        self._rho = rho
+        self._rest = 1 - rho**2
         self._features = np.array([np.ones(x.size), x * x, y * y, x * y]) * ~(first | second)
         down, across = np.broadcast_arrays(1 / sds[0][:, None], 1 / sds[1])
         self._units = np.array([np.ones(down.shape), down**2, across**2, down * across])
@@ -101,15 +111,19 @@ class TwoAssets:
     def _one_vague(self, reach: Floats, z: Floats) -> tuple[Floats, tuple[Floats, ...]]:
         """The density of the other asset's shock z, times the mass of the interval given z."""
         sd = math.sqrt(self._rest)
-        reach, centre = reach / sd, self._rho * z / sd
+        reach = reach / sd
+        centre = self._rho * z / sd
         mass, by_reach, by_centre = _window(reach, centre)
-        by_own, by_centre = -reach * by_reach / mass, by_centre / mass
+        by_own = -reach * by_reach / mass
+        by_centre = by_centre / mass
         by_rho = by_centre * z / sd**3 - by_own * self._rho / self._rest
         logs = np.log(mass) - (0.5 * z * z + _LOG_ROOT_2PI)
         return logs, (by_own, z * z - 1 - centre * by_centre, by_rho)
 
     def _both_vague(self, a: Floats, b: Floats) -> tuple[Floats, tuple[Floats, ...]]:
-        rho, sd, mass = self._rho, math.sqrt(self._rest), _rectangle(a, b, self._rho)
+        rho = self._rho
+        sd = math.sqrt(self._rest)
+        mass = _rectangle(a, b, self._rho)
         inside, _, by_centre = _window(b / sd, rho * a / sd)
         by_a = -2 * a * _pdf(a) * inside
         by_b = -2 * b * _pdf(b) * _window(a / sd, rho * b / sd)[0]
@@ -117,7 +131,9 @@ class TwoAssets:
 
     def gradient(self, weights: Floats) -> Floats:
         """In the first asset's log sds, then the second's, then rho."""
-        rho, rest, shape = self._rho, self._rest, self._units.shape[1:]
+        rho = self._rho
+        rest = self._rest
+        shape = self._units.shape[1:]
         periods, xx, yy, xy = (self._features @ weights).reshape(4, *shape) * self._units
         by_cell = np.array(
             [

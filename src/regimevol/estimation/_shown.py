@@ -45,9 +45,11 @@ class Canvas(NamedTuple):
     def regimes(
         self, volatility: pd.Series, probabilities: pd.DataFrame, garch: bool = False
     ) -> None:
-        line, label = (self.scale * volatility, "Volatility")
+        line = self.scale * volatility
+        label = "Volatility"
         if self.over is not None:
-            line, label = self.over, str(self.over.name or "")
+            line = self.over
+            label = str(self.over.name or "")
         self.plots.regimes(self.axes, line, self.label or label, probabilities, garch=garch)
 
 

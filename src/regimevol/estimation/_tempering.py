@@ -24,12 +24,15 @@ LogLikelihood = Callable[[Floats], Floats]  # of each row, and minus infinity wh
 
 _SIZES = np.array([1.0, 0.8, 0.5, 0.25, 0.08])  # of a step; see `Proposal.step`
 _KEPT = 0.5  # a stage's effective share of the particles
-_MOST_PARTS, _EM_STEPS, _FITTED = 6, 3, 16
+_MOST_PARTS = 6
+_EM_STEPS = 3
+_FITTED = 16
 _FEWEST_STEPS, _MOST_STEPS, _RENEWAL = 4, 24, 4.0  # the last in independent draws a chain
 _MOST_SETTLING, _SETTLED = 8, 0.08  # stages, and the gap between two log evidences
 _MOST_STAGES = 150
 _PRIOR_DRAWS = 100  # for each chain. One must fall near a narrow maximum for it to be found
-_MOST_SCOUTS, _SCOUT_STAGES = 3, 6
+_MOST_SCOUTS = 3
+_SCOUT_STAGES = 6
 _UNCOVERED = 3.0  # the log importance weight of a point, above that of a typical particle
 _LEAST_SHARE = 0.02  # of the posterior, for a further maximum to join the particles
 _BITS = 18  # after the point, in a coordinate of a particle
@@ -61,7 +64,8 @@ class _Cloud(NamedTuple):
         return self.take(np.arange(count) * self.logliks.size // count)
 
     def log_target(self, power: float) -> Floats:
-        size, squares = self.points.shape[1], np.einsum("ij,ij->i", self.points, self.points)
+        size = self.points.shape[1]
+        squares = np.einsum("ij,ij->i", self.points, self.points)
         return np.asarray(power * self.logliks - (squares + size * math.log(2 * math.pi)) / 2)
 
 
@@ -75,7 +79,8 @@ def _next_power(logliks: Floats, power: float) -> float:
         weights = _weights(logliks, math.exp(log_rise))
         return float(1 / (weights @ weights) - _KEPT * logliks.size)
 
-    low, high = -700.0, math.log(1 - power)
+    low = -700.0
+    high = math.log(1 - power)
     return (
         1.0 if spare(high) >= 0 else power + math.exp(optimize.brentq(spare, low, high, xtol=0.01))
     )
@@ -109,18 +114,23 @@ class _Chains:
 
     def run(self, cloud: _Cloud, weights: Floats, power: float, effort: int = 1) -> _Cloud:
         """The states of each chain in turn. The less a step renews, the more steps are taken."""
-        rng, proposal, count = self.rng, self.proposal, self.count
+        rng = self.rng
+        proposal = self.proposal
+        count = self.count
         renewals = self.rates * (1 - np.sqrt(1 - _SIZES**2)) + 1e-9
         mix = 0.85 * renewals / renewals.sum() + 0.15 / _SIZES.size
         steps = effort * int(np.clip(_RENEWAL / (mix @ renewals), _FEWEST_STEPS, _MOST_STEPS))
         kinds = rng.choice(_SIZES.size, (steps, count), p=mix)
         now = cloud.take(_resample(weights, count, rng))
         density, shares = proposal.at(now.points)
-        excess, passed = now.log_target(power) - density, np.empty(kinds.shape, dtype=bool)
-        points, logliks = np.empty((count, steps, now.points.shape[1])), np.empty((count, steps))
+        excess = now.log_target(power) - density
+        passed = np.empty(kinds.shape, dtype=bool)
+        points = np.empty((count, steps, now.points.shape[1]))
+        logliks = np.empty((count, steps))
         for step, kind in enumerate(kinds):
             moved = on_grid(proposal.step(now.points, shares, _SIZES[kind], rng), _BITS)
-            tried, (density, new_shares) = _Cloud(moved, self.loglik(moved)), proposal.at(moved)
+            tried = _Cloud(moved, self.loglik(moved))
+            density, new_shares = proposal.at(moved)
             new_excess = tried.log_target(power) - density
             passed[step] = go = new_excess - excess > -rng.standard_exponential(count)
             now.points[go], now.logliks[go] = moved[go], tried.logliks[go]

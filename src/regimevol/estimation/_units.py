@@ -7,7 +7,9 @@ from regimevol._types import Floats
 
 # Percent and decimals differ by a factor of 100. A crash can be 30 times the usual return, but it
 # does not last, so several returns are judged more strictly than one.
-_MAX_RATIO_OF_FEW, _MAX_RATIO, _MIN_RATIO = 40.0, 20.0, 1 / 30
+_MAX_RATIO_OF_FEW = 40.0
+_MAX_RATIO = 20.0
+_MIN_RATIO = 1 / 30
 _SEVERAL = 3
 _ADVICE = "If they are right as they stand, pass check_units=False."
 

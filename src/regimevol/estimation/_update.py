@@ -153,7 +153,8 @@ class Updatable:
         later = vars(self).get("_later") or _Later(self, ())
         part = _following(later.last, index), carried.rows
         new = copy.copy(self)
-        fields, declared = vars(new), vars(type(self))["__dataclass_fields__"]
+        fields = vars(new)
+        declared = vars(type(self))["__dataclass_fields__"]
         for name in (*carried.rows, *self._HINDSIGHT):
             fields.pop(name, None)
         for name in [name for name in fields if name not in declared]:

@@ -33,20 +33,26 @@ class _OfRegimes:
     """From the best few maxima, with new starts in proportion to the new data."""
 
     def __init__(self, model: MSGARCH | RegimeSwitching, seed: int | None) -> None:
-        self._model, self._rng = model, np.random.default_rng(seed)
+        self._model = model
+        self._rng = np.random.default_rng(seed)
         self._peaks: list[Start] = []
-        self._whole_search, self._earned, self._stop = 0, 0.0, 0
+        self._whole_search = 0
+        self._earned = 0.0
+        self._stop = 0
 
     def _find(self, landscape: Landscape) -> Search:
         if self._earned < min(_SET, self._whole_search) or not landscape.fits_lanes:
             return landscape.climb(self._peaks)
-        count, self._earned = int(self._earned), self._earned % 1
+        count = int(self._earned)
+        self._earned = self._earned % 1
         effort = Effort(math.inf, count + len(self._peaks), waits=False)
         found = landscape.explore(effort, self._rng, self._peaks)
         return found._replace(confirmed=True)  # the earlier windows' starts are evidence too
 
     def fit(self, returns: Any, stop: int) -> RegimeFit:
-        fit, new_share, self._stop = None, (stop - self._stop) / len(returns), stop
+        fit = None
+        new_share = (stop - self._stop) / len(returns)
+        self._stop = stop
         if self._peaks:
             self._earned += self._whole_search * min(new_share / _RENEWAL, 1.0)
             data, index = self._model._data(returns)
@@ -74,12 +80,14 @@ class _OfLatent:
         return fit
 
     def fit(self, returns: Any, stop: int) -> Fit:
-        fit, last = None, self._last
+        fit = None
+        last = self._last
         if last is not None and last.converged and stop - self._searched < _RENEWAL * len(returns):
             with suppress(ValueError):  # in the new window's scale, they may lie past a bound
                 fit = self._climb(returns, last)
         if fit is None or not fit.converged:
-            fit, self._searched = cast(Fit, self._model.fit(returns)), stop
+            fit = cast(Fit, self._model.fit(returns))
+            self._searched = stop
         self._last = fit
         return fit
 

@@ -80,8 +80,10 @@ def out_of_sample(
         raise TypeError("model must be a DiscreteSV, CCC or DCC. CCC of one asset is GARCH(1,1).")
     values, index, names = as_assets(returns)
     check_schedule(len(index), first, refit, horizons)
-    longest, table = max(horizons), pd.DataFrame(values.T, index, names)
-    blocks, fits = [], []
+    longest = max(horizons)
+    table = pd.DataFrame(values.T, index, names)
+    blocks = []
+    fits = []
     stops = range(first, len(index), refit)
     search = follower(model, None)
 
@@ -95,14 +97,16 @@ def out_of_sample(
         message = "The model refused these returns." if fit is None else fit.message
         fits.append({"end": index[end - 1], "converged": converged, "message": message})
         if fit is not None and converged:
-            sound, sound_end = fit._dynamics, end
+            sound = fit._dynamics
+            sound_end = end
         if sound is None:
             blocks.append(np.full((stop - end, longest, len(names), len(names)), np.nan))
             continue
         later = sound.covariances_after(values[:, :stop], longest)[:-1]
         block = np.concatenate([sound.covariances(longest)[None], later])[end - sound_end :]
         blocks.append(np.cumsum(block + np.outer(sound.means, sound.means), axis=1))
-    sums, products = np.concatenate(blocks), np.einsum("it,jt->tij", *[values[:, first:]] * 2)
+    sums = np.concatenate(blocks)
+    products = np.einsum("it,jt->tij", *[values[:, first:]] * 2)
     windows = np.lib.stride_tricks.sliding_window_view
     return CovarianceForecasts(
         dates=index[first:],

@@ -49,8 +49,10 @@ class Simulated:
 
     def errors(self, level: float) -> tuple[float, float]:
         """Of the quantile and the mean below it, where both paths of a pair seldom end."""
-        count, reach = self._sums.size, 2 * math.sqrt(level * (1 - level) / self._sums.size)
-        low, high = max(level - reach, 1 / count), level + reach
+        count = self._sums.size
+        reach = 2 * math.sqrt(level * (1 - level) / self._sums.size)
+        low = max(level - reach, 1 / count)
+        high = level + reach
         slope = float(self.quantile(high) - self.quantile(low)) / (high - low)
         beyond = np.maximum(self.quantile(level) - self._sums, 0.0)
         return slope * reach / 2, float(beyond.std()) / level / math.sqrt(count)

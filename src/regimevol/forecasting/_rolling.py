@@ -74,6 +74,7 @@ def rolling_fits(
     def estimate(past: slice) -> Fit:
         return search(series.iloc[past], past.stop)
 
-    stops, label = [position + 1 for position in positions], "Windows" * progress
+    stops = [position + 1 for position in positions]
+    label = "Windows" * progress
     steps = refits(estimate, series.index, stops, window=window, progress=label)
     return ((series.index[stop - 1], fit) for stop, fit in steps if fit is not None)

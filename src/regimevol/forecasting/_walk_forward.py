@@ -25,7 +25,8 @@ Part = tuple[list[int], Hashable, bool, Columns]  # positions, their estimation,
 
 def _log_scores(law: Mixture, values: Floats, reach: Floats) -> Floats:
     """A zero gets the average density over its tick, which a spike at zero cannot inflate."""
-    scores, vague = law.log_pdf(values), reach > 1e-6 * law.variance**0.5
+    scores = law.log_pdf(values)
+    vague = reach > 1e-6 * law.variance**0.5
     if vague.any():
         mass = np.maximum(law.cdf(reach) - law.cdf(-reach), 1e-300)
         scores[vague] = np.log(mass[vague] / (2 * reach[vague]))
@@ -61,7 +62,9 @@ def _streams(
 ) -> Callable[[int], np.random.Generator]:
     """Sets one generator to the stream of a period, as seeding a new one for each is slow."""
     bits = np.random.SFC64([*entropy.generate_state(2), horizon])
-    rng, state, seeds = np.random.Generator(bits), bits.state, bits.random_raw((periods, 4))
+    rng = np.random.Generator(bits)
+    state = bits.state
+    seeds = bits.random_raw((periods, 4))
 
     def stream(period: int) -> np.random.Generator:
         state["state"]["state"] = seeds[period]
@@ -193,7 +196,8 @@ def walk_forward(
     check_levels(levels, pairs)
     check_schedule(len(values), first, refit, horizons)
     check_simulation(pairs, max(horizons))
-    reach, entropy = reaches(values[None], index, "censor", None)[0], np.random.SeedSequence(seed)
+    reach = reaches(values[None], index, "censor", None)[0]
+    entropy = np.random.SeedSequence(seed)
     sums = {"return": values, "squares": values**2}
     sums |= {} if measure is None else {"measure": as_measure(measure, values.size, index)}
     schedule = Schedule(first, refit, window, follow, seed)
@@ -224,10 +228,8 @@ def walk_forward(
 def _table(parts: list[Part], horizon: int, sums: Columns, index: pd.Index) -> pd.DataFrame:
     rows = ((t, end, converged) for places, end, converged, _ in parts for t in places)
     starts, ends, converged = map(list, zip(*rows, strict=True))
-    estimation, spans = (
-        {"estimated": ends, "converged": converged},
-        np.add.outer(starts, range(horizon)),
-    )
+    estimation = {"estimated": ends, "converged": converged}
+    spans = np.add.outer(starts, range(horizon))
     came = {name: own[spans].sum(axis=1) for name, own in sums.items()}
     forecasts = {name: np.concatenate([own[-1][name] for own in parts]) for name in parts[0][-1]}
     return pd.DataFrame({**estimation, **came, **forecasts}, index.take(starts))

@@ -20,7 +20,8 @@ def check_limit(name: str, what: str, count: int) -> None:
 
 
 def check_lines(name: str, data: bytes) -> None:
-    most, start = LIMITS["bytes in a line"], 0
+    most = LIMITS["bytes in a line"]
+    start = 0
     while len(data) - start > most:
         end = max(data.rfind(mark, start, start + most + 1) for mark in (b"\n", b"\r"))
         if end < 0:

@@ -53,7 +53,8 @@ class FileOptions:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            key, value = field.name, getattr(self, field.name)
+            key = field.name
+            value = getattr(self, field.name)
             if value is None:
                 continue
             if field.type == str | None and not isinstance(value, str):

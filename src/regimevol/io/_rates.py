@@ -20,8 +20,10 @@ UNITS = {"percent": 0.01, "decimal": 1.0}
 
 @without_collection()
 def read_rate_file(path: Path, name: str, settings: Mapping[str, Any]) -> tuple[pd.Series, Account]:
-    own, account = dict(settings), Account()
-    unit, column = own.pop("unit"), own.pop("rate_column", None)
+    own = dict(settings)
+    account = Account()
+    unit = own.pop("unit")
+    column = own.pop("rate_column", None)
     if unit not in UNITS:
         raise DataError(f"unit must be 'percent' or 'decimal'; got {unit!r}.")
     options = Options(price_column=column, volume=False, **own)

@@ -64,9 +64,12 @@ def _symbols(*parts: str) -> re.Pattern[str]:
     return re.compile("".join(parts), re.I)
 
 
-_ROOT, _TYPE = r"(?P<root>[a-z][a-z.]*\d?)", r"(?P<type>[cp])"
-_STRIKE, _YYMMDD = r"(?P<strike>\d+(?:[.d]\d+)?)", r"(?P<expiry>\d{6})"
-_COIN, _COIN_TERMS = r"(?P<root>[a-z]+)(?:[-_]usd[ct]?)?-", rf"-{_STRIKE}-{_TYPE}(?:-usd[ct])?"
+_ROOT = r"(?P<root>[a-z][a-z.]*\d?)"
+_TYPE = r"(?P<type>[cp])"
+_STRIKE = r"(?P<strike>\d+(?:[.d]\d+)?)"
+_YYMMDD = r"(?P<expiry>\d{6})"
+_COIN = r"(?P<root>[a-z]+)(?:[-_]usd[ct]?)?-"
+_COIN_TERMS = rf"-{_STRIKE}-{_TYPE}(?:-usd[ct])?"
 _BLOOMBERG = r"(?: \w\w)? (?P<expiry>\d\d?/\d\d?/\d{2,4}) "
 CONTRACTS = (
     # The OCC's, as in SPY230717C00090000.

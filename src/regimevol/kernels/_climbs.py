@@ -18,9 +18,13 @@ _NOISE = 5e-4  # of a log-likelihood in single precision
 _TOLERANCE = 0.002  # two steps in a row that promise less than this end a climb
 _ARRIVED = 0.5  # a climb this near a known maximum, in log-likelihood, is taken to end there
 _FAR = 1.0  # a step that gains more is too far out for BFGS to learn from
-_RENEWAL, _MOST_PASSES, _MOST_RESTARTS = 15, 150, 2
+_RENEWAL = 15
+_MOST_PASSES = 150
+_MOST_RESTARTS = 2
 # Half of all whole steps would fail, so a step's length grows from the last one that succeeded.
-_FIRST_LENGTH, _GROWTH, _BOLD_GROWTH = 0.3, 1.2, 3.0
+_FIRST_LENGTH = 0.3
+_GROWTH = 1.2
+_BOLD_GROWTH = 3.0
 _AS_PROMISED = 0.4  # a step that gains this share of its slope's promise earns the bold growth
 
 
@@ -50,7 +54,9 @@ def _curvature(stretches: Floats) -> Floats:
     It stands in for the outer product of the scores, which a backward sweep does not give.
     """
     count, size = stretches.shape
-    mean, pair, curvature = np.zeros(size), np.empty(size), np.zeros((size, size))
+    mean = np.zeros(size)
+    pair = np.empty(size)
+    curvature = np.zeros((size, size))
     for i in range(count):
         for j in range(size):
             mean[j] += stretches[i, j] / count
@@ -69,7 +75,8 @@ def _curvature(stretches: Floats) -> Floats:
 @exact_kernel
 def _move(climbs: Climbs, c: int, gradient: Floats, stretches: Floats, afresh: bool) -> None:
     size = gradient.size
-    move, change = np.empty(size), np.empty(size)
+    move = np.empty(size)
+    change = np.empty(size)
     for j in range(size):
         move[j] = climbs.trial[c, j] - climbs.theta[c, j]
         change[j] = climbs.gradient[c, j] - gradient[j]
@@ -84,9 +91,11 @@ def _move(climbs: Climbs, c: int, gradient: Floats, stretches: Floats, afresh: b
 @exact_kernel
 def _arrive(climbs: Climbs, c: int, known: Floats, near: float) -> bool:
     """Move to a known maximum, if the climb is all but there."""
-    theta, size = climbs.theta[c], climbs.theta.shape[1]
+    theta = climbs.theta[c]
+    size = climbs.theta.shape[1]
     for peak in range(len(known)):
-        below, distance = known[peak, size] - climbs.marks[c, VALUE], 0.0
+        below = known[peak, size] - climbs.marks[c, VALUE]
+        distance = 0.0
         if not 0.0 < below < near:
             continue
         for j in range(size):
@@ -112,12 +121,16 @@ def advance(
 ) -> None:
     """Take in the values, gradients and stretches at the trial points of the climbs `which`."""
     values, gradients, stretches = found
-    noise, far = _NOISE * goal.unit, _FAR * goal.unit
+    noise = _NOISE * goal.unit
+    far = _FAR * goal.unit
     for i in range(which.size):
         c = which[i]
-        marks, counts = climbs.marks[c], climbs.counts[c]
-        theta, step = climbs.theta[c], climbs.step[c]
-        gain, expected = values[i] - marks[VALUE], marks[LENGTH] * marks[SLOPE]
+        marks = climbs.marks[c]
+        counts = climbs.counts[c]
+        theta = climbs.theta[c]
+        step = climbs.step[c]
+        gain = values[i] - marks[VALUE]
+        expected = marks[LENGTH] * marks[SLOPE]
         counts[PASSES] += 1
         if counts[PHASE] == MEASURING or gain > 1e-4 * expected - noise:
             afresh = counts[PHASE] == MEASURING or gain > far or counts[PASSES] % _RENEWAL == 0

@@ -61,13 +61,20 @@ def _digamma(x: float) -> float:
 @kernel
 def _johnson(nu: float, xi: float) -> Density:
     """`log_width` holds log xi."""
-    k, skew = 1 / nu if nu > 0.1 else math.nan, math.log(xi)
-    w, grown, turn = math.exp(k * k), math.expm1(k * k), k * skew
-    even, odd = math.cosh(2 * turn), math.sinh(2 * turn)
-    stretch, shift = math.sqrt(0.5 * grown * (w * even + 1)), math.sqrt(w) * math.sinh(turn)
-    stretch_turn, shift_turn = 0.5 * grown * w * odd / stretch, math.sqrt(w) * math.cosh(turn)
+    k = 1 / nu if nu > 0.1 else math.nan
+    skew = math.log(xi)
+    w = math.exp(k * k)
+    grown = math.expm1(k * k)
+    turn = k * skew
+    even = math.cosh(2 * turn)
+    odd = math.sinh(2 * turn)
+    stretch = math.sqrt(0.5 * grown * (w * even + 1))
+    shift = math.sqrt(w) * math.sinh(turn)
+    stretch_turn = 0.5 * grown * w * odd / stretch
+    shift_turn = math.sqrt(w) * math.cosh(turn)
     stretch_k = 0.5 * k * w * ((w + grown) * even + 1) / stretch + skew * stretch_turn
-    stretch_nu, stretch_xi = -k * k * stretch_k, k * stretch_turn / xi
+    stretch_nu = -k * k * stretch_k
+    stretch_xi = k * stretch_turn / xi
     return Density(
         family=JOHNSON,
         nu=nu,
@@ -93,8 +100,12 @@ def make_density(family: int, nu: float, xi: float) -> Density:
     """The constants of a law. `constant` is NaN if the shape values describe no law."""
     if family == JOHNSON:
         return _johnson(nu, xi)
-    constant, constant_nu, log_width, log_width_nu = math.nan, 0.0, 0.0, 0.0
-    m1, m1_nu = math.sqrt(2 / math.pi), 0.0
+    constant = math.nan
+    constant_nu = 0.0
+    log_width = 0.0
+    log_width_nu = 0.0
+    m1 = math.sqrt(2 / math.pi)
+    m1_nu = 0.0
     if family == NORMAL:
         constant = -0.5 * math.log(2 * math.pi)
     elif family == STUDENT and nu > 2.0:
@@ -104,15 +115,20 @@ def make_density(family: int, nu: float, xi: float) -> Density:
         m1 = 2 * math.exp(constant) * (nu - 2) / (nu - 1)
         m1_nu = m1 * (constant_nu + 1 / (nu - 2) - 1 / (nu - 1))
     elif family == GED and nu > 0.05:
-        one, one_nu = math.lgamma(1 / nu), -_digamma(1 / nu) / (nu * nu)
-        two, two_nu = math.lgamma(2 / nu), -2 * _digamma(2 / nu) / (nu * nu)
-        three, three_nu = math.lgamma(3 / nu), -3 * _digamma(3 / nu) / (nu * nu)
-        log_width, log_width_nu = 0.5 * (one - three), 0.5 * (one_nu - three_nu)
+        one = math.lgamma(1 / nu)
+        one_nu = -_digamma(1 / nu) / (nu * nu)
+        two = math.lgamma(2 / nu)
+        two_nu = -2 * _digamma(2 / nu) / (nu * nu)
+        three = math.lgamma(3 / nu)
+        three_nu = -3 * _digamma(3 / nu) / (nu * nu)
+        log_width = 0.5 * (one - three)
+        log_width_nu = 0.5 * (one_nu - three_nu)
         constant = math.log(nu / 2) - log_width - one
         constant_nu = 1 / nu - log_width_nu - one_nu
         m1 = math.exp(log_width + two - one)
         m1_nu = m1 * (log_width_nu + two_nu - one_nu)
-    gap, gap_xi = xi - 1 / xi, 1 + 1 / (xi * xi)
+    gap = xi - 1 / xi
+    gap_xi = 1 + 1 / (xi * xi)
     stretch = math.sqrt(1 + (1 - m1 * m1) * gap * gap)
     stretch_nu = -m1 * m1_nu * gap * gap / stretch
     stretch_xi = (1 - m1 * m1) * gap * gap_xi / stretch
@@ -156,7 +172,8 @@ def _symmetric(family: int, law: Density, x: float) -> tuple[float, float, float
 @inline
 def log_density_at(family: int, law: Density, z: float) -> tuple[float, float, float, float]:
     """log f(z), and its derivatives in z, nu and xi."""
-    y, shrink = law.stretch * z + law.shift, 1.0 / law.xi
+    y = law.stretch * z + law.shift
+    shrink = 1.0 / law.xi
     side = shrink if y >= 0.0 else law.xi
     value, slope, by_nu = _symmetric(family, law, y * side)
     by_y = slope * side

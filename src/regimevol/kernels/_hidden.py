@@ -20,7 +20,8 @@ def relative_densities(logs: Floats) -> tuple[Floats, Floats]:
 
     It overwrites `logs`. The floor keeps numbers out of the range in which arithmetic is slow.
     """
-    peaks, flat = np.empty(len(logs)), logs.reshape(-1)
+    peaks = np.empty(len(logs))
+    flat = logs.reshape(-1)
     for t in range(len(logs)):
         peak = logs[t, 0]
         for k in range(logs.shape[1]):
@@ -37,8 +38,11 @@ def relative_densities(logs: Floats) -> tuple[Floats, Floats]:
 def normal_densities(values: Floats, means: Row, variances: Floats) -> tuple[Floats, Floats]:
     """As `relative_densities`, with a column for each mean and variance."""
     size = len(means)
-    logs, peaks = np.empty((values.size, size)), np.empty(values.size)
-    tops, slopes, flat = np.empty(size), np.empty(size), logs.reshape(-1)
+    logs = np.empty((values.size, size))
+    peaks = np.empty(values.size)
+    tops = np.empty(size)
+    slopes = np.empty(size)
+    flat = logs.reshape(-1)
     for k in range(size):
         tops[k], slopes[k] = -0.5 * math.log(2 * math.pi * variances[k]), -0.5 / variances[k]
     for t in range(values.size):
@@ -61,10 +65,15 @@ def forward(transition: Floats, first: Row, densities: Floats) -> tuple[Floats, 
     Gives the predicted probabilities, with a last row for the period after the sample, the
     filtered ones, and each period's density.
     """
-    periods, size = len(densities), len(first)
-    predicted, filtered = np.empty((periods + 1, size)), np.empty((periods, size))
-    totals, arriving, work = np.empty(periods), local_zeros(0, 1, first), local_zeros(2, 0, first)
-    prior, joint = work[0], work[1]
+    periods = len(densities)
+    size = len(first)
+    predicted = np.empty((periods + 1, size))
+    filtered = np.empty((periods, size))
+    totals = np.empty(periods)
+    arriving = local_zeros(0, 1, first)
+    work = local_zeros(2, 0, first)
+    prior = work[0]
+    joint = work[1]
     for j in range(size):
         predicted[0, j] = prior[j] = first[j]
         for i in range(size):
@@ -74,7 +83,8 @@ def forward(transition: Floats, first: Row, densities: Floats) -> tuple[Floats, 
         for j in range(size):
             joint[j] = prior[j] * densities[t, j]
             total += joint[j]
-        totals[t], inverse = total, 1.0 / total
+        totals[t] = total
+        inverse = 1.0 / total
         for j in range(size):
             total = 0.0
             for i in range(size):
@@ -93,10 +103,16 @@ def smooth(
     `last` is the last row of `filtered`. `filtered[:-1].T @ ratios[1:]` is the derivative of the
     log-likelihood in `transition`, and its product with `transition` the expected numbers of moves.
     """
-    periods, size = len(filtered), len(last)
-    smoothed, ratios = np.empty((periods, size)), np.empty((periods, size))
-    work, leaving = local_zeros(2, 0, last), local_zeros(0, 1, last)
-    later, ratio, flat, priors = work[0], work[1], ratios.reshape(-1), predicted.reshape(-1)
+    periods = len(filtered)
+    size = len(last)
+    smoothed = np.empty((periods, size))
+    ratios = np.empty((periods, size))
+    work = local_zeros(2, 0, last)
+    leaving = local_zeros(0, 1, last)
+    later = work[0]
+    ratio = work[1]
+    flat = ratios.reshape(-1)
+    priors = predicted.reshape(-1)
     for i in range(flat.size):
         flat[i] = 1.0 / max(priors[i], 1e-300)
     for j in range(size):
@@ -123,20 +139,27 @@ def draw_backwards(
 
     Also gives its numbers of moves, and each regime's sum of the `values` after the first.
     """
-    t, size = len(filtered) - 1, len(transition)
-    path, tally, below = np.empty(t + 1, np.int64), np.zeros((size + 1, size)), np.empty(size)
+    t = len(filtered) - 1
+    size = len(transition)
+    path = np.empty(t + 1, np.int64)
+    tally = np.zeros((size + 1, size))
+    below = np.empty(size)
     later = -1
     while t >= 0:  # a stay at a time, so that a period need not wait for the next one's draw
-        end, regime, own = t, later, 0.0
+        end = t
+        regime = later
+        own = 0.0
         while t >= 0 and regime == later:
-            total, regime = 0.0, 0
+            total = 0.0
+            regime = 0
             for k in range(size):
                 total += filtered[t, k] * (transition[k, later] if later >= 0 else 1.0)
                 below[k] = total
             for k in range(size - 1):
                 regime += uniforms[t] * total > below[k]
             own += values[t + 1] if later >= 0 else 0.0
-            path[t], t = regime, t - 1
+            path[t] = regime
+            t = t - 1
         if later >= 0:
             tally[later, later] += end - t - 1
             tally[regime, later] += 1

@@ -19,7 +19,8 @@ def stationary(transition: Floats) -> Floats:
     distributions are stationary, this is one of them.
     """
     size = last = len(transition)
-    reduced, shares = transition.copy(), np.zeros(size)
+    reduced = transition.copy()
+    shares = np.zeros(size)
     for k in range(size):
         onward = 0.0
         for j in range(k + 1, size):
@@ -52,7 +53,9 @@ def pull_back_stationary(
     system, which needs no pivoting.
     """
     size = len(transition)
-    system, values, average = np.empty((size, size)), np.zeros(size), 0.0
+    system = np.empty((size, size))
+    values = np.zeros(size)
+    average = 0.0
     for i in range(size):
         average += shares[i] * by_shares[i]
     for i in range(size - 1):
@@ -78,18 +81,24 @@ def decode(transition: Floats, first: Floats, densities: Floats) -> Integers:
     `transition` is one matrix, or that of the move into each period.
     """
     periods, size = densities.shape
-    came_from, path = np.zeros((periods, size), np.int64), np.zeros(periods, np.int64)
-    best, reached, log_moves = np.empty(size), np.empty(size), np.empty((size, size))
+    came_from = np.zeros((periods, size), np.int64)
+    path = np.zeros(periods, np.int64)
+    best = np.empty(size)
+    reached = np.empty(size)
+    log_moves = np.empty((size, size))
     moves = np.ascontiguousarray(transition).reshape(-1, size, size)
     for t in range(periods):
-        for i in range(size if t < len(moves) else 0):
-            for j in range(size):
-                log_moves[i, j] = math.log(moves[t, i, j])
+        if t < len(moves):
+            for i in range(size):
+                for j in range(size):
+                    log_moves[i, j] = math.log(moves[t, i, j])
         for j in range(size):
             reached[j] = -math.inf if t else math.log(first[j])
-            for i in range(size if t else 0):
-                if best[i] + log_moves[i, j] > reached[j]:
-                    reached[j], came_from[t, j] = best[i] + log_moves[i, j], i
+            if t:
+                for i in range(size):
+                    if best[i] + log_moves[i, j] > reached[j]:
+                        reached[j] = best[i] + log_moves[i, j]
+                        came_from[t, j] = i
         for j in range(size):
             best[j] = reached[j] + math.log(densities[t, j])
     for j in range(size):
@@ -103,7 +112,8 @@ def decode(transition: Floats, first: Floats, densities: Floats) -> Integers:
 @kernel
 def draw_regimes(transition: Floats, first: Floats, uniforms: Floats) -> Integers:
     """A path for each row of `uniforms`, whose first regime has the probabilities `first`."""
-    size, regimes = first.size, np.empty(uniforms.shape, np.int64)
+    size = first.size
+    regimes = np.empty(uniforms.shape, np.int64)
     below = np.empty((size + 1, size))  # cumulative chances; the last row is for the first period
     for i in range(size + 1):
         total = 0.0

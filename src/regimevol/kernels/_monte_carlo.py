@@ -21,7 +21,8 @@ def look_up(values: Floats, reach: float, points: Floats, out: Floats) -> None:
     for i in range(points.size):
         place = min(max((points[i] + reach) * (0.5 * last / reach), 0.0), last)
         below = np.uint32(min(place, last - 1))  # unsigned, so that the look-ups vectorise
-        low, high = values[below], values[below + np.uint32(1)]
+        low = values[below]
+        high = values[below + np.uint32(1)]
         out[i] = low + (place - below) * (high - low)
 
 
@@ -31,7 +32,8 @@ def compound(
 ) -> None:
     """Fill `growth[expiry, path]` with the price over its forward. The expiries must rise."""
     for path in range(len(shocks)):
-        total, done = 0.0 if in_logs else 1.0, 0
+        total = 0.0 if in_logs else 1.0
+        done = 0
         for which in range(expiries.size):
             for t in range(done, expiries[which]):
                 # A variance that has overflowed wipes the price out.
@@ -48,16 +50,20 @@ def pair_terms(
     growth: Floats, control: Floats, asset: float, cash: float, sign: float, terms: Floats
 ) -> float:
     """Fill `terms[term, pair]` from both halves of the paths. Gives their mean squared payoff."""
-    squares, pairs = 0.0, growth.shape[1]
+    squares = 0.0
+    pairs = growth.shape[1]
     for i in range(pairs):
-        one, other = asset * growth[0, i], asset * growth[1, i]
-        first, second = max(sign * (one - cash), 0.0), max(sign * (other - cash), 0.0)
+        one = asset * growth[0, i]
+        other = asset * growth[1, i]
+        first = max(sign * (one - cash), 0.0)
+        second = max(sign * (other - cash), 0.0)
         terms[PAYOFF, i] = 0.5 * (first + second)
         terms[HELD, i] = 0.5 * sign * (one * (first > 0.0) + other * (second > 0.0))
         terms[GROWTH, i] = 0.5 * (growth[0, i] + growth[1, i])
         squares += first * first + second * second
     for i in range(pairs):
-        first, second = asset * control[0, i] - cash, asset * control[1, i] - cash
+        first = asset * control[0, i] - cash
+        second = asset * control[1, i] - cash
         terms[CONTROL, i] = 0.5 * (max(sign * first, 0.0) + max(sign * second, 0.0))
     return float(0.5 * squares / pairs)
 
@@ -67,9 +73,12 @@ def bisected_sd(asset: Floats, cash: Floats, sign: Floats, prices: Floats) -> Fl
     """Black-Scholes inverted by bisection, since Newton's method fails far from the money."""
     found = np.empty(prices.size)
     for i in range(prices.size):
-        low, high, moneyness = 1e-10, 20.0, math.log(asset[i] / cash[i])
+        low = 1e-10
+        high = 20.0
+        moneyness = math.log(asset[i] / cash[i])
         for _ in range(50):
-            sd, side = math.sqrt(low * high), -sign[i] * math.sqrt(0.5)
+            sd = math.sqrt(low * high)
+            side = -sign[i] * math.sqrt(0.5)
             d1 = moneyness / sd + sd / 2
             twice = asset[i] * math.erfc(side * d1) - cash[i] * math.erfc(side * (d1 - sd))
             low, high = (sd, high) if 0.5 * sign[i] * twice < prices[i] else (low, sd)
@@ -80,7 +89,9 @@ def bisected_sd(asset: Floats, cash: Floats, sign: Floats, prices: Floats) -> Fl
 @kernel
 def control_in_place(values: Floats, control: Floats, known_mean: float) -> None:
     """Take from `values` their slope on the control, times its gap from the mean it should have."""
-    mean, product, square = total_of(control) / control.size, 0.0, 0.0
+    mean = total_of(control) / control.size
+    product = 0.0
+    square = 0.0
     for i in range(values.size):
         product += (control[i] - mean) * values[i]
         square += (control[i] - mean) ** 2

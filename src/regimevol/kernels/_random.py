@@ -23,9 +23,11 @@ def fill_normal(rng: Generator, out: Floats) -> None:
     """By Box and Muller's transform, which vectorises, as numpy's own method cannot."""
     fill_uniform(rng, out)
     half = out.size // 2
-    first, second = out[:half], out[half:]
+    first = out[:half]
+    second = out[half:]
     for t in range(half):
-        radius, s = math.sqrt(-2.0 * log(1.0 - first[t])), sine(math.pi * (second[t] - 0.5))
+        radius = math.sqrt(-2.0 * log(1.0 - first[t]))
+        s = sine(math.pi * (second[t] - 0.5))
         first[t] = radius * (1.0 - 2.0 * s * s)
         second[t] = radius * 2.0 * s * math.sqrt(max(1.0 - s * s, 0.0))
     if out.size % 2:
@@ -48,12 +50,17 @@ def fill_single_uniform(rng: Generator, out: Any) -> None:
 def fill_single_normal(rng: Generator, out: Any) -> None:
     """As `fill_normal`, for an even number of rows of lanes. None lies beyond 6.6."""
     fill_single_uniform(rng, out)
-    rows, half = as_lanes(out), len(out) // 2
+    rows = as_lanes(out)
+    half = len(out) // 2
     for i in range(half):
-        radius, x = math.sqrt(-8.0 * math.log(rows[half + i])), math.pi * (rows[i] - 0.5)
-        square, s, c = x * x, 1.0, 1.0
+        radius = math.sqrt(-8.0 * math.log(rows[half + i]))
+        x = math.pi * (rows[i] - 0.5)
+        square = x * x
+        s = 1.0
+        c = 1.0
         for n in range(10, 0, -2):
             s = 1.0 - s * (square * (1.0 / (n * (n + 1))))
             c = 1.0 - c * (square * (1.0 / (n * (n - 1))))
         s *= x
-        rows[i], rows[half + i] = radius * (0.5 - s * s), radius * (s * c)
+        rows[i] = radius * (0.5 - s * s)
+        rows[half + i] = radius * (s * c)

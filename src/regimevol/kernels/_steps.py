@@ -7,7 +7,9 @@ import numpy as np
 from regimevol._numba.jit import exact_kernel
 from regimevol._types import Floats, Integers
 
-_GRADIENT_UNIT, _GRADIENT_SHARE, _CURVATURE_SHARE = 2.0**-17, 2.0**-20, 2.0**-16
+_GRADIENT_UNIT = 2.0**-17
+_GRADIENT_SHARE = 2.0**-20
+_CURVATURE_SHARE = 2.0**-16
 
 
 @exact_kernel
@@ -19,7 +21,9 @@ def newton_step(
     The least is NaN unless the curvature is positive definite and the step finite.
     """
     size = gradient.size
-    factor, step, slack = np.zeros((size, size)), np.zeros(size), np.empty(limits.size)
+    factor = np.zeros((size, size))
+    step = np.zeros(size)
+    slack = np.empty(limits.size)
     for i in range(size):
         for j in range(i, size):
             value = curvature[i, j]
@@ -54,7 +58,8 @@ def sandwich(information: Floats, outer: Floats, both: Floats) -> bool:
     size = len(outer)
     unit = np.zeros(size)
     for j in range(size):
-        unit[max(j - 1, 0)], unit[j] = 0.0, 1.0
+        unit[max(j - 1, 0)] = 0.0
+        unit[j] = 1.0
         _, column, _, least = newton_step(information, unit, unit, outer[:0], unit[:0])
         if math.isnan(least):
             return False
@@ -76,7 +81,8 @@ def sandwich(information: Floats, outer: Floats, both: Floats) -> bool:
 @exact_kernel
 def steering(gradient: Floats) -> Floats:
     """Without the last digits, which differ between processors."""
-    unit, rounded = _GRADIENT_UNIT, np.empty(gradient.size)
+    unit = _GRADIENT_UNIT
+    rounded = np.empty(gradient.size)
     for j in range(gradient.size):
         while abs(gradient[j]) * _GRADIENT_SHARE > unit and unit < 1e100:
             unit *= 2.0
@@ -89,7 +95,8 @@ def steering(gradient: Floats) -> Floats:
 def steering_curvature(outer: Floats) -> Floats:
     """The same for an outer product. The ridge keeps it positive definite."""
     size = len(outer)
-    rounded, units = np.empty((size, size)), np.empty(size)
+    rounded = np.empty((size, size))
+    units = np.empty(size)
     for j in range(size):
         units[j] = 2.0 ** max(np.rint(0.5 * math.log2(outer[j, j])), 1.0)
         for k in range(j + 1):
@@ -116,8 +123,11 @@ def promise(
 @exact_kernel
 def updated_curvature(curvature: Floats, move: Floats, change: Floats) -> Floats:
     """Powell's damped BFGS update, which stays positive definite. It overwrites `change`."""
-    size, expected, observed = move.size, 0.0, 0.0
-    predicted, updated = np.zeros(size), np.empty((size, size))
+    size = move.size
+    expected = 0.0
+    observed = 0.0
+    predicted = np.zeros(size)
+    updated = np.empty((size, size))
     for i in range(size):
         for j in range(size):
             predicted[i] += curvature[i, j] * move[j]
@@ -126,12 +136,14 @@ def updated_curvature(curvature: Floats, move: Floats, change: Floats) -> Floats
     if expected <= 0.0:
         return curvature
     if observed < 0.2 * expected:
-        weight, observed = 0.8 * expected / (expected - observed), 0.2 * expected
+        weight = 0.8 * expected / (expected - observed)
+        observed = 0.2 * expected
         for i in range(size):
             change[i] = weight * change[i] + (1 - weight) * predicted[i]
     for i in range(size):
         for j in range(size):
-            gained, lost = change[i] * change[j] / observed, predicted[i] * predicted[j] / expected
+            gained = change[i] * change[j] / observed
+            lost = predicted[i] * predicted[j] / expected
             updated[i, j] = curvature[i, j] + gained - lost
     return updated
 
@@ -139,7 +151,8 @@ def updated_curvature(curvature: Floats, move: Floats, change: Floats) -> Floats
 @exact_kernel
 def _multipliers(normals: Floats, slack: Floats, active: Integers, count: int) -> Floats:
     """Those that bring the first `count` constraints of `active` exactly to their limits."""
-    products, target = np.zeros((count, count)), np.empty(count)
+    products = np.zeros((count, count))
+    target = np.empty(count)
     for a in range(count):
         target[a] = -slack[active[a]]
         for b in range(count):
@@ -158,8 +171,10 @@ def feasible_step(
     The dual is a non-negative least-squares problem (Lawson and Hanson 1974, ch. 23).
     """
     factor, free, slack, least = newton_step(curvature, gradient, theta, rows, limits)
-    size, count = gradient.size, 0
-    normals, weights = np.empty(rows.shape), np.zeros(limits.size)
+    size = gradient.size
+    count = 0
+    normals = np.empty(rows.shape)
+    weights = np.zeros(limits.size)
     active = np.empty(limits.size, np.int64)
     if math.isnan(least):
         return False
@@ -171,16 +186,20 @@ def feasible_step(
             for k in range(i + 1, size):
                 value -= factor[i, k] * step[k]
             step[i] = value / factor[i, i]
-        worst, least, error = -1, -1e-11, 0.0
+        worst = -1
+        least = -1e-11
+        error = 0.0
         for row in range(limits.size):
             value = slack[row]
             for k in range(size):
                 value += rows[row, k] * step[k]
-            error, known = max(error, -value), False
+            error = max(error, -value)
+            known = False
             for a in range(count):
                 known |= active[a] == row
             if value < least and not known:
-                worst, least = row, value
+                worst = row
+                least = value
         if worst < 0:
             for k in range(size):
                 step[k] += free[k]
@@ -190,12 +209,17 @@ def feasible_step(
             for k in range(i):
                 value -= factor[k, i] * normals[worst, k]
             normals[worst, i] = value / factor[i, i]
-        active[count], weights[count], count = worst, 0.0, count + 1
+        active[count] = worst
+        weights[count] = 0.0
+        count = count + 1
         while count:
-            target, share, leaving = _multipliers(normals, slack, active, count), 1.0, -1
+            target = _multipliers(normals, slack, active, count)
+            share = 1.0
+            leaving = -1
             for a in range(count):
                 if target[a] < 0.0 and weights[a] / (weights[a] - target[a]) < share:
-                    share, leaving = weights[a] / (weights[a] - target[a]), a
+                    share = weights[a] / (weights[a] - target[a])
+                    leaving = a
             for a in range(count):
                 weights[a] += share * (target[a] - weights[a])
             if leaving < 0:

@@ -16,7 +16,8 @@ def total_of(values: Floats) -> float:
 @kernel
 def mean_and_squares(values: Floats) -> tuple[float, float]:
     """The mean, and the sum of the squared gaps from it."""
-    mean, squares = total_of(values) / values.size, 0.0
+    mean = total_of(values) / values.size
+    squares = 0.0
     for i in range(values.size):
         squares += (values[i] - mean) ** 2
     return mean, squares
@@ -25,7 +26,8 @@ def mean_and_squares(values: Floats) -> tuple[float, float]:
 @kernel
 def mean_and_leverage(values: Floats) -> tuple[float, float]:
     """The mean, and the covariance of a value with the size of the next."""
-    mean, total = total_of(values) / values.size, 0.0
+    mean = total_of(values) / values.size
+    total = 0.0
     for i in range(values.size - 1):
         total += (values[i] - mean) * abs(values[i + 1])
     return mean, total / values.size

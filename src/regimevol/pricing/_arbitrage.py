@@ -21,15 +21,15 @@ def _most_that_agree(cash: Floats, calls: Floats, slack: float) -> list[int]:
 
 def _most_convex(cash: Floats, calls: Floats, slack: float) -> list[int]:
     """The longest run in which no call costs more than the line between its neighbours."""
-    size, gaps = cash.size, np.abs(np.subtract.outer(cash, cash)) + 1e-300
+    size = cash.size
+    gaps = np.abs(np.subtract.outer(cash, cash)) + 1e-300
     slopes = -np.subtract.outer(calls, calls) / gaps
     # For a run that ends with j and then k: its length, and the strike before j.
-    lengths, before = np.triu(np.full((size, size), 2), 1), np.full((size, size), -1)
+    lengths = np.triu(np.full((size, size), 2), 1)
+    before = np.full((size, size), -1)
     for j in range(1, size - 1):
-        into, out = (
-            slopes[:j, j] - slack / gaps[:j, j],
-            slopes[j, j + 1 :] + slack / gaps[j, j + 1 :],
-        )
+        into = slopes[:j, j] - slack / gaps[:j, j]
+        out = slopes[j, j + 1 :] + slack / gaps[j, j + 1 :]
         longer = np.where(into[:, None] <= out, lengths[:j, j, None] + 1, 0)
         lengths[j, j + 1 :] = np.maximum(longer.max(axis=0), 2)
         before[j, j + 1 :] = np.where(longer.any(axis=0), longer.argmax(axis=0), -1)
@@ -41,7 +41,8 @@ def _most_convex(cash: Floats, calls: Floats, slack: float) -> list[int]:
 
 def _above_later(chain: Chain, calls: Floats, sound: Flags, slack: float) -> Flags:
     """Calls are convex in the strike, so the line between two of a later expiry bounds them."""
-    strike, share = chain.cash / chain.asset, calls / chain.asset
+    strike = chain.cash / chain.asset
+    share = calls / chain.asset
     above = np.zeros(calls.size, dtype=bool)
     for group in np.unique((chain.days * chain.sign)[sound]):
         rows = np.flatnonzero(sound & (chain.days * chain.sign == group))
@@ -105,14 +106,17 @@ def arbitrage_flags(
         indexed by strike.
     """
     chain = make_chain(spot, strikes, days, rate, kind, dividend_yield, days_a_year)
-    quoted, slack = chain.each("prices", prices), 1e-9 * spot + tolerance
+    quoted = chain.each("prices", prices)
+    slack = 1e-9 * spot + tolerance
     if not 0 <= tolerance < np.inf:
         raise ValueError(f"tolerance must be 0 or more; got {tolerance!r}.")
     if not np.isfinite(quoted).all():
         raise ValueError("prices must all be finite.")
     flags = np.full(quoted.size, "out of order", dtype=object)
-    below, above = quoted < chain.lowest - slack, quoted > chain.highest + slack
-    flags[below], flags[above] = "below bound", "above bound"
+    below = quoted < chain.lowest - slack
+    above = quoted > chain.highest + slack
+    flags[below] = "below bound"
+    flags[above] = "above bound"
     calls = quoted + (chain.sign < 0) * (chain.asset - chain.cash)
     for group in np.unique(chain.days * chain.sign):
         rows = np.flatnonzero((chain.days * chain.sign == group) & ~below & ~above)

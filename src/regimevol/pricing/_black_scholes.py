@@ -43,7 +43,8 @@ def price_table(
     chain: Chain, price: Floats, stderr: Floats, delta: Floats, gamma: Floats
 ) -> pd.DataFrame:
     """The one layout in which every pricer answers."""
-    volatility, root = invert(chain, price), np.sqrt(chain.years)
+    volatility = invert(chain, price)
+    root = np.sqrt(chain.years)
     columns = {
         "price": price,
         "stderr": stderr,

@@ -27,7 +27,8 @@ from regimevol.pricing._screen import screen_quotes
 _STEPS = {"return_risk": 0.002, "variance": 0.002, "regime": 0.1}
 # A premium of 1 counts as an error of this size, so that one which the quotes leave open stays 0.
 _PULL = 2e-4
-_MOST_ROUNDS, _SETTLED = 40, 1e-3
+_MOST_ROUNDS = 40
+_SETTLED = 1e-3
 _BITS = 16  # after the point: on a rough surface, the search would magnify any later digits
 _INDEX_SPAN = 30 / 365
 _BATCHES = 20
@@ -90,7 +91,8 @@ def _simulation_errors(
     miss: _Miss, slopes: Floats, names: list[str], free: Flags
 ) -> dict[str, float]:
     """From the Gauss-Newton step that each batch of the paths would ask for on its own."""
-    size, batches = miss.gaps.size, miss.batches()
+    size = miss.gaps.size
+    batches = miss.batches()
     shifts = (batches - batches.mean(axis=0)).T / math.sqrt(size)
     steps = np.linalg.pinv(slopes[:, free])[:, :size] @ shifts
     left = miss.gaps @ (shifts - slopes[:size, free] @ steps)
@@ -105,7 +107,8 @@ def _simulation_errors(
 def _closest(miss_of: Callable[[Premium], _Miss], names: list[str], used: int) -> CalibratedPremium:
     """By least squares, from no premium."""
     low, high = np.array([[_working(name, end) for end in LIMITS[name]] for name in names]).T
-    steps, known = np.diag([_STEPS[name] for name in names]), dict[bytes, Floats]()
+    steps = np.diag([_STEPS[name] for name in names])
+    known = dict[bytes, Floats]()
     nearest: list[_Miss] = []  # it keeps its paths, so the errors need no new ones
 
     def residuals(point: Floats) -> Floats:
@@ -255,7 +258,8 @@ def calibrate_premium(
     >>> round(found.variance, 1)
     0.3
     """
-    year, names = year_of(fit, days_a_year), _names(fit, premia)
+    year = year_of(fit, days_a_year)
+    names = _names(fit, premia)
     # None would give new draws at every step.
     seed = int(np.random.default_rng().integers(2**62)) if seed is None else seed
     simulation = simulation_of(fit, seed, pairs, percent, simple, None, year)
@@ -268,7 +272,8 @@ def calibrate_premium(
     if spot is None or rate is None:
         raise ValueError("quotes need that day's spot and rate.")
     table = screen_quotes(quotes, spot, rate, dividend_yield=dividend_yield, days_a_year=year)
-    used, counts = table[table["set_aside"] == ""], table["set_aside"].value_counts()
+    used = table[table["set_aside"] == ""]
+    counts = table["set_aside"].value_counts()
     reasons = ", ".join(f"{count:,} {why}" for why, count in counts.items() if why)
     account = f" Set aside of {len(table):,} quotes: {reasons}." * bool(reasons)
     if len(used) < len(names):
@@ -277,7 +282,8 @@ def calibrate_premium(
         )
     _check_date(fit, table)
     terms = used["strike"], used["days"], rate, used["kind"], used["dividend_yield"]
-    chain, market = make_chain(spot, *terms, year), used["implied_volatility"].to_numpy()
+    chain = make_chain(spot, *terms, year)
+    market = used["implied_volatility"].to_numpy()
 
     def miss_of(premium: Premium) -> _Miss:
         return _miss_of_quotes(replace(simulation, tilt=tilt_of(fit, premium)), chain, market)

@@ -95,7 +95,8 @@ def make_chain(
     dividend_yield: ArrayLike,
     days_a_year: float,
 ) -> Chain:
-    kinds, periods = np.array(kind, dtype=object, ndmin=1), positive("days", days)
+    kinds = np.array(kind, dtype=object, ndmin=1)
+    periods = positive("days", days)
     for one in dict.fromkeys(kinds.flat):
         check_choice("kind", one, ("call", "put"))
     if (periods % 1).any():

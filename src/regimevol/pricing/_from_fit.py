@@ -74,7 +74,8 @@ def simulation_of(
 
 def exact_prices(simulation: Simulation, chain: Chain) -> pd.DataFrame | None:
     """None unless the model has them."""
-    own, tilt = simulation.dynamics, simulation.tilt
+    own = simulation.dynamics
+    tilt = simulation.tilt
     if simulation.simple or not isinstance(own, SwitchingDynamics):
         return None
     if own.spec.recursive or own.spec.dist != "normal":

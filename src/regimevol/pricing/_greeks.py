@@ -27,7 +27,8 @@ def _reach(ends: Floats) -> float:
 
 def gammas(growth: Floats, chain: Chain) -> Floats:
     """From the density at the strike: the share of the paths that end close to it."""
-    gamma, strike = np.empty(chain.days.size), chain.cash / chain.asset
+    gamma = np.empty(chain.days.size)
+    strike = chain.cash / chain.asset
     for at, ends in by_expiry(growth, chain):
         # Richardson's step between two widths cancels the error from the density's curvature.
         narrow, wide = (
@@ -40,8 +41,10 @@ def gammas(growth: Floats, chain: Chain) -> Floats:
 
 def _over_pairs(table: pd.DataFrame, growth: Floats, chain: Chain, martingale: bool) -> Floats:
     """Delta and gamma are means over the pairs, so their errors follow from the pairs' spread."""
-    pairs, strike = growth.shape[-1], chain.cash / chain.asset
-    terms, sds = np.empty((len(TERMS), pairs)), np.empty((2, chain.days.size))
+    pairs = growth.shape[-1]
+    strike = chain.cash / chain.asset
+    terms = np.empty((len(TERMS), pairs))
+    sds = np.empty((2, chain.days.size))
     # Rescaling the paths moves delta as a change in the spot moves the value that is held.
     slopes = chain.spot * (table["delta"] + chain.spot * table["gamma"]).to_numpy()
     for (at, ends), own in zip(by_expiry(growth, chain), growth, strict=True):

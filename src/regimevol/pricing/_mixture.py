@@ -43,9 +43,11 @@ def mix(chain: Chain, variances: Floats, transition: Floats, first: Floats) -> p
     typical = float(first @ variances)
     price, delta = price_and_delta(chain, sd := np.sqrt(typical * chain.days))
     gamma = gamma_of(chain, sd)
-    moneyness, weight = np.log(chain.asset / chain.cash), np.sqrt(chain.asset * chain.cash) / np.pi
+    moneyness = np.log(chain.asset / chain.cash)
+    weight = np.sqrt(chain.asset * chain.cash) / np.pi
     for days in np.unique(chain.days).tolist():
-        at, widest = chain.days == days, math.sqrt(days * variances.max())
+        at = chain.days == days
+        widest = math.sqrt(days * variances.max())
         # The step keeps the density's periodic copies apart, and the range covers its finest part.
         step = 2 * np.pi / (np.abs(moneyness[at]).max() + _REACH * widest + widest**2)
         nodes = int(_REACH / math.sqrt(days * variances.min()) / step) + 2
@@ -53,13 +55,15 @@ def mix(chain: Chain, variances: Floats, transition: Floats, first: Floats) -> p
             raise ValueError("One regime has next to no variance, so the mixture is not computed.")
         for start in range(0, nodes, _BLOCK):
             u = step * np.arange(start, min(start + _BLOCK, nodes))
-            s, angle = (u**2 + 0.25) / 2, np.outer(moneyness[at], u)
+            s = (u**2 + 0.25) / 2
+            angle = np.outer(moneyness[at], u)
             gap = np.exp(-s * typical * days) - _laplace(s, variances, transition, first, days)
             g = np.where(u == 0, 0.5, 1.0) * step * gap / (2 * s)
             price[at] += weight[at] * (np.cos(angle) @ g)
             delta[at] += weight[at] * ((np.cos(angle) / 2 - u * np.sin(angle)) @ g) / chain.spot
             gamma[at] -= weight[at] * (np.cos(angle) @ (2 * s * g)) / chain.spot**2
-    price, gamma = np.maximum(price, chain.lowest), np.maximum(gamma, 0.0)
+    price = np.maximum(price, chain.lowest)
+    gamma = np.maximum(gamma, 0.0)
     return price_table(chain, price, np.zeros(price.size), delta, gamma)
 
 

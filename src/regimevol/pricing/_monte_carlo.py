@@ -55,13 +55,16 @@ class _Estimate(NamedTuple):
 def _estimates(
     simulation: Simulation, growth: Growth, chain: Chain, control: str, martingale: bool
 ) -> Iterator[_Estimate]:
-    pairs, terms = simulation.pairs, np.empty((len(TERMS), simulation.pairs))
+    pairs = simulation.pairs
+    terms = np.empty((len(TERMS), simulation.pairs))
     exact = price_and_delta(chain, simulation.control_sd * np.sqrt(chain.days))[0]
     model = growth.model / (growth.model.mean(axis=(1, 2), keepdims=True) if martingale else 1.0)
     for i, which in enumerate(np.unique(chain.days, return_inverse=True)[1]):
         option = chain.asset[i], chain.cash[i], chain.sign[i]
         square = pair_terms(model[which], growth.control[which], *option, terms)
-        values, held, grown = terms[PAYOFF], terms[HELD], terms[GROWTH]
+        values = terms[PAYOFF]
+        held = terms[HELD]
+        grown = terms[GROWTH]
         plain = math.sqrt(max(square - (total_of(values) / pairs) ** 2, 0.0) / (2 * pairs))
         if martingale:
             values -= total_of(held) / pairs * (grown - 1.0)
@@ -88,7 +91,8 @@ def simulate_prices(
 
 def rescaled_prices(growth: Floats, chain: Chain) -> Floats:
     """Just the prices, with the martingale correction, at next to no cost for each option."""
-    prices, strike = np.empty(chain.days.size), chain.cash / chain.asset
+    prices = np.empty(chain.days.size)
+    strike = chain.cash / chain.asset
     for at, ends in by_expiry(growth, chain):
         sums = np.append(0.0, ends.cumsum())
         paying = ends.searchsorted(strike[at] * ends.mean())
@@ -110,7 +114,8 @@ def _shares(draws: Floats) -> Floats:
 
 
 def compare_devices(simulation: Simulation, chain: Chain) -> pd.DataFrame:
-    growth, tables = simulation.growth(np.unique(chain.days), with_control=True), {}
+    growth = simulation.growth(np.unique(chain.days), with_control=True)
+    tables = {}
     expiries = np.unique(chain.days, return_inverse=True)[1]
     alone = [
         _shares(np.maximum(sign * (asset * growth.model[i] - cash), 0.0)).mean(axis=0)

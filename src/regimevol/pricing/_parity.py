@@ -62,7 +62,8 @@ def implied_rate(
 
     chain = make_chain(1.0, strikes, days, 0.0, kind, 0.0, days_a_year)
     quoted = chain.each("prices", prices)
-    rates, precisions = [], []
+    rates = []
+    precisions = []
     for expiry in np.unique(chain.days):
         levels, gaps = _calls_less_puts(chain, quoted, expiry)
         if levels.size < _FEWEST_FOR_RATE:
@@ -117,7 +118,8 @@ def implied_dividend_yield(
         indexed by strike; NaN if fewer than three strikes have both a call and a put.
     """
     chain = make_chain(spot, strikes, days, rate, kind, 0.0, days_a_year)
-    quoted, implied = chain.each("prices", prices), np.full(chain.days.size, np.nan)
+    quoted = chain.each("prices", prices)
+    implied = np.full(chain.days.size, np.nan)
     for expiry in np.unique(chain.days):
         own = chain.days == expiry
         both, gaps = _calls_less_puts(chain, quoted, expiry)

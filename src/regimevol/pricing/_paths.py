@@ -23,7 +23,8 @@ from regimevol.kernels._monte_carlo import compound
 
 # Pairs times days held at once. Small blocks stay in the processor's cache. With regimes the size
 # also fixes the order of the draws, so changing it would change what a seed gives.
-_BLOCK, _BLOCK_WITH_REGIMES = 10_000, 100_000
+_BLOCK = 10_000
+_BLOCK_WITH_REGIMES = 100_000
 
 
 class Growth(NamedTuple):
@@ -45,11 +46,13 @@ class Simulation:
 
     def growth(self, expiries: Integers, with_control: bool) -> Growth:
         """A control that is not asked for stays at 1."""
-        steps, rng = int(expiries[-1]), np.random.default_rng(self.seed)
+        steps = int(expiries[-1])
+        rng = np.random.default_rng(self.seed)
         check_simulation(self.pairs, steps)
         in_logs = not self.simple and all(law.is_normal for law in self.dynamics.laws)
         held = _BLOCK if len(self.dynamics.laws) == 1 else _BLOCK_WITH_REGIMES
-        result, block = np.empty((2, expiries.size, 2, self.pairs)), max(held // steps, 1)
+        result = np.empty((2, expiries.size, 2, self.pairs))
+        block = max(held // steps, 1)
         for start in track(range(0, self.pairs, block), "Blocks of paths"):
             count = min(block, self.pairs - start)
             normals, shocks, sd = self.dynamics.paths(count, steps, rng, self.tilt)

@@ -296,7 +296,8 @@ class Chapter(StudyData):
         folded
             Whether the table stays closed on the page until asked for.
         """
-        shown, stem = data if shown is None else shown, f"{self._name}_{name}"
+        shown = data if shown is None else shown
+        stem = f"{self._name}_{name}"
         self._save("tables", f"{stem}.csv", _tables.to_csv(data).encode())
         self._save("tables", f"{stem}.tex", _tables.to_latex(shown, caption, note, stem).encode())
         title = self._caption("Table", name, caption)

@@ -105,7 +105,8 @@ def show_fits(fits: Fits) -> pd.DataFrame:
     present = dict.fromkeys(name for fit in fits.values() for name in fit.params.index)
     columns = {}
     for key, fit in fits.items():
-        cells, tests = {}, _tests(fit)
+        cells = {}
+        tests = _tests(fit)
         for name in present:
             role, _, suffix = name.partition("_")
             lowered = suffix.translate(_LOWERED) if isinstance(fit, RegimeFit) else suffix
@@ -113,7 +114,8 @@ def show_fits(fits: Fits) -> pd.DataFrame:
             if name in fit.unidentified:
                 cells[label] = "not identified"
             elif name in fit.params:
-                value, error = number(fit.params[name]), number(fit.stderr[name], 2)
+                value = number(fit.params[name])
+                error = number(fit.stderr[name], 2)
                 cells[label] = f"{value}{stars(tests[name])}\n({error})"
             else:
                 cells[label] = ""

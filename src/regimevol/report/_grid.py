@@ -36,7 +36,8 @@ class Grid:
 
     @classmethod
     def of(cls, shown: pd.DataFrame) -> "Grid":
-        columns, rows = _levels(shown.columns), _levels(shown.index)
+        columns = _levels(shown.columns)
+        rows = _levels(shown.index)
         headers = [
             [(key[-1], len(list(run))) for key, run in groupby(c[: level + 1] for c in columns)]
             for level in range(shown.columns.nlevels)

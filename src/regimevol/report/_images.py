@@ -32,7 +32,8 @@ def _with_palette(rgba: NDArray[np.uint8]) -> Image.Image:
 def as_png(figure: Figure) -> bytes:
     """With a palette of 256 colours, which looks the same and takes two fifths of the space."""
     figure.set_dpi(_DPI)
-    canvas, file = FigureCanvasAgg(figure), io.BytesIO()
+    canvas = FigureCanvasAgg(figure)
+    file = io.BytesIO()
     canvas.draw()  # type: ignore[no-untyped-call]
     _with_palette(np.asarray(canvas.buffer_rgba())).save(file, "png", dpi=(_DPI, _DPI))  # type: ignore[no-untyped-call]
     return file.getvalue()

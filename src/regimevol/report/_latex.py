@@ -123,7 +123,8 @@ class _Body:
     def breakable(self) -> list[str]:
         """The rows' lines, with a mark wherever a stack of tabulars would start a new one."""
         styles = [_wrapped if prose else _scaled for prose in self.prose]
-        lines, filled = [], 0
+        lines = []
+        filled = 0
         for row, height in zip(self.rows, self.heights, strict=True):
             if filled and filled + height > _PIECE_LINES:
                 lines.append(r"\rvBreak")

@@ -139,7 +139,8 @@ def _check(values: pd.Series, what: str, minimum: int) -> None:
 def make_sample(
     series: StoredSeries, variable: str, frequency: str, minimum: int, as_published: bool = False
 ) -> Sample:
-    own, about = series.calendar.spacing, series.about
+    own = series.calendar.spacing
+    about = series.about
     if SPACINGS.index(own) > SPACINGS.index(frequency):
         rows = (
             f"{series.calendar.periods_a_year:g} prices a year"
@@ -154,7 +155,8 @@ def make_sample(
         prices = series.weekly
     if as_published:
         prices = series.as_published.get(frequency, prices)
-    returns, calendar = log_returns(prices), series.calendar.of_bars(prices.index)
+    returns = log_returns(prices)
+    calendar = series.calendar.of_bars(prices.index)
     if variable == "volume" and "volume" not in prices:
         raise UnsupportedError("has no volume")
     _check(returns, f"{frequency} returns", minimum)

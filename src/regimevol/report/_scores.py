@@ -35,9 +35,11 @@ class Printed(NamedTuple):
 
     @classmethod
     def of(cls, row: Row, tolerances: Mapping[str, Any]) -> "Printed":
-        kind, number = _kind(row, tolerances["kinds"]), Decimal(row["published"])
+        kind = _kind(row, tolerances["kinds"])
+        number = Decimal(row["published"])
         _, digits, exponent = number.as_tuple()
-        value, unit = float(number), 10.0 ** int(exponent)
+        value = float(number)
+        unit = 10.0 ** int(exponent)
         allowed = max(unit, kind.get("absolute", 0), kind.get("relative", 0) * abs(value))
         return cls(value, "".join(map(str, digits)), unit, allowed)
 

@@ -238,7 +238,9 @@ class Summary(Chapter):
         cases = [bool(case) for case in holds]
         if not cases:
             raise _LacksResultError(self._claim["source"])
-        count, supported, claim = len(cases), sum(cases), self._claim
+        count = len(cases)
+        supported = sum(cases)
+        claim = self._claim
         against = count - supported if fails is None else int(sum(fails))
         outcomes = {
             "stands": supported >= 0.9 * count,
@@ -246,7 +248,8 @@ class Summary(Chapter):
             "does not stand": 2 * against >= count,
         }
         outcome = next((word for word, met in outcomes.items() if met), _UNDECIDED)
-        verdict, link = f"{outcome} {data}".strip(), self.link(claim["source"])
+        verdict = f"{outcome} {data}".strip()
+        link = self.link(claim["source"])
         self._claims.append(
             {**claim, "as_published": published, "as_corrected": corrected}
             | {"verdict": outcome, "data": data}

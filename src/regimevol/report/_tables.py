@@ -57,11 +57,9 @@ def wide(
         return pd.MultiIndex.from_frame(labels.iloc[np.lexsort(ranks[::-1])])
 
     keys = zip(*(data[name] for name in (*rows, *columns)), strict=True)
-    lookup, down, across = (
-        dict(zip(keys, cells, strict=True)),
-        grouped(list(rows)),
-        grouped(columns),
-    )
+    lookup = dict(zip(keys, cells, strict=True))
+    down = grouped(list(rows))
+    across = grouped(columns)
     body = [[lookup.get((*row, *column), "") for column in across] for row in down]
     return pd.DataFrame(body, down.set_names(list(rows.values())), across)
 
@@ -117,7 +115,9 @@ def to_html(shown: pd.DataFrame) -> str:
         main, _, aside = escape(text).partition("\n")
         return f"<td>{main}<br><small>{aside}</small></td>" if aside else f"<td>{main}</td>"
 
-    grid, head, body = Grid.of(shown), [], []
+    grid = Grid.of(shown)
+    head = []
+    body = []
     prose = [any(len(row[j]) > PROSE for row in grid.cells) for j in range(shown.shape[1])]
     for level, header in enumerate(grid.headers):
         kind = "col" if level == len(grid.headers) - 1 else "colgroup"

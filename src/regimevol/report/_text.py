@@ -180,7 +180,8 @@ def tally(holds: pd.Series, noun: str, names: pd.Series | None = None) -> str:
     str
         A phrase such as "2 of the 3 fits" or "both fits".
     """
-    count, total = int(holds.sum()), len(holds)
+    count = int(holds.sum())
+    total = len(holds)
     one = {"series": "series", "indices": "index"}.get(noun, noun.removesuffix("s"))
     if total <= 1:
         return f"{'the one' if count else 'no'} {one}"

@@ -36,7 +36,9 @@ def without_duplicates(
     if len(conflicts) and keep == "error":
         column = "close" if kinds["close"][conflicts[0]] > 1 else "volume"
         rivals = repeated.loc[[conflicts[0]]].dropna(subset=column).drop_duplicates(column)
-        one, other, what = rivals.iloc[0], rivals.iloc[1], noun if column == "close" else column
+        one = rivals.iloc[0]
+        other = rivals.iloc[1]
+        what = noun if column == "close" else column
         advice = remedy("duplicates", "first", "last")
         if _are_other_series(repeated["close"]):
             advice = (

@@ -19,7 +19,8 @@ def days_to_run(
     week: str | None,
     account: Account,
 ) -> pd.Series:
-    days, counted = quotes["trading_days"].copy(), quotes[quotes["trading_days"].isna()]
+    days = quotes["trading_days"].copy()
+    counted = quotes[quotes["trading_days"].isna()]
     if len(counted):
         if calendar is None or week is not None:
             # Without closes, the quotes' own dates and symbols are all that shows the week.
@@ -39,7 +40,8 @@ def _without_repeats(quotes: pd.DataFrame, keep: str, account: Account) -> pd.Da
     repeats = quotes.duplicated(_TERMS, keep="last" if keep == "last" else "first")
     if not repeats.any():
         return quotes
-    row, roots = quotes[repeats].iloc[0], sorted(quotes["root"].dropna().unique())
+    row = quotes[repeats].iloc[0]
+    roots = sorted(quotes["root"].dropna().unique())
     if keep == "error":
         advice = (
             remedy("symbol", *roots) if len(roots) > 1 else remedy("duplicates", "first", "last")

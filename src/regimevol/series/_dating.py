@@ -8,7 +8,9 @@ import pandas as pd
 from regimevol._types import Flags
 
 _FEWEST = 15  # dates
-_FRIDAY, _SATURDAY, _SUNDAY = 4, 5, 6
+_FRIDAY = 4
+_SATURDAY = 5
+_SUNDAY = 6
 _WEEKENDS = ((_SATURDAY, _SUNDAY), (_FRIDAY, _SATURDAY), (_SUNDAY,), (_SATURDAY,), (_FRIDAY,))
 _FILLED = 0.2  # of a usual move, within which a made-up close is given by its neighbours
 

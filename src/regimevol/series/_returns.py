@@ -136,7 +136,8 @@ def resample_prices(
     index = pd.DatetimeIndex(prices.index)
     _check_order(prices.set_axis(index))
     if rule in _PERIODS:
-        period, days = _PERIODS[rule], pd.Series(index.normalize())
+        period = _PERIODS[rule]
+        days = pd.Series(index.normalize())
         if rule == "weekly":
             period += DAY_NAMES[infer_calendar(index, trading_week).week_end][:3].upper()
         periods = index.tz_localize(None).to_period(period)

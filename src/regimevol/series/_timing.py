@@ -8,7 +8,8 @@ import pandas as pd
 from regimevol._calendar import DAYS_A_YEAR, WEEKDAYS, Week, infer_calendar
 from regimevol._errors import DataError
 
-_BREAK, _BREAK_STEPS = pd.Timedelta(minutes=30), 3
+_BREAK = pd.Timedelta(minutes=30)
+_BREAK_STEPS = 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,7 +91,8 @@ def infer_timing(
     own_year = days_a_year != DAYS_A_YEAR and periods_a_year is None
     if own_year and calendar.has_days and len(calendar.week) < 7:
         periods = days_a_year * calendar.bars_a_day
-    gaps, days = pd.Series(index[1:] - index[:-1], index[1:]), index.normalize()
+    gaps = pd.Series(index[1:] - index[:-1], index[1:])
+    days = index.normalize()
     step = pd.Timedelta(gaps.median())
     after_break = (gaps > max(_BREAK, _BREAK_STEPS * step)) & (calendar.spacing == "intraday")
     return Timing(

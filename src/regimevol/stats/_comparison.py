@@ -43,7 +43,8 @@ def compare_errors(
         percentile bootstrap interval, the two-sided `pvalue` and the number of `groups`.
     """
     check_count("replications", replications)
-    one, other = as_floats(first), as_floats(second)
+    one = as_floats(first)
+    other = as_floats(second)
     codes, names = pd.factorize(np.asarray(groups))
     if not one.shape == other.shape == codes.shape or not codes.size:
         raise DataError("first, second and groups must each have one value for every case.")
@@ -56,9 +57,12 @@ def compare_errors(
         cases = np.sum(np.atleast_1d(counts), axis)
         return np.asarray(np.sqrt(a.sum(axis) / cases) - np.sqrt(b.sum(axis) / cases))
 
-    low, high, pvalue = np.nan, np.nan, 1.0
+    low = np.nan
+    high = np.nan
+    pvalue = 1.0
     if len(names) > 1:
-        rng, batch = np.random.default_rng(seed), max(1_000_000 // len(names), 1)
+        rng = np.random.default_rng(seed)
+        batch = max(1_000_000 // len(names), 1)
         low, high = stats.bootstrap(
             (*sums, sizes),
             gap,

@@ -56,7 +56,8 @@ def score_detectors(
     """
     check_count("steps", steps, lowest=2)
     check_count("paths", paths)
-    multiple, limits = normal_multiple(false_alarm, steps), dt ** np.array(powers, dtype=float)
+    multiple = normal_multiple(false_alarm, steps)
+    limits = dt ** np.array(powers, dtype=float)
 
     def score(model: JumpDiffusion, rng: np.random.Generator) -> Floats:
         own = model._steps(dt)

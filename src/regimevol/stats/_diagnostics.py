@@ -129,7 +129,8 @@ def corrected_ljung_box(series: pd.Series, lags: int = 10) -> pd.Series:
     """
     check_count("lags", lags)
     values = _values(series, 3 * lags + 10)
-    z, n = stats.zscore(values), values.size
+    z = stats.zscore(values)
+    n = values.size
     inflation = 1 + acovf(z**2, nlag=lags)[1:]
     terms = acovf(z, nlag=lags)[1:] ** 2 / (inflation * (n - np.arange(1, lags + 1)))
     statistic = n * (n + 2) * terms.sum() if (inflation > 0).all() else np.nan

@@ -18,7 +18,8 @@ def _paired(first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats]:
     dated = isinstance(first, pd.Series) and isinstance(second, pd.Series)
     if dated and not first.index.equals(second.index):  # type: ignore[union-attr]
         raise DataError("The two series have different rows. Keep only those that both have.")
-    one, other = np.atleast_1d(as_floats(first)), np.atleast_1d(as_floats(second))
+    one = np.atleast_1d(as_floats(first))
+    other = np.atleast_1d(as_floats(second))
     if one.shape != other.shape:
         raise DataError(f"The shapes {one.shape} and {other.shape} must be the same.")
     if not np.isfinite([one, other]).all():
@@ -58,7 +59,8 @@ def forecast_loss(realised: ArrayLike, forecast: ArrayLike, loss: str = "qlike")
     check_choice("loss", loss, ("mse", "qlike"))
     seen, expected = _paired(realised, forecast)
     if seen.ndim == 1:
-        seen, expected = seen[:, None, None], expected[:, None, None]
+        seen = seen[:, None, None]
+        expected = expected[:, None, None]
     if seen.ndim != 3 or seen.shape[1] != seen.shape[2]:
         raise DataError(f"Pass one number or one square matrix a period; got shape {seen.shape}.")
     if loss == "mse":

@@ -31,11 +31,14 @@ def time_of_day_factors(returns: pd.Series) -> pd.Series:
     if not isinstance(index, pd.DatetimeIndex):
         raise DataError("returns must be a Series with the time of each return as its index.")
     _, slots, counts = np.unique(index - index.normalize(), return_inverse=True, return_counts=True)
-    pool_of, pool, held = np.empty(counts.size, np.int64), 0, 0
+    pool_of = np.empty(counts.size, np.int64)
+    pool = 0
+    held = 0
     for slot, count in enumerate(counts):
         pool_of[slot], held = pool, held + count
         if held >= _FEWEST:
-            pool, held = pool + 1, 0
+            pool = pool + 1
+            held = 0
     pools = np.minimum(pool_of, max(pool - 1, 0))[slots]
 
     sizes = pd.Series(np.abs(values - np.median(values)))

@@ -76,7 +76,8 @@ def regime_test(
     """
     check_count("replications", replications)
     check_count("The model's regimes", model.regimes, lowest=2)
-    smaller, rng = _one_fewer(model), np.random.default_rng(seed)
+    smaller = _one_fewer(model)
+    rng = np.random.default_rng(seed)
     null = smaller.fit(returns)
     if not null.converged:
         raise DataError(f"The model with one regime fewer cannot be simulated. {null.message}")

@@ -169,12 +169,14 @@ def _counts_below(
     observed: Durations, model: JumpDiffusion, surrogates: int, rng: np.random.Generator
 ) -> Floats:
     """How many surrogates are at or below each statistic: as drawn, and then in each resample."""
-    own, drawn = observed._moments, np.zeros(len(_PATTERNS), np.int64)
+    own = observed._moments
+    drawn = np.zeros(len(_PATTERNS), np.int64)
     for done in range(0, surrogates, _BATCH):
         below = _simulate(observed, model, min(_BATCH, surrogates - done), rng) <= own
         drawn += np.bincount(below.reshape(len(below), -1) @ _CODES, minlength=drawn.size)
     # Only a surrogate's pattern matters, so the counts of those can be resampled in its place.
-    counts, patterns = drawn[drawn > 0], _PATTERNS[drawn > 0]
+    counts = drawn[drawn > 0]
+    patterns = _PATTERNS[drawn > 0]
     again = (  # in tenths, so that more patterns take no more memory
         rng.multinomial(surrogates, counts / surrogates, _RESAMPLES // 10) @ patterns
         for _ in range(10)
@@ -221,7 +223,8 @@ def search_ternary(
     check_count("surrogates", surrogates)
     if not len(epsilons) or min(holdings, default=0) < 1:
         raise ValueError("The grid needs an epsilon, and holdings of one period or more.")
-    asymmetry, averages = observed.asymmetry, (observed.drift.mean(), observed.volatility.mean())
+    asymmetry = observed.asymmetry
+    averages = (observed.drift.mean(), observed.volatility.mean())
 
     def model_at(epsilon: float, holding: float) -> JumpDiffusion:
         return JumpDiffusion.ternary(
@@ -242,11 +245,13 @@ def search_ternary(
 
     found = map_seeded(alphas_at, list(grid.values()), "Ternary models", seed, threads)
     alphas = np.stack(found, axis=1)  # by resample, point, side and r
-    worse, better = alphas[..., -1].min(axis=-1), alphas[..., -1].max(axis=-1)
+    worse = alphas[..., -1].min(axis=-1)
+    better = alphas[..., -1].max(axis=-1)
     winners = np.lexsort((-worse, -better))[:, 0]
     best = list(grid)[winners[0]]
     points = pd.MultiIndex.from_tuples(grid, names=["epsilon", "holding"])
-    columns, flat = pd.MultiIndex.from_product([SIDES, _ALPHAS]), (len(grid), -1)
+    columns = pd.MultiIndex.from_product([SIDES, _ALPHAS])
+    flat = (len(grid), -1)
     errors = alphas[1:].std(axis=0, ddof=1).clip(min=1 / surrogates)
     wins = np.bincount(winners[1:], minlength=len(grid)) / _RESAMPLES
     return TernarySearch(

@@ -32,7 +32,8 @@ def build(
     """The prices at each frequency that the `steps` change, and those steps in words."""
     if calendar.spacing != "daily":
         raise DataError(f"Config, at `{key}`: `as_published` needs daily prices.")
-    found, words = {}, []
+    found = {}
+    words = []
     if span := steps.get("fill_holidays"):
         found["daily"] = _filled(prices, calendar, span)
         words.append(

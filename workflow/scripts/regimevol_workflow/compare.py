@@ -16,7 +16,8 @@ _ERRORS = {
     "error": ("log_evidence",),
     "stderr": ("price",),
 }
-_MOST_LABELS, _LONGEST_CELL = 5, 60
+_MOST_LABELS = 5
+_LONGEST_CELL = 60
 
 
 def _stated_error(old: pd.DataFrame, column: str) -> Floats | float:
@@ -26,7 +27,8 @@ def _stated_error(old: pd.DataFrame, column: str) -> Floats | float:
 
 
 def _differs(old: pd.DataFrame, new: pd.DataFrame, column: str) -> Flags:
-    one, other = old[column], new[column]
+    one = old[column]
+    other = new[column]
     if not all(own.dtype.kind in "fi" for own in (one, other)):
         return np.asarray(one.astype(str).fillna("") != other.astype(str).fillna(""))
     measured = _ERRORS.get(column, [column.removesuffix("_error")] * column.endswith("_error"))

@@ -56,8 +56,10 @@ def _user_config(path: str | None) -> dict[str, Any]:
 
 def _unmatched(path: str | None, config: dict[str, Any], files: Sequence[str]) -> list[str]:
     """One config may serve many files, so spare names matter only if a file has none."""
-    names, stems = config.get("files", {}), [file_stem(Path(name)) for name in files]
-    spare, lacking = [n for n in names if n not in stems], [n for n in stems if n not in names]
+    names = config.get("files", {})
+    stems = [file_stem(Path(name)) for name in files]
+    spare = [n for n in names if n not in stems]
+    lacking = [n for n in stems if n not in names]
     text = (
         f"{path}: has options for {listing(spare)}, but none for {listing(lacking)}. "
         "A file goes by its name without folder or ending."

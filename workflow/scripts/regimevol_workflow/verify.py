@@ -56,9 +56,12 @@ def judge(
     narrowed: Iterable[str] = (),
 ) -> Verdict:
     """`lacking` chapters were built without some optional series, and `narrowed` ones on others."""
-    verdict, partial, others = Verdict([], {}, []), tuple(lacking), tuple(narrowed)
+    verdict = Verdict([], {}, [])
+    partial = tuple(lacking)
+    others = tuple(narrowed)
     for name, content in saved.items():
-        old, path = _read(content), rebuilt / name
+        old = _read(content)
+        path = rebuilt / name
         new = _read(path.read_bytes()) if path.is_file() else None
         smaller = path.name.startswith(partial) and (new is None or old.shape != new.shape)
         if smaller or path.name.startswith(others):
@@ -103,7 +106,8 @@ def _changes(study: str) -> tuple[list[str], list[str]]:
 
 
 def verify(study: str, cores: str, data_dir: str | None) -> bool:
-    saved, root = saved_tables(Path("results", study)), FOLDER.absolute()
+    saved = saved_tables(Path("results", study))
+    root = FOLDER.absolute()
     if not saved:
         raise DataError(f"results/{study} has no saved tables to compare with.")
     usual = yaml.safe_load(Path("config/config.yaml").read_bytes())["data_dir"]

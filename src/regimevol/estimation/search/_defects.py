@@ -11,7 +11,8 @@ _MANY_ZEROS = 0.05
 _SPIKE_SD = 0.05  # as a share of the median move
 # At regular EGARCH peaks the sensitivity is under about 60. Far above, the likelihood is so jagged
 # that the end of a search depends on rounding.
-_UNSTABLE, _ALWAYS_UNSTABLE = 100.0, 1e4
+_UNSTABLE = 100.0
+_ALWAYS_UNSTABLE = 1e4
 _NARROW, _PERIODS_IF_NARROW = 0.25, 20  # such a regime needs more periods for each parameter
 
 

@@ -79,7 +79,8 @@ class _Ends:
     def reject(self, end: End) -> None:
         """With the other ends on its ridge. Sorted parameters ignore the regimes' order."""
         for own in self.every:
-            gap, apart = abs(own.value - end.value), np.sort(own.theta) - np.sort(end.theta)
+            gap = abs(own.value - end.value)
+            apart = np.sort(own.theta) - np.sort(end.theta)
             if gap < 0.02 or (gap < _OVERTAKING and np.abs(apart).max() < 0.05):
                 self.verdicts[own.value] = False
 
@@ -106,9 +107,12 @@ class _Exploration:
     def __init__(
         self, slopes: Slopes, starts: Iterator[Floats], constraints: Constraints, ends: _Ends
     ) -> None:
-        self._slopes, self._starts = slopes, starts
-        self._constraints, self._ends = constraints, ends
-        self.started, size = 0, constraints.rows.shape[1]
+        self._slopes = slopes
+        self._starts = starts
+        self._constraints = constraints
+        self._ends = ends
+        self.started = 0
+        size = constraints.rows.shape[1]
         trial, theta, gradient, step = np.zeros((4, WIDTH, size))
         books = np.zeros((WIDTH, size, size)), np.zeros((WIDTH, 3)), np.zeros((WIDTH, 4), np.int64)
         self._climbs = Climbs(trial, theta, gradient, step, *books)
@@ -116,7 +120,8 @@ class _Exploration:
 
     def _refill(self, effort: Effort, record: float) -> bool:
         """False if the search is over, but for the climbs under way."""
-        climbs, recurrences = self._climbs, np.sum(np.abs(self._ends.gaps(record)) < SAME_VALUE)
+        climbs = self._climbs
+        recurrences = np.sum(np.abs(self._ends.gaps(record)) < SAME_VALUE)
         room = (effort.most - self.started) * bool(recurrences < effort.recurrences)
         for c in np.flatnonzero(climbs.counts[:, PHASE] == IDLE)[:room]:
             climbs.trial[c] = self._constraints.nearest(shortened(next(self._starts)))
@@ -132,7 +137,9 @@ class _Exploration:
         self._ends.add(End(value, self._constraints.snapped(theta)))
 
     def run(self, effort: Effort) -> None:
-        climbs, phases, limits = self._climbs, self._climbs.counts[:, PHASE], self._constraints
+        climbs = self._climbs
+        phases = self._climbs.counts[:, PHASE]
+        limits = self._constraints
         while True:
             going = self._refill(effort, record := self._ends.record)
             if not (active := np.flatnonzero(phases)).size:

@@ -85,7 +85,8 @@ class _Climber:
     def advance(self, tolerance: float, record: float = -np.inf, hopeless: float = 0.0) -> None:
         """The further the climber is below the `record`, the sooner it stops."""
         for point, promised, curvature in self._steps:
-            self.point, self.curvature = point, curvature
+            self.point = point
+            self.curvature = curvature
             if promised < max(tolerance, hopeless * max(record - point.value, 0.0)):
                 break
 

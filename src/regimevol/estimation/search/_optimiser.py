@@ -20,9 +20,12 @@ from regimevol._types import Flags, Floats
 from regimevol.kernels._steps import promise, steering, steering_curvature, updated_curvature
 
 # Once a step promises less log-likelihood than the tolerance, only a few whole ones follow.
-TOLERANCE, _EXACT, _LAST_STEPS = 1e-6, 2e-11, 6
+TOLERANCE = 1e-6
+_EXACT = 2e-11
+_LAST_STEPS = 6
 FAR = 20.0  # a step that promises more than this is too far out for BFGS to learn from
-_HELD_WITHIN, ON_LIMIT = 1e-10, 1e-9
+_HELD_WITHIN = 1e-10
+ON_LIMIT = 1e-9
 _MAX_STEPS = 300
 _MAX_RESTARTS = 3
 
@@ -108,13 +111,16 @@ class Constraints:
 
     def nearest(self, theta: Floats) -> Floats:
         """A starting value moved onto the equalities, and a little inside the other limits."""
-        for room in (0.01, 0.0) if self.held else ():
-            inside = room * ((self.rows != 0).sum(axis=1) > 1)  # such as a persistence of 1
-            inside[-2 * self.held :] = 0.0
-            tighter = replace(self, limits=self.limits + inside)
-            step = best_step(Point(theta, 0.0, np.zeros(theta.size)), np.eye(theta.size), tighter)
-            if step is not None:
-                return theta + step
+        if self.held:
+            for room in (0.01, 0.0):
+                inside = room * ((self.rows != 0).sum(axis=1) > 1)  # such as a persistence of 1
+                inside[-2 * self.held :] = 0.0
+                tighter = replace(self, limits=self.limits + inside)
+                step = best_step(
+                    Point(theta, 0.0, np.zeros(theta.size)), np.eye(theta.size), tighter
+                )
+                if step is not None:
+                    return theta + step
         if self.held:
             raise ValueError("The fixed values leave the other parameters no room in their range.")
         return theta
@@ -159,7 +165,8 @@ def outer_product(likelihood: Likelihood, theta: Floats) -> Floats:
 
 def best_step(point: Point, curvature: Floats, constraints: Constraints) -> Floats | None:
     """The feasible step that maximises the quadratic model; None if that is not concave."""
-    step, limits = np.empty(point.theta.size), (constraints.rows, constraints.limits)
+    step = np.empty(point.theta.size)
+    limits = (constraints.rows, constraints.limits)
     slope = promise(curvature, steering(point.gradient), point.theta, *limits, step)
     return step if slope < math.inf else None
 
@@ -193,8 +200,12 @@ def ascent(
     def afresh(at: Point) -> Floats:
         return steering_curvature(outer_product(likelihood, at.theta))
 
-    curvature, gradient = afresh(point) if known is None else known, steering(point.gradient)
-    restarts, spare, fresh, step = 0, _LAST_STEPS, known is None, np.empty(gradient.size)
+    curvature = afresh(point) if known is None else known
+    gradient = steering(point.gradient)
+    restarts = 0
+    spare = _LAST_STEPS
+    fresh = known is None
+    step = np.empty(gradient.size)
     for _ in range(_MAX_STEPS):
         slope = promise(
             curvature, gradient, point.theta, constraints.rows, constraints.limits, step
@@ -208,9 +219,12 @@ def ascent(
         if higher is None:
             if fresh or restarts == _MAX_RESTARTS or promised < TOLERANCE:
                 break
-            curvature, fresh, restarts = afresh(point), True, restarts + 1
+            curvature = afresh(point)
+            fresh = True
+            restarts = restarts + 1
             continue
-        before, gradient = gradient, steering(higher.gradient)
+        before = gradient
+        gradient = steering(higher.gradient)
         fresh = promised > far and higher.value - point.value > 0.1 * promised
         if fresh:
             curvature = afresh(higher)

@@ -20,7 +20,8 @@ from regimevol.kernels._steps import sandwich, steering_curvature
 REMAINING_GAIN = 0.005  # log-likelihood that a converged fit may leave: a tenth of an error
 _ROUNDS = 3
 # Gains in log-likelihood. On a bent ridge, one of 1e-6 can move a standard error by 1%.
-_SAME_CURVATURE, _POLISHED = 2e-10, 1e-12
+_SAME_CURVATURE = 2e-10
+_POLISHED = 1e-12
 _VAGUE = 3.0  # a standard error, in units of the parameter's size or of 1
 STILL_RISING = "the likelihood was still rising when the search ended"
 
@@ -61,8 +62,9 @@ class Estimate:
             pinned = (both.diagonal(axis1=1, axis2=2) < 0.0).any(axis=0)
             if pinned.any():
                 both[:, pinned], both[:, :, pinned] = np.nan, np.nan
-        for j in () if self.failure else self.vague:
-            both[:, j], both[:, :, j], both[:, j, j] = np.nan, np.nan, np.inf
+        if not self.failure:
+            for j in self.vague:
+                both[:, j], both[:, :, j], both[:, j, j] = np.nan, np.nan, np.inf
         return both
 
 
@@ -73,14 +75,17 @@ def _information(likelihood: Likelihood, point: Point, outer: Floats) -> Floats:
     sharp peak of the GED does carry information: steps of a quarter of a standard error average
     over it, where tiny ones would depend on the single residual nearest to zero.
     """
-    theta, rough = point.theta, likelihood.rough
+    theta = point.theta
+    rough = likelihood.rough
     units = np.minimum(1 / np.sqrt(outer.diagonal()), 0.04 * np.maximum(np.abs(theta), 1.0))
     information = np.full_like(outer, np.nan)
     for j, unit in enumerate(np.diag(units)):
         # A rough step may reach a wall, such as a variance of zero; a shorter one is then tried.
         for length in (0.25, 0.05, 0.01, 0.002) if rough[j] else (1e-5,):
             up, ahead = likelihood.value_and_gradient(theta + length * unit, True)
-            down, behind, span = point.value, point.gradient, length * unit[j]
+            down = point.value
+            behind = point.gradient
+            span = length * unit[j]
             if rough[j]:
                 down, behind = likelihood.value_and_gradient(theta - length * unit, True)
                 span *= 2
@@ -168,9 +173,11 @@ def _concluded(
     theta: Floats, value: float, information: Floats, outer: Floats, constraints: Constraints
 ) -> Estimate:
     """A maximum, from minus the Hessian and the outer product of the scores there."""
-    rows, names = constraints.rows[:0], tuple[str, ...]()
+    rows = constraints.rows[:0]
+    names = tuple[str, ...]()
     if min(constraints.slack(theta).tolist()) < ON_LIMIT:
-        rows, names = constraints.rows[constraints.active(theta)], constraints.active_names(theta)
+        rows = constraints.rows[constraints.active(theta)]
+        names = constraints.active_names(theta)
         theta = constraints.snapped(theta)
     both = _covariances(information, outer, rows)
     return Estimate(theta, value, None, names, both, _vague(theta, information, both, rows))
@@ -194,7 +201,8 @@ def finish(likelihood: Likelihood, point: Point, constraints: Constraints) -> Es
         likelihood.scores(point.theta)  # back from the neighbours, to this smooth piece
     active = constraints.rows[constraints.active(point.theta)]
     for again in (False, True):
-        information, before = _information(likelihood, point, outer), point
+        information = _information(likelihood, point, outer)
+        before = point
         if (both := _covariances(information, outer, active)) is not None:
             point = _polished(likelihood, point, both[0], constraints)
         if again or point.value - before.value < _SAME_CURVATURE:

@@ -17,7 +17,9 @@ _SERIALS = 1e4, 8e4  # from 1927 to 2119
 _UNIX = 1e8, 4.7e9  # seconds, from 1973 to 2119
 _UNITS = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _EARLY = 25_569  # 1970, as a serial number
-_YEAR, _MONTH, _DAY = r"(?:1[89]|2[05])\d\d", "(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
+_YEAR = r"(?:1[89]|2[05])\d\d"
+_MONTH = "(0[1-9]|1[0-2])"
+_DAY = r"(0[1-9]|[12]\d|3[01])"
 _SIXTY = r"[0-5]\d"
 # Digits packed together, and how each is spelled out.
 _PACKED = {

@@ -31,7 +31,8 @@ def _by_order(
     sheet: Sheet, first_lines: dict[str, int], order: str | None, era: str
 ) -> tuple[Days, str | None]:
     """Each distinct spelling as a day, and the order used if the spellings left that open."""
-    texts, lines = list(first_lines), list(first_lines.values())
+    texts = list(first_lines)
+    lines = list(first_lines.values())
     table = np.array([readings(text, era) for text in texts], dtype="datetime64[D]")
     unread = np.isnat(table)
     if unread.all(axis=1).any():
@@ -78,7 +79,8 @@ def _era(sheet: Sheet, first_lines: dict[str, int], order: str | None, names: Se
         return "taiwan"
     if known := vendor_of(names).era:
         return known
-    sample, read = {text: first_lines[text] for text in short[:500]}, {}
+    sample = {text: first_lines[text] for text in short[:500]}
+    read = {}
     for era in CHOICES["era"]:
         try:
             read[era] = pd.DatetimeIndex(_by_order(sheet, sample, order, era)[0])
@@ -119,9 +121,10 @@ def settle_days(
     era = options.era or _era(sheet, first_lines, options.date_order, names)
     days, order = _by_order(sheet, first_lines, options.date_order, era)
     _check_century(sheet, first_lines, days)
-    for text, line in first_lines.items() if era != "taiwan" else ():
-        if _TAIWANS_YEAR.search(text):
-            cause = f"{text!r} has a year of Taiwan's, and the others have not. "
-            raise sheet.error(line, cause + remedy("era", "taiwan"))
+    if era != "taiwan":
+        for text, line in first_lines.items():
+            if _TAIWANS_YEAR.search(text):
+                cause = f"{text!r} has a year of Taiwan's, and the others have not. "
+                raise sheet.error(line, cause + remedy("era", "taiwan"))
     era = "thailand" if _THAILANDS_YEAR.search(next(iter(first_lines))) else era
     return days, list(filter(None, [_ORDER_NAMES.get(order or ""), _ERA_NAMES.get(era)]))

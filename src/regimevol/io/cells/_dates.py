@@ -36,7 +36,9 @@ def _spelled(
     places: dict[str, int] = {}
     first_lines: dict[str, int] = {}
     clocks: dict[str, tuple[str, float | None, float]] = {}
-    positions, seconds, offsets = [], [], []
+    positions = []
+    seconds = []
+    offsets = []
     for cell, line in zip(cells, lines, strict=True):
         # Bars share their days and their times of day, so each of those is parsed only once.
         if len(cell) > 15 and cell[13] == ":" and cell[10] in " T" and cell[:10] in places:

@@ -38,7 +38,9 @@ def split_clock(text: str) -> tuple[str, float | None, float]:
     match = _CLOCK.search(text) if ":" in text and len(text) < _LONGEST else None
     if match is None:
         return text, 0.0, math.nan
-    hours, minutes, seconds = int(match[1]), int(match[2]), float(match[3] or 0)
+    hours = int(match[1])
+    minutes = int(match[2])
+    seconds = float(match[3] or 0)
     if match[4] and hours <= 12:
         hours = hours % 12 + 12 * (match[4].lower() == "p")
     ahead = 0.0 if match[5] and match[5].lower() in _UTC else math.nan

@@ -59,7 +59,8 @@ def decimal_mark(table: Table, used: Sequence[int], skipped: Collection[int]) ->
     if len(marks := set(_told(islice(others, _EVIDENCE)))) == 1:
         return marks.pop()
     # Where commas separate the cells, a decimal comma needs quotation marks and is unusual.
-    sheet, foreign = table.sheet, set(COMMA_WORDS) & set(map(loose_key, table.names or ()))
+    sheet = table.sheet
+    foreign = set(COMMA_WORDS) & set(map(loose_key, table.names or ()))
     if sheet.separator == "," and not (foreign and sheet.quoted) and len(marks) < 2:
         if "," in doubtful[1]:
             sheet.notes.append(f"{doubtful[1]!r} was read as over a thousand (or set decimal).")

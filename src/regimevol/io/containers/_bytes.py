@@ -29,7 +29,8 @@ _READ = ("text", "xlsx", "xlsb", "xls", "ods", "parquet", "stata")
 _STREAMS = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open}
 _BOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
 _NOT_DATA = re.compile(r"(?:^|/)(?:__MACOSX/|\.|readme|licen[cs]e)|\.(?:pdf|md|html?|json)$", re.I)
-_DEPTH, _CHUNK = 3, 1 << 24
+_DEPTH = 3
+_CHUNK = 1 << 24
 
 
 def _format(data: bytes) -> str:
@@ -89,7 +90,8 @@ def unpack(path: Path, name: str, member: str | None, notes: list[str]) -> tuple
                     _check_workbook(own, name)
                     kind = _BOOK_PARTS[min(parts)]
                     break
-                inner, member = _member(own, name, member), None
+                inner = _member(own, name, member)
+                member = None
                 check_limit(name, "bytes, unpacked", own.getinfo(inner).file_size)
                 data = _drain(own.open(inner), name)
                 notes.append(f"{inner!r} was read from the archive.")

@@ -43,7 +43,8 @@ class XlsxBook:
     def __init__(self, data: bytes) -> None:
         import openpyxl  # noqa: PLC0415 - most files are text
 
-        self._data, self._open = data, openpyxl.load_workbook
+        self._data = data
+        self._open = openpyxl.load_workbook
         self._size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
         self._sheets: dict[str, Any] = {}
         self._areas: dict[str, int] = {}
@@ -64,7 +65,8 @@ class XlsxBook:
         return self._areas.get(title, 0) > max(_DENSE, self._size / _LEAST_CELL)
 
     def rows(self, title: str, most: int | None) -> dict[int, list[Any]]:
-        sheet, rows = self._load(values=True)[title], {}
+        sheet = self._load(values=True)[title]
+        rows = {}
         sheet.reset_dimensions()
         with warnings.catch_warnings(action="ignore"):
             for line, row in enumerate(islice(sheet.iter_rows(values_only=True), most), 1):
@@ -104,7 +106,10 @@ def xls_formats(data: bytes, title: str) -> Formats:
 
 
 def ods_formats(data: bytes, title: str) -> Formats:
-    formats, inside, rows, column = Formats(), False, 0, 0
+    formats = Formats()
+    inside = False
+    rows = 0
+    column = 0
     with zipfile.ZipFile(io.BytesIO(data)).open("content.xml") as content:
         for event, node in ElementTree.iterparse(content, ("start", "end")):
             tag = node.tag.rpartition("}")[2]
@@ -115,7 +120,8 @@ def ods_formats(data: bytes, title: str) -> Formats:
             if tag == "table":
                 inside = own.get("name") == title
             elif inside and tag == "table-row":
-                rows, column = rows + 1, 0
+                rows = rows + 1
+                column = 0
                 if rows > _TOP:
                     break
             elif inside and tag.endswith("table-cell"):

@@ -105,7 +105,8 @@ def split_text(text: str, name: str, notes: list[str], decimal: str | None) -> S
     separator = ""
     # Excel's hint is a line of its own, which must still be counted.
     if hint := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.I):
-        text, separator = text[hint.end() :], hint[1].replace('"', "")
+        text = text[hint.end() :]
+        separator = hint[1].replace('"', "")
     sample = list(islice(io.StringIO(text[:4_000_000], newline=""), _SAMPLE))
     separator = separator or _separator(sample, decimal)
     if separator == " ":
@@ -114,7 +115,9 @@ def split_text(text: str, name: str, notes: list[str], decimal: str | None) -> S
     # A StringIO would hold four bytes for every character.
     lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    sheet, line, widest = Sheet(name, separator, [], [], notes, '"' in "".join(sample)), 1, 0
+    sheet = Sheet(name, separator, [], [], notes, '"' in "".join(sample))
+    line = 1
+    widest = 0
     try:
         for row in reader:
             if len(row) > widest:

@@ -71,7 +71,8 @@ def workbook_sheet(
             raise DataError(f"{name}: {cause}") from None
         if sheet.start is None:
             return {}
-        first, margin = sheet.start[0] + 1, [""] * sheet.start[1]
+        first = sheet.start[0] + 1
+        margin = [""] * sheet.start[1]
         rows = enumerate(sheet.to_python(nrows=most), first)
         return {line: margin + row for line, row in rows if row.count("") < len(row)}
 

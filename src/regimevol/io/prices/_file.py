@@ -44,27 +44,30 @@ def _trim(table: Table, layout: Layout) -> None:
 
 
 def _check_widths(table: Table, layout: Layout, account: Account) -> None:
-    sheet, width, short = table.sheet, len(layout.names), []
+    sheet = table.sheet
+    width = len(layout.names)
+    short = []
     # In a workbook, no cell can slip into another's column.
-    for row, line in zip(table.rows, table.lines, strict=True) if sheet.separator else ():
-        if len(row) > width and "".join(row[width:]).strip():
-            raise sheet.error(
-                line,
-                f"has {len(row)} cells where {width} are expected: {listing(row)}. A number or a "
-                f"date with {sheet.separator!r} in it must be in quotation marks.",
-            )
-        if len(row) < width:
-            short.append(line)
-            if (
-                sheet.separator == " "
-                and len(row) > len(layout.when)
-                and table.kind(len(row)) not in (TEXT, BLANK)
-            ):
+    if sheet.separator:
+        for row, line in zip(table.rows, table.lines, strict=True):
+            if len(row) > width and "".join(row[width:]).strip():
                 raise sheet.error(
                     line,
-                    f"has {len(row)} cells where {width} are expected: {listing(row)}. Between "
-                    "spaces, it is not plain which is missing. Write NA in its place.",
+                    f"has {len(row)} cells where {width} are expected: {listing(row)}. A number "
+                    f"or a date with {sheet.separator!r} in it must be in quotation marks.",
                 )
+            if len(row) < width:
+                short.append(line)
+                if (
+                    sheet.separator == " "
+                    and len(row) > len(layout.when)
+                    and table.kind(len(row)) not in (TEXT, BLANK)
+                ):
+                    raise sheet.error(
+                        line,
+                        f"has {len(row)} cells where {width} are expected: {listing(row)}. Between "
+                        "spaces, it is not plain which is missing. Write NA in its place.",
+                    )
     if short:
         account.notes.append(
             f"{sheet.name}: {len(short):,} row(s) have fewer cells than the header, first row "
@@ -102,7 +105,8 @@ def _stamps(
     table: Table, layout: Layout, options: Options, account: Account
 ) -> tuple[pd.Index, str]:
     """Each row's time, and words for where they came from. Every symbol's rows are evidence."""
-    sheet, lines = table.sheet, table.lines
+    sheet = table.sheet
+    lines = table.lines
     if not layout.when:
         counter = pd.RangeIndex(1, len(lines) + 1, name="period")
         return counter, "no dates, so the rows are counted, and taken as oldest first"

@@ -54,7 +54,8 @@ def _names(table: Table, options: Options, notes: list[str]) -> list[str]:
         names = guess_names(table, options)
         notes.append(f"There is no header; the columns were taken as {', '.join(names)}.")
         return names
-    names, keys = list(table.names), set(map(loose_key, table.names))
+    names = list(table.names)
+    keys = set(map(loose_key, table.names))
     # R and some fixed layouts leave the first column without a name, and without a place for one.
     if extent_of(record) == len(names) + 1 and names[0] and table.sheet.separator:
         dated = table.kind(0) == DATE or look_like_dates(table.column(0, SAMPLE))
@@ -134,7 +135,8 @@ def _when(table: Table, names: list[str], options: Options) -> dict[str, int]:
         when = {} if date is None else {"date": date}
     time = find_column(table, names, HEADERS["time"])
     if time is None and "date" in when:
-        days, after = table.column(when["date"], SAMPLE), when["date"] + 1
+        days = table.column(when["date"], SAMPLE)
+        after = when["date"] + 1
         hourly = parts.get("hour") == after and "minute" not in parts
         if len(set(days)) < len(days) and (hourly or table.kind(after) == CLOCK):
             return when | {"time": after}

@@ -43,9 +43,11 @@ def as_log_returns(
 ) -> Floats:
     """A % sign in the cells is `marked`, and settles the unit. One in the header must agree with
     the size of the values, as a spreadsheet keeps fractions under such a header."""
-    sheet, line = table.sheet, table.lines[0]
+    sheet = table.sheet
+    line = table.lines[0]
     form = asked.partition("-")[0] if asked else _form(header)
-    stated, periods = _says_percent(table, header), infer_calendar(stamps).periods_a_year
+    stated = _says_percent(table, header)
+    periods = infer_calendar(stamps).periods_a_year
     known = values[~np.isnan(values)]
     size = float(np.sqrt(periods * np.mean(known**2))) if known.size >= 10 else np.nan
     if form is None or not (asked or marked or stated):
@@ -60,7 +62,8 @@ def as_log_returns(
             f"only {size / 100:.2%} a year, and may be decimals. "
             + remedy("returns", form, f"{form}-percent"),
         )
-    values, unit = values / 100 if percent else values, "percent" if percent else "decimals"
+    values = values / 100 if percent else values
+    unit = "percent" if percent else "decimals"
     if form == "simple" and (values <= -1).any():
         i = int((values <= -1).argmax())
         cause = f"a simple return of {values[i]:.0%} leaves no price. It may be in percent. "

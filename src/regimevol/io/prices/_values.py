@@ -30,13 +30,14 @@ class _Numbers:
     """Reads a table's columns under one decimal mark, and accounts for its rows."""
 
     def __init__(self, table: Table, layout: Layout, options: Options, account: Account) -> None:
-        self.table, self.names, self.account = table, layout.names, account
-        used, when = list(layout.values.values()), layout.when.values()
+        self.table = table
+        self.names = layout.names
+        self.account = account
+        used = list(layout.values.values())
+        when = layout.when.values()
         self.decimal = options.decimal or decimal_mark(table, used, when)
-        self.vendor, self.codes = (
-            vendor_of(layout.names),
-            [*options.missing, *declared_codes(table)],
-        )
+        self.vendor = vendor_of(layout.names)
+        self.codes = [*options.missing, *declared_codes(table)]
 
     def count(self, rows: Flags, what: str, sentences: list[str] | None = None) -> None:
         if rows.any():
@@ -58,7 +59,8 @@ class _Numbers:
 
     def column(self, j: int, noun: str, counted: bool = True) -> Floats:
         """NaN where the value is missing, or is a code for that."""
-        table, signed = self.table, noun in ("return", "rate")
+        table = self.table
+        signed = noun in ("return", "rate")
         codes = [*self.codes, *self.vendor.missing_returns * (noun == "return")]
         given = table.column(j)
         cells, numbers = without_codes(given, codes, self.decimal)
@@ -151,11 +153,9 @@ def read_values(
     """The rows that have a value, and what that is: see `PriceFile.rows`."""
     if not table.rows:
         return pd.DataFrame({"close": [], "volume": [], "line": []}, stamps), noun
-    numbers, sheet, j = (
-        _Numbers(table, layout, options, account),
-        table.sheet,
-        layout.values["close"],
-    )
+    numbers = _Numbers(table, layout, options, account)
+    sheet = table.sheet
+    j = layout.values["close"]
     header = layout.names[j]
     marked = any("%" in cell and is_number(cell) for cell in table.column(j, 100))
     # A column that the user names holds prices unless they say otherwise, whatever it is called.

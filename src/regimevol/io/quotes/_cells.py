@@ -57,11 +57,13 @@ def _sections(table: Table) -> pd.Series:
 
 
 def _check_widths(table: Table, sides: Sequence[Side]) -> None:
-    width, needed = len(sides[0].names), max(j for side in sides for j in side.columns.values())
-    for row, line in zip(table.rows, table.lines, strict=True) if table.sheet.separator else ():
-        if "".join(row[width:]).strip() or len(row) <= needed:
-            cause = f"has {len(row)} cells where {width} are expected: {listing(row)}."
-            raise table.sheet.error(line, cause)
+    width = len(sides[0].names)
+    needed = max(j for side in sides for j in side.columns.values())
+    if table.sheet.separator:
+        for row, line in zip(table.rows, table.lines, strict=True):
+            if "".join(row[width:]).strip() or len(row) <= needed:
+                cause = f"has {len(row)} cells where {width} are expected: {listing(row)}."
+                raise table.sheet.error(line, cause)
 
 
 def _side_cells(table: Table, side: Side) -> pd.DataFrame:
@@ -164,7 +166,8 @@ def chain_cells(
     tables: Sequence[Table], options: QuoteOptions, account: Account
 ) -> tuple[pd.DataFrame, str]:
     """The quotes in file order with their `line`, and the decimal mark."""
-    sheet, chains = tables[0].sheet, [table for table in tables if is_chain(table, options)]
+    sheet = tables[0].sheet
+    chains = [table for table in tables if is_chain(table, options)]
     if not chains:
         raise sheet.error(
             tables[0].line,
@@ -172,12 +175,15 @@ def chain_cells(
             f"This has {listing(tables[0].names or tables[0].rows[0])}. "
             + remedy("strike_column", "NAME"),
         )
-    parts, notes, decimal = [], [], options.decimal
+    parts = []
+    notes = []
+    decimal = options.decimal
     if chains[0].above[-1:] < [_MOST_TITLES]:  # a few rows with numbers are no table of their own
         chains[0].above = list(range(max(chains[0].above, default=-1) + 1))
     stated = stated_terms(tables[0], last=False)
     for table in chains:
-        sections, sides = _sections(table), find_sides(table, options)
+        sections = _sections(table)
+        sides = find_sides(table, options)
         _check_widths(table, sides)
         carried = {term: value for term, value in stated.items() if term != "type"}
         stated = carried | stated_terms(table, table is tables[-1])
@@ -188,10 +194,8 @@ def chain_cells(
             untyped = "type" not in sources
             cells = _complete(table, _side_cells(table, side), sources, stated, options)
             if untyped and sections.notna().any():
-                cells["type"], sources["type"] = (
-                    sections.fillna(cells["type"]),
-                    "the rows that say so",
-                )
+                cells["type"] = sections.fillna(cells["type"])
+                sources["type"] = "the rows that say so"
             parts.append(cells)
             notes += _describe(sources, options) if side is sides[0] else []
         used = [side.columns[role] for side in sides for role in NUMBERS if role in side.columns]

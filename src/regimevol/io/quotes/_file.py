@@ -174,7 +174,8 @@ def _of_one_underlying(
     chains = [table for table in tables if table.line in set(quotes["table"])]
     starts = [chains[0].line]
     for before, table in pairwise(chains):
-        old, new = _tickers(before), _tickers(table)
+        old = _tickers(before)
+        new = _tickers(table)
         is_renamed = old and new and old.isdisjoint(new)
         ours, theirs = (quotes[quotes["table"] == each.line] for each in (table, before))
         if is_renamed or _is_other_chain(ours, theirs):

@@ -172,7 +172,8 @@ def _price_columns(table: Table, names: Sequence[str], options: QuoteOptions) ->
 
 
 def find_sides(table: Table, options: QuoteOptions) -> list[Side]:
-    contracts, sides = contract_columns(table), []
+    contracts = contract_columns(table)
+    sides = []
     asked = {key: name for key in _PRICE_OPTIONS if (name := getattr(options, key))}
     split = _split(table, names_of(table, options), list(asked.values()))
     # One side's column stands for the other's too.

@@ -30,15 +30,15 @@ def read_quote_files(
         raise DataError("No file of quotes was given.")
     if closes is not None and not isinstance(closes.index, pd.DatetimeIndex):
         raise DataError(f"{', '.join(names)}: quotes need prices that have dates.")
-    account, dates = (
-        Account(),
-        pd.DatetimeIndex([] if closes is None else closes.index).tz_localize(None),
-    )
+    account = Account()
+    dates = pd.DatetimeIndex([] if closes is None else closes.index).tz_localize(None)
     daily = None if closes is None else closes.groupby(dates.normalize()).last()
     if calendar is not None and not calendar.has_days:
-        dates, calendar = dates[:0], calendar.by_week
+        dates = dates[:0]
+        calendar = calendar.by_week
     parts = [read_chain(folder / expanduser(name), name, options, daily, account) for name in names]
-    quotes, files = pd.concat(parts, ignore_index=True), ", ".join(names)
+    quotes = pd.concat(parts, ignore_index=True)
+    files = ", ".join(names)
     with stage(files, "making the chain"):
         quotes["days"] = days_to_run(quotes, dates, calendar, options.trading_week, account)
         return make_chain(quotes, files, options.duplicates, account), account

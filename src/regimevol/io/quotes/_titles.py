@@ -18,7 +18,9 @@ _KIND = re.compile(r"\b(call|put)s?\b", re.I)
 
 def _dates(text: str) -> Iterator[tuple[str, str]]:
     """Each whole date in running text, after the words that lead up to it."""
-    words, start, i = re.sub(r"(?<=[^\W\d]):|[()|]", " ", text).split()[:200], 0, 0
+    words = re.sub(r"(?<=[^\W\d]):|[()|]", " ", text).split()[:200]
+    start = 0
+    i = 0
     while i < len(words):
         for size in (3, 1):
             date = " ".join(words[i : i + size]).strip(".,;")

@@ -119,10 +119,12 @@ def in_common_units(
     account: Account,
 ) -> pd.DataFrame:
     """Strikes and prices in the currency of the underlying, whose `closes` may be known."""
-    spot, line = quotes["underlying"], quotes["line"].iloc[0]
+    spot = quotes["underlying"]
+    line = quotes["line"].iloc[0]
     if closes is not None:
         spot = spot.fillna(quotes["quote_date"].map(closes))
-    scale, why = options.strike_scale, "`strike_scale` says"
+    scale = options.strike_scale
+    why = "`strike_scale` says"
     if scale is None:
         scale, why = _strike_scale(quotes, spot, vendor)
     if scale != 1:

@@ -17,7 +17,8 @@ from regimevol.series._settings import remedy
 _DIGIT = re.compile(r"\d")
 _MOST_TITLES = 1000  # rows above the first table
 _MOST_DOUBTS = 100_000  # rows that are looked at cell by cell
-_HEADER_REACH, _SAMPLE = 60, 40
+_HEADER_REACH = 60
+_SAMPLE = 40
 
 
 @dataclass
@@ -95,14 +96,20 @@ def _key(row: list[str]) -> int:
 
 def _runs(sheet: Sheet, start: int) -> Iterator[range]:
     """The stretches of records. Within one, a row of the same shape needs no closer look."""
-    rows, first, key, width, doubts = sheet.rows, None, 0, -1, 0
+    rows = sheet.rows
+    first = None
+    key = 0
+    width = -1
+    doubts = 0
     for i in range(start, len(rows) + 1):
         if i < len(rows):
             if len(rows[i]) == width and _DIGIT.search(rows[i][key]):
                 continue
             doubts += 1
             if doubts > _MOST_DOUBTS or _is_record(rows[i]):
-                first, key, width = i if first is None else first, _key(rows[i]), len(rows[i])
+                first = i if first is None else first
+                key = _key(rows[i])
+                width = len(rows[i])
                 if doubts > _MOST_DOUBTS:
                     yield range(first, len(rows))
                     return
@@ -112,11 +119,13 @@ def _runs(sheet: Sheet, start: int) -> Iterator[range]:
             yield range(first, last)
         elif doubts == i + 1 - start > _MOST_TITLES:
             return
-        first, width = None, -1
+        first = None
+        width = -1
 
 
 def _could_head(row: list[str], record: list[str]) -> bool:
-    kinds, keys = kinds_of(row), set(map(loose_key, row[:200]))
+    kinds = kinds_of(row)
+    keys = set(map(loose_key, row[:200]))
     if DATE in kinds or TEXT not in kinds:
         return False
     if loose_key(row[0]) in DESCRIPTIONS and kind_of(record[0]) == DATE:
@@ -128,7 +137,8 @@ def _could_head(row: list[str], record: list[str]) -> bool:
 
 def _opens_table(sheet: Sheet, gap: range, run: range, before: list[range]) -> bool:
     """Whether the rows between two runs hold a header, and not just faulty rows of one table."""
-    record, earlier = sheet.rows[run.start], sheet.rows[before[-1].stop - 1]
+    record = sheet.rows[run.start]
+    earlier = sheet.rows[before[-1].stop - 1]
     headers = [sheet.rows[i] for i in gap[-_HEADER_REACH:] if _could_head(sheet.rows[i], record)]
     key = _key(record)
     if not headers or (len(record), key) != (len(earlier), _key(earlier)):
@@ -148,7 +158,8 @@ def _opens_table(sheet: Sheet, gap: range, run: range, before: list[range]) -> b
 
 def _choose_header(table: Table, options: FileOptions) -> None:
     """The row that names most columns; or two rows, where each name is split over them."""
-    rows, record = table.sheet.rows, table.rows[len(table.rows) // 2]
+    rows = table.sheet.rows
+    record = table.rows[len(table.rows) // 2]
     near = [i for i in table.above[-_HEADER_REACH:] if _could_head(rows[i], record)]
     candidates = [(i, [cell.strip() for cell in rows[i]]) for i in near]
     for (i, upper), (k, lower) in pairwise(list(candidates)):
@@ -158,14 +169,16 @@ def _choose_header(table: Table, options: FileOptions) -> None:
 
     def merit(place: int) -> tuple[int, ...]:
         i, names = candidates[place]
-        keys, filled = list(map(loose_key, names)), len({*names} - {""})
+        keys = list(map(loose_key, names))
+        filled = len({*names} - {""})
         merged = "" in names[1 : extent_of(names)]
         covers = merged or extent_of(names) >= min(widest, extent_of(record))
         if table.sheet.separator == " ":  # where prose splits into as many cells as it has words
             covers = len(record) - len(names) in (0, 1)
         valued = any(key in VALUES and table.kind(j) != DATE for j, key in enumerate(keys))
         known = sum(key in KNOWN for key in keys)
-        asked, single = options.price_column in names, place < len(near)
+        asked = options.price_column in names
+        single = place < len(near)
         return (
             asked,
             covers,
@@ -191,7 +204,8 @@ def _has_codes(row: list[str], key: int) -> bool:
 
 def _is_aside(row: list[str], key: int, width: int, apart: bool) -> bool:
     """Whether a row at either end of the data only describes it. Any other is data, or a fault."""
-    kinds, cell = kinds_of(row), row[key] if key < len(row) else ""
+    kinds = kinds_of(row)
+    cell = row[key] if key < len(row) else ""
     if kind_of(cell) in (DATE, NUMBER):
         return False
     if _is_label(row) or NUMBER not in kinds:
@@ -205,14 +219,18 @@ def _table(
     sheet: Sheet, options: FileOptions, top: int, runs: list[range], end: int, header: int | None
 ) -> Table:
     """From the rows `top` to `end`."""
-    rows, lines, longest = sheet.rows, sheet.lines, max(runs, key=len)
+    rows = sheet.rows
+    lines = sheet.lines
+    longest = max(runs, key=len)
     table = Table(sheet, rows[longest.start : longest.stop], [], list(range(top, runs[0].start)))
     if header is None:
         _choose_header(table, options)
     else:
-        table.header, table.names = header, [cell.strip() for cell in rows[header]]
+        table.header = header
+        table.names = [cell.strip() for cell in rows[header]]
     sample = table.rows[:: len(table.rows) // 9 + 1]
-    key, width = Counter(map(_key, sample)).most_common(1)[0][0], min(map(extent_of, sample))
+    key = Counter(map(_key, sample)).most_common(1)[0][0]
+    width = min(map(extent_of, sample))
 
     def is_keyed(i: int) -> bool:
         return key < len(rows[i]) and kind_of(rows[i][key]) in (DATE, NUMBER)
@@ -230,8 +248,10 @@ def _table(
     start = next((i for i in range(start, first) if is_data(i)), first)
     after = range(last + 1, min(end, span.stop + _MOST_TITLES))
     stop = next(filter(is_data, reversed(after)), last) + 1
-    table.rows, table.lines = rows[start:stop], lines[start:stop]
-    table.above, table.below = list(range(top, start)), list(range(stop, end))
+    table.rows = rows[start:stop]
+    table.lines = lines[start:stop]
+    table.above = list(range(top, start))
+    table.below = list(range(stop, end))
     return table
 
 
@@ -244,7 +264,8 @@ def find_tables(sheet: Sheet, options: FileOptions) -> list[Table]:
         header = sheet.lines.index(options.header_row)
     runs = list(_runs(sheet, 0 if header is None else header + 1))
     if len(runs) > 1 and len(runs[0]) == 1:
-        top, record = sheet.rows[runs[0].start], sheet.rows[runs[1].start]
+        top = sheet.rows[runs[0].start]
+        record = sheet.rows[runs[1].start]
         if kind_of(record[0]) == DATE and _has_codes(top, 0):
             del runs[0]
     groups: list[list[range]] = []

@@ -66,7 +66,8 @@ def columns_by_word(table: Table, names: Sequence[str]) -> dict[str, list[int]]:
     for j, name in enumerate(names):
         if role := role_by_word(name):
             found.setdefault(role, []).append(j)
-    high, low = found.get("high", []), found.get("low", [])
+    high = found.get("high", [])
+    low = found.get("low", [])
     return found if high and low and _are_high_and_low(table, high[0], low[0]) else {}
 
 
@@ -87,7 +88,8 @@ def _date_names(table: Table, kinds: list[str]) -> dict[int, str]:
     elif len(numeric) > 1 and look_like_dates(table.column(numeric[0], SAMPLE)):
         date = numeric[0]
     else:
-        parts, limits = {}, {"year": (1800, 2700), "month": (1, 12), "day": (1, 31)}
+        parts = {}
+        limits = {"year": (1800, 2700), "month": (1, 12), "day": (1, 31)}
         for j, (name, (low, high)) in zip(numeric[:-1], limits.items(), strict=False):
             if not all(c.isdecimal() and low <= int(c) <= high for c in table.column(j, SAMPLE)):
                 break
@@ -95,7 +97,8 @@ def _date_names(table: Table, kinds: list[str]) -> dict[int, str]:
         return parts if len(parts) > 1 else {}
     if CLOCK in kinds:
         return {date: "date", kinds.index(CLOCK): "time"}
-    days, times = table.column(date, SAMPLE), table.column(date + 1, SAMPLE)
+    days = table.column(date, SAMPLE)
+    times = table.column(date + 1, SAMPLE)
     packed = all(re.fullmatch(r"[012]?\d?[0-5]?\d(?:[0-5]\d)?", cell) for cell in times)
     bars = len(set(days)) < len(days) / 2 or any(re.match(r"0\d{3}", cell) for cell in times)
     return {date: "date"} | (
@@ -110,7 +113,8 @@ def _are_bars(table: Table, columns: Sequence[int], newest_first: bool) -> bool:
     if not first.size or (high < values.max(axis=0)).any() or (low > values.min(axis=0)).any():
         return False
     # An open is nearer to the close before it than a close is to the open before it.
-    forward, backward = np.abs(first[1:] - last[:-1]).sum(), np.abs(last[1:] - first[:-1]).sum()
+    forward = np.abs(first[1:] - last[:-1]).sum()
+    backward = np.abs(last[1:] - first[:-1]).sum()
     return bool(first.size < 10 or backward >= forward / 2)
 
 

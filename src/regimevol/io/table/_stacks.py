@@ -27,7 +27,8 @@ def _keys(table: Table) -> list[str]:
 
 
 def _date_columns(table: Table) -> list[int]:
-    kinds, keys = [table.kind(j) for j in range(min(len(table.rows[0]), 8))], _keys(table)
+    kinds = [table.kind(j) for j in range(min(len(table.rows[0]), 8))]
+    keys = _keys(table)
     named = [j for j, key in enumerate(keys) if key in _WHEN or (j == 0 and not key)]
     named += [0] * (len(keys) == len(table.rows[0]) - 1)  # the header has no place for the date
     return [
@@ -126,7 +127,8 @@ def choose_table(tables: Sequence[Table], options: Options, account: Account) ->
     longest = max(len(own.rows) for own in likely)
     likely = [own for own in likely if 2 * len(own.rows) >= longest]
     likely = [own for own in likely if VALUES.intersection(_keys(own))] or likely
-    chosen, others = likely[0], [table for table in joined if table is not likely[0]]
+    chosen = likely[0]
+    others = [table for table in joined if table is not likely[0]]
     for other in others[:20]:
         _check_whole(chosen, other)
     if lines := [own.line for own in others if len(own.rows) >= _FEWEST and _date_columns(own)]:

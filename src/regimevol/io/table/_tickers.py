@@ -47,7 +47,8 @@ def _repeats(keys: Sequence[str], wanted: Collection[str]) -> bool:
 
 def by_ticker_row(table: Table, names: list[str], options: Options) -> list[str] | None:
     """Where the fields repeat, and another row of the header tells them apart."""
-    header, width = table.header, len(names)
+    header = table.header
+    width = len(names)
     if header is None or not table.titles:
         return None
     dates = [
@@ -80,8 +81,9 @@ def by_ticker_row(table: Table, names: list[str], options: Options) -> list[str]
             ]
             tickers = ["" if j in shared else own for j, own in enumerate(tickers)]
             # With dates for each ticker, those to the left of its values are its own.
-            for j in dates if len(dates) > 1 else ():
-                tickers[j] = next((tickers[k] for k in used if k > j), "")
+            if len(dates) > 1:
+                for j in dates:
+                    tickers[j] = next((tickers[k] for k in used if k > j), "")
             return _one_ticker(table, table.sheet.lines[i], fields, tickers, options.symbol)
     return None
 

@@ -43,17 +43,23 @@ def recurse(z: Floats, target: Floats, a: float, b: float, first: Floats) -> Flo
 def measure(z: Floats, target: Floats, a: float, b: float) -> Floats:
     """Rows of log det R and of z' R^-1 z, then their derivatives in a, then those in b."""
     periods, size = z.shape
-    out, q, slopes = np.zeros((6, periods)), target.copy(), np.zeros((2, size, size))
-    root, inverse, solved = np.zeros((size, size)), np.zeros((size, size)), np.zeros(size)
+    out = np.zeros((6, periods))
+    q = target.copy()
+    slopes = np.zeros((2, size, size))
+    root = np.zeros((size, size))
+    inverse = np.zeros((size, size))
+    solved = np.zeros(size)
     y = np.empty(size)
     for t in range(periods):
         # With y = z sqrt(diag Q), the quadratic form is y' Q^-1 y.
         _cholesky(q, root)
         ratio = 1.0
         for i in range(size):
-            y[i], solved[i] = z[t, i] * math.sqrt(q[i, i]), 0.0
+            y[i] = z[t, i] * math.sqrt(q[i, i])
+            solved[i] = 0.0
             ratio *= root[i, i] ** 2 / q[i, i]
-            inverse[i, i], white = 1.0 / root[i, i], 0.0
+            inverse[i, i] = 1.0 / root[i, i]
+            white = 0.0
             for j in range(i):
                 total = 0.0
                 for k in range(j, i):
@@ -65,7 +71,8 @@ def measure(z: Floats, target: Floats, a: float, b: float) -> Floats:
                 solved[j] += inverse[i, j] * white
             out[1, t] += white**2
             if ratio < 1e-100 or i == size - 1:
-                out[0, t], ratio = out[0, t] + math.log(ratio), 1.0
+                out[0, t] = out[0, t] + math.log(ratio)
+                ratio = 1.0
         for i in range(size):
             for j in range(i + 1):
                 by_det = 0.0
@@ -73,15 +80,18 @@ def measure(z: Floats, target: Floats, a: float, b: float) -> Floats:
                     by_det += inverse[k, i] * inverse[k, j]
                 by_form = -solved[i] * solved[j]
                 if j < i:
-                    by_det, by_form = 2 * by_det, 2 * by_form
+                    by_det = 2 * by_det
+                    by_form = 2 * by_form
                 else:
-                    by_det, by_form = by_det - 1 / q[i, i], by_form + solved[i] * y[i] / q[i, i]
+                    by_det = by_det - 1 / q[i, i]
+                    by_form = by_form + solved[i] * y[i] / q[i, i]
                 for p in range(2):
                     out[2 + 2 * p, t] += by_det * slopes[p, i, j]
                     out[3 + 2 * p, t] += by_form * slopes[p, i, j]
         for i in range(size):
             for j in range(i + 1):
-                news, past = z[t, i] * z[t, j] - target[i, j], q[i, j] - target[i, j]
+                news = z[t, i] * z[t, j] - target[i, j]
+                past = q[i, j] - target[i, j]
                 slopes[0, i, j] = news + b * slopes[0, i, j]
                 slopes[1, i, j] = past + b * slopes[1, i, j]
                 q[i, j] = target[i, j] + a * news + b * past
@@ -92,7 +102,8 @@ def measure(z: Floats, target: Floats, a: float, b: float) -> Floats:
 def correlate(z: Floats, target: Floats, a: float, b: float, first: Floats) -> None:
     """Give independent shocks the correlations that they themselves bring about."""
     size = z.shape[1]
-    q, root = first.copy(), np.zeros((size, size))
+    q = first.copy()
+    root = np.zeros((size, size))
     for t in range(len(z)):
         _cholesky(q, root)
         for i in range(size - 1, -1, -1):

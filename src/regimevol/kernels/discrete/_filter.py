@@ -30,7 +30,8 @@ class Parts(NamedTuple):
 @inline
 def _redraw(parts: Parts, axis: int, row: int, fresh: bool, p: Floats, out: Floats) -> None:
     shapes, stays, targets, _ = parts
-    size, after = shapes[axis, 1], shapes[axis, 2]
+    size = shapes[axis, 1]
+    after = shapes[axis, 2]
     for block in range(shapes[axis, 0]):
         stay = 0.0 if fresh else stays[axis, block % _SPEEDS]
         for start in range(block * size * after, block * size * after + after):
@@ -56,7 +57,9 @@ def forward(
     parts: Parts, densities: Floats, before: Floats, fresh: bool, filtered: Floats
 ) -> Floats:
     """Fill in `filtered` from the state `before` the first period. Gives each period's density."""
-    p, totals, columns = before.copy(), np.empty(len(densities)), parts.columns
+    p = before.copy()
+    totals = np.empty(len(densities))
+    columns = parts.columns
     for t in range(len(densities)):
         for axis in range(len(parts.shapes)):
             _redraw(parts, axis, min(t, len(parts.targets) - 1), fresh and t == 0, p, p)
@@ -64,7 +67,8 @@ def forward(
         for s in range(p.size):
             p[s] *= densities[t, columns[s]]
             total += p[s]
-        totals[t], inverse = total, 1.0 / total
+        totals[t] = total
+        inverse = 1.0 / total
         for s in range(p.size):
             p[s] *= inverse
             filtered[t, s] = p[s]
@@ -78,11 +82,16 @@ def backward(
     """The log-likelihood's derivatives in the log densities, which are the smoothed probabilities,
     in the stays and in the targets."""
     shapes, stays, targets, columns = parts
-    axes, states = len(shapes), filtered.shape[1]
-    weights, by_stay = np.zeros(densities.shape), np.zeros(stays.shape)
-    by_target, slope, stages = np.zeros(targets.shape), np.ones(states), np.empty((axes, states))
+    axes = len(shapes)
+    states = filtered.shape[1]
+    weights = np.zeros(densities.shape)
+    by_stay = np.zeros(stays.shape)
+    by_target = np.zeros(targets.shape)
+    slope = np.ones(states)
+    stages = np.empty((axes, states))
     for t in range(len(densities) - 1, -1, -1):
-        row, inverse = min(t, len(targets) - 1), 1.0 / totals[t]
+        row = min(t, len(targets) - 1)
+        inverse = 1.0 / totals[t]
         for s in range(states):
             weights[t, columns[s]] += filtered[t, s] * slope[s]
             slope[s] *= densities[t, columns[s]] * inverse
@@ -90,17 +99,22 @@ def backward(
         for axis in range(axes - 1):
             _redraw(parts, axis, row, t == 0, stages[axis], stages[axis + 1])
         for axis in range(axes - 1, -1, -1):
-            size, after = shapes[axis, 1], shapes[axis, 2]
+            size = shapes[axis, 1]
+            after = shapes[axis, 2]
             for block in range(shapes[axis, 0]):
-                stay, change = (stays[axis, block % _SPEEDS] if t else 0.0), 0.0
+                stay = stays[axis, block % _SPEEDS] if t else 0.0
+                change = 0.0
                 for start in range(block * size * after, block * size * after + after):
                     total = redrawn = 0.0
                     for k in range(size):
-                        p, own = stages[axis, start + k * after], slope[start + k * after]
-                        total, change = total + p, change + p * own
+                        p = stages[axis, start + k * after]
+                        own = slope[start + k * after]
+                        total = total + p
+                        change = change + p * own
                         redrawn += own * targets[row, axis, k]
                     change -= total * redrawn
-                    total, redrawn = total * (1.0 - stay), redrawn * (1.0 - stay)
+                    total = total * (1.0 - stay)
+                    redrawn = redrawn * (1.0 - stay)
                     for k in range(size):
                         own = slope[start + k * after]
                         by_target[row, axis, k] += own * total
@@ -124,16 +138,20 @@ class Asset(NamedTuple):
 @kernel
 def draw_levels(asset: Asset, first: Integers, memory: float, z: Floats, rng: Generator) -> Floats:
     """The sd of each shock in `z`. Each row is a path, from its own speed and level in `first`."""
-    sd, top = np.empty(z.shape), asset.levels.size - 1
+    sd = np.empty(z.shape)
+    top = asset.levels.size - 1
     for path in range(len(z)):
-        speed, level, past = first[path, 0], first[path, 1], memory
+        speed = first[path, 0]
+        level = first[path, 1]
+        past = memory
         for t in range(z.shape[1]):
             sd[path, t] = asset.levels[level]
             past = asset.decay * past + sd[path, t] * z[path, t]
             if asset.speed_stay < 1.0 and rng.random() >= asset.speed_stay:
                 speed = (rng.random() < asset.speed_chance) + (rng.random() < asset.speed_chance)
             if rng.random() >= asset.stays[speed]:
-                chance, level = 1.0 / (1.0 + np.exp(-asset.eta - asset.psi * past)), 0
+                chance = 1.0 / (1.0 + np.exp(-asset.eta - asset.psi * past))
+                level = 0
                 for _ in range(top):
                     level += rng.random() < chance
     return sd

@@ -21,19 +21,21 @@ _LEAST_DENSITY = 1e-14  # keeps products out of the range in which arithmetic is
 
 @kernel
 def _sixteen(states: tuple[int, ...], values: Any, chains: Any, tape: Any, found: Any) -> None:
-    size, given, taped, out = len(states), as_lanes(chains), as_lanes(tape), as_lanes(found)
-    moves, sums, work = (
-        local_lanes(0, 1, states),
-        local_lanes(3, 1, states),
-        local_lanes(5, 0, states),
-    )
+    size = len(states)
+    given = as_lanes(chains)
+    taped = as_lanes(tape)
+    out = as_lanes(found)
+    moves = local_lanes(0, 1, states)
+    sums = local_lanes(3, 1, states)
+    work = local_lanes(5, 0, states)
     for i in range(size):
         work[0, i], work[1, i] = 1.0, -0.5 * math.exp(-2.0 * given[LOG_SD, i])
         for j in range(size):
             moves[i, j] = given[ROOTS + i, j] * given[ROOTS + i, j]
     loglik = lost = 0.0
     for t in range(values.size - 1, -1, -1):
-        peak, total = -math.inf, 0.0
+        peak = -math.inf
+        total = 0.0
         for i in range(size):
             gap = values[t] - given[MEAN, i]
             work[2, i] = work[1, i] * gap * gap - given[LOG_SD, i]
@@ -51,7 +53,8 @@ def _sixteen(states: tuple[int, ...], values: Any, chains: Any, tape: Any, found
             work[0, i] = ahead
         # Kahan's summation, as single precision would lose the second decimal.
         term = peak + math.log(total) - lost
-        lost, loglik = (loglik + term) - loglik - term, loglik + term
+        lost = (loglik + term) - loglik - term
+        loglik = loglik + term
     best = ties = 0.0
     for i in range(size):
         best = max(best, taped[0, i])

@@ -54,10 +54,12 @@ def set_units(size: int, table: Floats, work: Floats) -> None:
 def set_targets(log_counts: Any, table: Floats, margins: Floats, t: int, work: Floats) -> None:
     size = log_counts.size
     for k in range(2):
-        odds, total = table[k, ETA] + table[k, PSI] * margins[t, k, size + MEMORY], 0.0
+        odds = table[k, ETA] + table[k, PSI] * margins[t, k, size + MEMORY]
+        total = 0.0
         for i in range(size):
             own = math.exp(log_counts[i] + i * odds - (size - 1) * max(odds, 0.0))
-            work[TARGET + k, i], total = own, total + own
+            work[TARGET + k, i] = own
+            total = total + own
         for i in range(size):
             work[TARGET + k, i] = work[TARGET + k, i] * (1.0 / total) + LEAST
 
@@ -67,9 +69,11 @@ def set_signals(size: int, reaches: Any, t: int, work: Floats) -> None:
     """`SIGNAL` is the volatility over that with the noise."""
     for k in range(2):
         for i in range(size):
-            work[SIGNAL + k, i], work[BY_SIGNAL + k, i] = 1.0, 0.0
+            work[SIGNAL + k, i] = 1.0
+            work[BY_SIGNAL + k, i] = 0.0
             if reaches[k, t] > 0.0:
-                reach, mean = reaches[k, t] * work[UNIT + k, i], 0.0
+                reach = reaches[k, t] * work[UNIT + k, i]
+                mean = 0.0
                 near = min(reach, 5.0)
                 for n in range(6):
                     mean += _WEIGHTS[n] * math.exp(-0.5 * _NODES[n] ** 2 * near * near)
@@ -86,12 +90,14 @@ def arriving_first(stays: tuple[float, float], margin: float, target: float) -> 
 @inline
 def _exact_logs(size: int, x: float, y: float, rho: float, work: Floats, cells: Floats) -> float:
     """Each pair of states' log density to base 2, but for a constant. Gives the largest."""
-    weight, peak = math.sqrt(_HALF / (1.0 - rho * rho)), -math.inf
+    weight = math.sqrt(_HALF / (1.0 - rho * rho))
+    peak = -math.inf
     for j in range(size):
         work[SHOCK + 1, j] = (weight * y) * work[UNIT + 1, j]
     for i in range(size):
         a = x * work[UNIT, i]
-        alone, expected = work[LOG_UNIT, i] - _HALF * a * a, (weight * rho) * a
+        alone = work[LOG_UNIT, i] - _HALF * a * a
+        expected = (weight * rho) * a
         for j in range(size):
             gap = work[SHOCK + 1, j] - expected
             cells[i, j] = own = alone + work[LOG_UNIT + 1, j] - gap * gap
@@ -109,7 +115,8 @@ def _vague_logs(size: int, x: float, y: float, rho: float, work: Floats, cells: 
         for j in range(size):
             shrink = work[SIGNAL, i] * work[SIGNAL + 1, j]
             r = rho * shrink
-            inverse, gap = 1.0 / (1.0 - r * r), y * work[UNIT + 1, j] - r * a
+            inverse = 1.0 / (1.0 - r * r)
+            gap = y * work[UNIT + 1, j] - r * a
             factor = math.log2(shrink * math.sqrt(inverse * (1.0 - rho * rho)))
             cells[i, j] = own = alone + work[LOG_UNIT + 1, j] + factor - _HALF * inverse * gap * gap
             peak = max(peak, own)
@@ -119,11 +126,18 @@ def _vague_logs(size: int, x: float, y: float, rho: float, work: Floats, cells: 
 @kernel
 def pair_filter(pack: Pack, asymmetric: bool, taping: bool) -> None:
     """Fill in `terms`, and with `taping` also `tape` and `margins`, which is slower."""
-    size, table, terms = pack.log_counts.size, as_lanes(pack.table), as_lanes(pack.terms)
-    tape, margins = as_lanes(pack.tape), as_lanes(pack.margins)
-    work, cells = local_lanes(WORK_ROWS, 0, STATES), local_lanes(MOST_STATES, 0, STATES)
+    size = pack.log_counts.size
+    table = as_lanes(pack.table)
+    terms = as_lanes(pack.terms)
+    tape = as_lanes(pack.tape)
+    margins = as_lanes(pack.margins)
+    work = local_lanes(WORK_ROWS, 0, STATES)
+    cells = local_lanes(MOST_STATES, 0, STATES)
     set_units(size, table, work)
-    rho, columns, value, lost = table[0, RHO], size + MORE_COLUMNS, 0.0, 0.0
+    rho = table[0, RHO]
+    columns = size + MORE_COLUMNS
+    value = 0.0
+    lost = 0.0
     usual = 1.0 / math.sqrt(1.0 - rho * rho)
     for t in range(pack.values.shape[1]):
         now, later = (t, t + 1) if taping else ((2 - (t & 1)) * (t > 0), 1 + (t & 1))
@@ -135,7 +149,8 @@ def pair_filter(pack: Pack, asymmetric: bool, taping: bool) -> None:
         else:
             peak = _exact_logs(size, pack.values[0, t], pack.values[1, t], rho, work, cells)
         stays = table[0, STAY] * min(t, 1), table[1, STAY] * min(t, 1)
-        both, total = stays[0] * stays[1] * margins[now, 0, size + SCALE], 0.0
+        both = stays[0] * stays[1] * margins[now, 0, size + SCALE]
+        total = 0.0
         for j in range(size):
             work[ARRIVING + 1, j] = (stays[1] * (1.0 - stays[0])) * margins[now, 1, j]
             work[SUMS + 1, j] = 0.0
@@ -144,7 +159,8 @@ def pair_filter(pack: Pack, asymmetric: bool, taping: bool) -> None:
                 cells[i, j] = math.exp2(cells[i, j] - peak)
                 prefetch(tape, ((later + AHEAD) * size + i) * size + j)
         for i in range(size):
-            target, row = work[TARGET, i], 0.0
+            target = work[TARGET, i]
+            row = 0.0
             arriving = arriving_first(stays, margins[now, 0, i], target)
             for j in range(size):
                 prior = both * tape[now, i, j] + arriving * work[TARGET + 1, j]
@@ -152,18 +168,21 @@ def pair_filter(pack: Pack, asymmetric: bool, taping: bool) -> None:
                 tape[later, i, j] = joint = prior * cells[i, j]
                 work[SUMS + 1, j] += joint
                 row += joint
-            work[SUMS, i], total = row, total + row
+            work[SUMS, i] = row
+            total = total + row
         margins[later, 0, size + SCALE] = scale = 1.0 / total
         for i in range(size):
             for k in range(2):
                 margins[later, k, i] = work[SUMS + k, i] * scale
                 prefetch(margins, (2 * (later + AHEAD) + k) * columns + i)
         for k in range(2 * asymmetric):
-            memory, slope = margins[now, k, size + MEMORY], margins[now, k, size + BY_DECAY]
+            memory = margins[now, k, size + MEMORY]
+            slope = margins[now, k, size + BY_DECAY]
             margins[later, k, size + MEMORY] = table[k, DECAY] * memory + pack.values[k, t]
             margins[later, k, size + BY_DECAY] = table[k, DECAY] * slope + memory
         terms[t] = (peak + math.log2(total * usual)) * math.log(2.0)
         # Kahan's summation, as single precision would lose the second decimal.
         term = terms[t] - lost
-        lost, value = (value + term) - value - term, value + term
+        lost = (value + term) - value - term
+        value = value + term
     terms[-1] = value

@@ -47,26 +47,36 @@ def _smooth(size: int, after: Floats, cells: Floats, work: Floats) -> None:
     `PULL` gets the sums of those times the other asset's shock.
     """
     for i in range(size):
-        a, afresh, smoothed, pull = work[SHOCK, i], work[AFRESH, i], 0.0, 0.0
+        a = work[SHOCK, i]
+        afresh = work[AFRESH, i]
+        smoothed = 0.0
+        pull = 0.0
         for j in range(size):
             slope = cells[i, j] + afresh + work[AFRESH + 1, j]
             cells[i, j] = weight = after[i, j] * slope + LEAST
-            smoothed, pull = smoothed + weight, pull + weight * work[SHOCK + 1, j]
+            smoothed = smoothed + weight
+            pull = pull + weight * work[SHOCK + 1, j]
             work[SUMS + 1, j] += weight
             work[PULL + 1, j] += weight * a
-        work[SUMS, i], work[PULL, i] = smoothed, pull
+        work[SUMS, i] = smoothed
+        work[PULL, i] = pull
 
 
 @inline
 def _by_densities(size: int, rho: float, work: Floats) -> float:
     """Add to the derivatives in the log volatilities, and give that in rho."""
-    inverse, squares, products = 1.0 / (1.0 - rho * rho), 0.0, 0.0
+    inverse = 1.0 / (1.0 - rho * rho)
+    squares = 0.0
+    products = 0.0
     for i in range(size):
         for k in range(2):
-            shock, smoothed = work[SHOCK + k, i], work[SUMS + k, i]
-            square, product = shock * shock * smoothed, shock * work[PULL + k, i]
+            shock = work[SHOCK + k, i]
+            smoothed = work[SUMS + k, i]
+            square = shock * shock * smoothed
+            product = shock * work[PULL + k, i]
             work[BY_LEVEL + k, i] += (square - rho * product) * inverse - smoothed
-            squares, products = squares + square, products + product
+            squares = squares + square
+            products = products + product
     return (rho + (0.5 * (1.0 + rho * rho) * products - rho * squares) * inverse) * inverse
 
 
@@ -76,13 +86,17 @@ def _by_vague_densities(size: int, rho: float, cells: Floats, work: Floats) -> f
     total = 0.0
     for i in range(size):
         for j in range(size):
-            weight, a, b = cells[i, j], work[SHOCK, i], work[SHOCK + 1, j]
+            weight = cells[i, j]
+            a = work[SHOCK, i]
+            b = work[SHOCK + 1, j]
             shrink = work[SIGNAL, i] * work[SIGNAL + 1, j]
             r = rho * shrink
             inverse = 1.0 / (1.0 - r * r)
-            own, other = (a - r * b) * inverse, (b - r * a) * inverse
+            own = (a - r * b) * inverse
+            other = (b - r * a) * inverse
             by_rho = (r * inverse + own * other) * shrink
-            by_signal, total = 1.0 + rho * by_rho, total + weight * by_rho
+            by_signal = 1.0 + rho * by_rho
+            total = total + weight * by_rho
             work[BY_LEVEL, i] += weight * (a * own - 1.0 + by_signal * work[BY_SIGNAL, i])
             by_other = b * other - 1.0 + by_signal * work[BY_SIGNAL + 1, j]
             work[BY_LEVEL + 1, j] += weight * by_other
@@ -93,10 +107,14 @@ def _by_vague_densities(size: int, rho: float, cells: Floats, work: Floats) -> f
 def _step_back(size: int, both: float, before: Floats, cells: Floats, work: Floats) -> None:
     """Turn `cells` back into derivatives, now in the entries of `before`."""
     for i in range(size):
-        arriving, target, kept, onward = work[ARRIVING, i], work[TARGET, i], 0.0, 0.0
+        arriving = work[ARRIVING, i]
+        target = work[TARGET, i]
+        kept = 0.0
+        onward = 0.0
         for j in range(size):
             prefetch(before, (i - AHEAD * size) * size + j)
-            own, other = both * before[i, j], work[TARGET + 1, j]
+            own = both * before[i, j]
+            other = work[TARGET + 1, j]
             ratio = cells[i, j] / (own + arriving * other + target * work[ARRIVING + 1, j] + LEAST)
             cells[i, j], kept, onward = (
                 both * ratio,
@@ -105,7 +123,8 @@ def _step_back(size: int, both: float, before: Floats, cells: Floats, work: Floa
             )
             work[KEPT + 1, j] += ratio * before[i, j]
             work[ONWARD + 1, j] += ratio * target
-        work[KEPT, i], work[ONWARD, i] = kept, onward
+        work[KEPT, i] = kept
+        work[ONWARD, i] = onward
 
 
 @kernel
@@ -122,11 +141,17 @@ def _set_gaps(size: int, work: Floats) -> None:
 @kernel
 def pair_sweep(pack: Pack, asymmetric: bool) -> None:
     """After `pair_filter`, add the derivatives to `slopes`, by Kim's (1994) smoother."""
-    size, table, slopes = pack.log_counts.size, as_lanes(pack.table), as_lanes(pack.slopes)
-    tape, margins, last = as_lanes(pack.tape), as_lanes(pack.margins), pack.values.shape[1] - 1
-    work, cells = local_lanes(_ROWS, 0, STATES), local_lanes(MOST_STATES, 0, STATES)
+    size = pack.log_counts.size
+    table = as_lanes(pack.table)
+    slopes = as_lanes(pack.slopes)
+    tape = as_lanes(pack.tape)
+    margins = as_lanes(pack.margins)
+    last = pack.values.shape[1] - 1
+    work = local_lanes(_ROWS, 0, STATES)
+    cells = local_lanes(MOST_STATES, 0, STATES)
     set_units(size, table, work)
-    rho, columns = table[0, RHO], size + MORE_COLUMNS
+    rho = table[0, RHO]
+    columns = size + MORE_COLUMNS
     for i in range(size):
         work[AFRESH, i] = margins[last + 1, 0, size + SCALE]
     for t in range(last, -1, -1):
@@ -150,11 +175,16 @@ def pair_sweep(pack: Pack, asymmetric: bool) -> None:
         scale = margins[t, 0, size + SCALE]
         _step_back(size, first * second * scale, tape[t], cells, work)
         # The sums of the ratios, if both assets stay, if neither does, and if only one does.
-        kept, fresh, alone = 0.0, 0.0, local_lanes(1, 0, (0, 0))
+        kept = 0.0
+        fresh = 0.0
+        alone = local_lanes(1, 0, (0, 0))
         for i in range(size):
-            kept, fresh = kept + work[KEPT, i], fresh + work[TARGET, i] * work[ONWARD, i]
+            kept = kept + work[KEPT, i]
+            fresh = fresh + work[TARGET, i] * work[ONWARD, i]
         for k in range(2):
-            own, other, by_odds = stays[k], stays[1 - k], 0.0
+            own = stays[k]
+            other = stays[1 - k]
+            by_odds = 0.0
             for i in range(size):
                 single = margins[t, k, i] * work[ONWARD + k, i]
                 staying = (own * other * scale) * work[KEPT + k, i] + (own - own * other) * single
@@ -165,7 +195,8 @@ def pair_sweep(pack: Pack, asymmetric: bool) -> None:
                 slopes[k, PSI] += by_odds * margins[t, k, size + MEMORY]
                 slopes[k, DECAY] += by_odds * table[k, PSI] * margins[t, k, size + BY_DECAY]
         for k in range(2 * min(t, 1)):
-            together, apart = kept * scale - alone[0, 1 - k], alone[0, k] - fresh
+            together = kept * scale - alone[0, 1 - k]
+            apart = alone[0, k] - fresh
             slopes[k, STAY] += stays[1 - k] * together + (1.0 - stays[1 - k]) * apart
         for i in range(size):
             work[AFRESH, i] = scale * arriving_first(stays, work[ONWARD, i], fresh)

@@ -27,9 +27,10 @@ def _undo_ar(form: Form, table: Floats, row: Floats) -> None:
 
 @kernel
 def _undo_ma(form: Form, table: Floats, row: Floats) -> None:
-    for t in range(row.size if form.ma else 0):
-        for i in range(min(form.ma, t)):
-            row[t] -= table[THETA, i] * row[t - 1 - i]
+    if form.ma:
+        for t in range(row.size):
+            for i in range(min(form.ma, t)):
+                row[t] -= table[THETA, i] * row[t - 1 - i]
 
 
 @kernel
@@ -37,7 +38,9 @@ def fill_surprises(
     form: Form, table: Floats, roles: Integers, returns: Floats, exog: Floats, out: Floats
 ) -> None:
     """The rows of `out` are d, u, and the derivative of u in each of the first `roles`."""
-    deviations, surprises, mu = out[0], out[1], table[MU, 0]
+    deviations = out[0]
+    surprises = out[1]
+    mu = table[MU, 0]
     for t in range(returns.size):
         deviations[t] = returns[t] - mu
     for j in range(len(exog)):
@@ -47,7 +50,9 @@ def fill_surprises(
     _undo_ar(form, table, surprises)
     _undo_ma(form, table, surprises)
     for j in range(len(out) - 2):
-        role, which, row = roles[j, 0], roles[j, 1], out[2 + j]
+        role = roles[j, 0]
+        which = roles[j, 1]
+        row = out[2 + j]
         row[:] = -1.0 if role == MU else 0.0
         if role == SLOPE:
             _lagged(exog[which], 0, -1.0, row)

@@ -47,9 +47,12 @@ from regimevol.kernels.garch._score import (
 @kernel
 def _sample_start(form: Form, table: Floats, roles: Integers, work: Work, slopes: Floats) -> float:
     """The state for the opening's mean squared surprise, or in APARCH for its mean power."""
-    surprises, weights = work.means[1], work.adjoint
+    surprises = work.means[1]
+    weights = work.adjoint
     n = opening_size(form.opening, work.returns.size)
-    power, total, by_power = table[POWER, 0], 0.0, 0.0
+    power = table[POWER, 0]
+    total = 0.0
+    by_power = 0.0
     if form.kind == POWERED:
         for t in range(n):
             log_size = log(abs(surprises[t]) + 1e-100)
@@ -61,7 +64,8 @@ def _sample_start(form: Form, table: Floats, roles: Integers, work: Work, slopes
     for t in range(n):
         total += weights[t] * surprises[t]
     for j in range(len(work.means) - 2):
-        slope, moved = 0.0, work.means[2 + j]
+        slope = 0.0
+        moved = work.means[2 + j]
         for t in range(n):
             slope += weights[t] * moved[t]
         slopes[roles[j, 0], roles[j, 1]] = power * slope / (total if in_logs(form.kind) else n)
@@ -73,8 +77,10 @@ def _long_run_start(
     form: Form, table: Floats, halves: Floats, expected: Floats, work: Work, slopes: Floats
 ) -> float:
     """The mean of the state, or minus infinity if it has none."""
-    size, sign = expected[ALPHA], form.sign_mean
-    gammas, n = sign * total_of(table[GAMMA]), work.returns.size
+    size = expected[ALPHA]
+    sign = form.sign_mean
+    gammas = sign * total_of(table[GAMMA])
+    n = work.returns.size
     room = 1.0 - total_of(table[BETA]) - size * total_of(table[ALPHA]) - gammas * halves[0, 1]
     if room <= 0.0:
         return -math.inf
@@ -117,9 +123,11 @@ def garch_pass(
     fill_level(table, work.exog, work.path[LEVEL])
     slopes = np.zeros(table.shape)
     if form.initial == UNCONDITIONAL:
-        start, first_scored = _long_run_start(form, table, halves, expected, work, slopes), 1
+        start = _long_run_start(form, table, halves, expected, work, slopes)
+        first_scored = 1
     else:
-        start, first_scored = _sample_start(form, table, roles, work, slopes), 0
+        start = _sample_start(form, table, roles, work, slopes)
+        first_scored = 0
     # Before the sample, news is at its expected value, with half of the variance from falls.
     presample = (1.0, expected[ALPHA], 0.5 * form.sign_mean)
     for row in range(3):
@@ -136,7 +144,8 @@ def garch_pass(
         linearise_state(form, table, work)
         linearise_parameters(form, table, roles, halves, work)
         for j in range(gradient.size):
-            slope, reach = slopes[roles[j, 0], roles[j, 1]], 0.0
+            slope = slopes[roles[j, 0], roles[j, 1]]
+            reach = 0.0
             # State t still sees the start through its lags beyond t.
             for t in range(form.lags - 1, -1, -1):
                 for row in range(3):

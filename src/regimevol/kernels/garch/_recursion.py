@@ -80,9 +80,14 @@ def _steps(
     history: Floats,
     path: Floats,
 ) -> bool:
-    beta, alpha, gamma, premium = table[BETA, 0], table[ALPHA, 0], table[GAMMA, 0], table[LAMBDA, 0]
+    beta = table[BETA, 0]
+    alpha = table[ALPHA, 0]
+    gamma = table[GAMMA, 0]
+    premium = table[LAMBDA, 0]
     # The first lag stays in registers: it is the chain that sets the speed of the loop.
-    state, size, sign = history[STATE, lags - 1], history[SIZE, lags - 1], history[SIGN, lags - 1]
+    state = history[STATE, lags - 1]
+    size = history[SIZE, lags - 1]
+    sign = history[SIGN, lags - 1]
     for t in range(surprises.size):
         older = path[LEVEL, t]
         for i in range(1, lags):
@@ -121,27 +126,40 @@ def _filter_squares(
     lags: int, table: Floats, surprises: Floats, first_state: float, history: Floats, path: Floats
 ) -> bool:
     """`_steps` where the news needs no variance. Only one sum is then left to wait for itself."""
-    states, sizes, signs = history[STATE, lags:], history[SIZE, lags:], history[SIGN, lags:]
-    levels, residuals, sds = path[LEVEL], path[RESIDUAL], path[SD]
-    shocks, sides = path[SHOCK], path[SIDE]
+    states = history[STATE, lags:]
+    sizes = history[SIZE, lags:]
+    signs = history[SIGN, lags:]
+    levels = path[LEVEL]
+    residuals = path[RESIDUAL]
+    sds = path[SD]
+    shocks = path[SHOCK]
+    sides = path[SIDE]
     for t in range(surprises.size):
         residuals[t], sides[t] = surprises[t], math.copysign(1.0, surprises[t])
     for t in range(surprises.size):
         sizes[t], signs[t] = surprises[t] ** 2, min(surprises[t], 0.0) ** 2
     for i in range(lags):
-        alpha, gamma, known = table[ALPHA, i], table[GAMMA, i], sds if i else levels
-        size, sign = history[SIZE, lags - 1 - i :], history[SIGN, lags - 1 - i :]
+        alpha = table[ALPHA, i]
+        gamma = table[GAMMA, i]
+        known = sds if i else levels
+        size = history[SIZE, lags - 1 - i :]
+        sign = history[SIGN, lags - 1 - i :]
         for t in range(surprises.size):
             sds[t] = known[t] + alpha * size[t] + gamma * sign[t]
-    state, beta, past = history[STATE, lags - 1], table[BETA, 0], history[STATE]
+    state = history[STATE, lags - 1]
+    beta = table[BETA, 0]
+    past = history[STATE]
     for t in range(surprises.size if lags > 1 else min(surprises.size, 1)):
         state = sds[t] + beta * state
         for i in range(1, lags):
             state += table[BETA, i] * past[lags + t - 1 - i]
         states[t] = state = first_state if t == 0 and not math.isnan(first_state) else state
-    later, inflow, usable = states[1:], sds[1:], True
-    for t in range(later.size if lags == 1 else 0):
-        later[t] = state = inflow[t] + beta * state
+    later = states[1:]
+    inflow = sds[1:]
+    usable = True
+    if lags == 1:
+        for t in range(later.size):
+            later[t] = state = inflow[t] + beta * state
     for t in range(surprises.size):
         usable &= (states[t] > 1e-300) & (states[t] < 1e300)
         sds[t] = math.sqrt(states[t])

@@ -59,8 +59,12 @@ class Work(NamedTuple):
 @kernel
 def _linearise_size(form: Form, table: Floats, work: Work) -> None:
     """`linearise_state` for a size term with parameters of its own, which has one lag."""
-    own, residuals, sds = news_of(form.kind, table, 0.0), work.path[RESIDUAL], work.path[SD]
-    states, sizes, shocks = work.history[STATE, 1:], work.history[SIZE, 1:], work.path[SHOCK]
+    own = news_of(form.kind, table, 0.0)
+    residuals = work.path[RESIDUAL]
+    sds = work.path[SD]
+    states = work.history[STATE, 1:]
+    sizes = work.history[SIZE, 1:]
+    shocks = work.path[SHOCK]
     premium = table[LAMBDA, 0] * (1.0 if form.risk == RISK_SD else 2.0)
     for t in range(sds.size):
         log_sd_by_state = 1.0 / (own.power * states[t])
@@ -78,12 +82,19 @@ def linearise_state(form: Form, table: Floats, work: Work) -> None:
     if form.kind in (SHIFTED, POWERED):
         _linearise_size(form, table, work)
         return
-    residuals, sds, shocks = work.path[RESIDUAL], work.path[SD], work.path[SHOCK]
-    sides, by_shock, by_state = work.path[SIDE], work.density[1], work.by_state
+    residuals = work.path[RESIDUAL]
+    sds = work.path[SD]
+    shocks = work.path[SHOCK]
+    sides = work.path[SIDE]
+    by_shock = work.density[1]
+    by_state = work.by_state
     premium = table[LAMBDA, 0] * (1.0 if form.risk == RISK_SD else 2.0)
     for i in range(form.lags):
-        beta, alpha, gamma = table[BETA, i], table[ALPHA, i], table[GAMMA, i]
-        carry, push = work.carry[i], work.push[i]
+        beta = table[BETA, i]
+        alpha = table[ALPHA, i]
+        gamma = table[GAMMA, i]
+        carry = work.carry[i]
+        push = work.push[i]
         for t in range(sds.size):
             precision = 1.0 / sds[t]
             log_sd_by_state = 0.5 if in_logs(form.kind) else 0.5 * precision * precision
@@ -101,7 +112,10 @@ def linearise_state(form: Form, table: Floats, work: Work) -> None:
 
 @kernel
 def _linearise_shift(form: Form, table: Floats, direct: Floats, work: Work) -> None:
-    residuals, sds, sides, push = work.path[RESIDUAL], work.path[SD], work.path[SIDE], work.push[0]
+    residuals = work.path[RESIDUAL]
+    sds = work.path[SD]
+    sides = work.path[SIDE]
+    push = work.push[0]
     direct[0] = 0.0
     for t in range(sds.size - 1):
         room = sides[t] - table[SHIFT, 0]
@@ -112,9 +126,14 @@ def _linearise_shift(form: Form, table: Floats, direct: Floats, work: Work) -> N
 @kernel
 def _linearise_power(table: Floats, j: int, work: Work) -> None:
     """The power changes the size term, and also the sd that a state stands for."""
-    direct, own, sds = work.direct[j], work.own[j], work.path[SD]
-    states, sizes = work.history[STATE, 1:], work.history[SIZE, 1:]
-    alpha, beta, later = table[ALPHA, 0] / table[POWER, 0], table[BETA, 0], direct[1:]
+    direct = work.direct[j]
+    own = work.own[j]
+    sds = work.path[SD]
+    states = work.history[STATE, 1:]
+    sizes = work.history[SIZE, 1:]
+    alpha = table[ALPHA, 0] / table[POWER, 0]
+    beta = table[BETA, 0]
+    later = direct[1:]
     direct[0] = 0.0
     for t in range(sds.size):
         own[t] = -states[t] * log(sds[t])
@@ -127,7 +146,10 @@ def _linearise_power(table: Floats, j: int, work: Work) -> None:
 
 @kernel
 def _linearise_mean(form: Form, role: int, j: int, work: Work) -> None:
-    direct, own, sds, n = work.direct[j], work.own[j], work.path[SD], work.returns.size
+    direct = work.direct[j]
+    own = work.own[j]
+    sds = work.path[SD]
+    n = work.returns.size
     # `own` first holds the derivative of the residual.
     if role == LAMBDA:
         for t in range(n):
@@ -136,7 +158,8 @@ def _linearise_mean(form: Form, role: int, j: int, work: Work) -> None:
         _copy(work.means[2 + j], own)
     direct[:] = 0.0
     for i in range(form.lags):
-        later, push = direct[i + 1 :], work.push[i]
+        later = direct[i + 1 :]
+        push = work.push[i]
         for t in range(later.size):
             later[t] += push[t] * own[t]
     by_shock = work.density[1]
@@ -156,7 +179,9 @@ def linearise_parameters(
 ) -> None:
     """Fill `direct` and `own`, leaving out the effect of the starting value."""
     for j in range(roles.shape[0]):
-        role, which, direct = roles[j, 0], roles[j, 1], work.direct[j]
+        role = roles[j, 0]
+        which = roles[j, 1]
+        direct = work.direct[j]
         if role <= GAMMA:
             _copy(work.history[role, form.lags - 1 - which :], direct)
         elif role == OMEGA:
@@ -170,7 +195,8 @@ def linearise_parameters(
         elif role >= NU:
             _copy(work.density[2 + role - NU], work.own[j])
             # In EGARCH the shape moves E|z|, in every lag that has been observed.
-            by_mean_abs, effect = -halves[1 + role - NU, 0] if in_logs(form.kind) else 0.0, 0.0
+            by_mean_abs = -halves[1 + role - NU, 0] if in_logs(form.kind) else 0.0
+            effect = 0.0
             for i in range(form.lags):
                 direct[i] = effect
                 effect += table[ALPHA, i] * by_mean_abs
@@ -183,7 +209,9 @@ def linearise_parameters(
 def backward_gradient(work: Work, first_scored: int, gradient: Floats) -> None:
     """The sum of the scores from `first_scored` (0 or 1) on."""
     lags, n = work.carry.shape
-    adjoint, by_state, carry = work.adjoint, work.by_state, work.carry
+    adjoint = work.adjoint
+    by_state = work.by_state
+    carry = work.carry
     following = 0.0
     for t in range(n - 1, -1, -1):
         value = by_state[t] if t >= first_scored else 0.0
@@ -193,7 +221,8 @@ def backward_gradient(work: Work, first_scored: int, gradient: Floats) -> None:
         following = value + carry[0, t] * following
         adjoint[t] = following
     for j in range(gradient.size):
-        direct, own = work.direct[j], work.own[j]
+        direct = work.direct[j]
+        own = work.own[j]
         value = -first_scored * own[0]
         for t in range(n):
             value += adjoint[t] * direct[t] + own[t]
@@ -204,20 +233,40 @@ def backward_gradient(work: Work, first_scored: int, gradient: Floats) -> None:
 def forward_scores(work: Work, scores: Floats) -> None:
     """Each observation's score, with a row for each parameter."""
     lags, n = work.carry.shape
-    carry, by_state, last = work.carry, work.by_state, len(scores) - 1
+    carry = work.carry
+    by_state = work.by_state
+    last = len(scores) - 1
     # The parameters go four at a time, since each step waits for the last of its own.
-    for first in range(0, len(scores) if lags == 1 else 0, 4):
-        j, k, m = (min(first + 1, last), min(first + 2, last), min(first + 3, last))
-        direct, a, b, c, d = work.direct, 0.0, 0.0, 0.0, 0.0
-        for t in range(n):
-            a, b, c, d = a + direct[first, t], b + direct[j, t], c + direct[k, t], d + direct[m, t]
-            scores[first, t], scores[j, t], scores[k, t], scores[m, t] = a, b, c, d
-            a, b, c, d = carry[0, t] * a, carry[0, t] * b, carry[0, t] * c, carry[0, t] * d
+    if lags == 1:
+        for first in range(0, len(scores), 4):
+            j = min(first + 1, last)
+            k = min(first + 2, last)
+            m = min(first + 3, last)
+            direct = work.direct
+            a = 0.0
+            b = 0.0
+            c = 0.0
+            d = 0.0
+            for t in range(n):
+                a = a + direct[first, t]
+                b = b + direct[j, t]
+                c = c + direct[k, t]
+                d = d + direct[m, t]
+                scores[first, t] = a
+                scores[j, t] = b
+                scores[k, t] = c
+                scores[m, t] = d
+                a = carry[0, t] * a
+                b = carry[0, t] * b
+                c = carry[0, t] * c
+                d = carry[0, t] * d
     for j in range(len(scores)):
-        own, row = work.own[j], scores[j]
-        for t in range(n if lags > 1 else 0):
-            row[t] = work.direct[j, t]
-            for i in range(min(lags, t)):
-                row[t] += carry[i, t - 1 - i] * row[t - 1 - i]
+        own = work.own[j]
+        row = scores[j]
+        if lags > 1:
+            for t in range(n):
+                row[t] = work.direct[j, t]
+                for i in range(min(lags, t)):
+                    row[t] += carry[i, t - 1 - i] * row[t - 1 - i]
         for t in range(n):
             row[t] = by_state[t] * row[t] + own[t]

@@ -27,10 +27,15 @@ def rolling_levels(returns: Floats, window: int, levels: Any) -> None:
     `levels` is in single precision.
     """
     mean, spread = mean_and_squares(returns)
-    unit, total, squares = _LEVELS * (returns.size / window) / max(spread, 1e-200), 0.0, 0.0
+    unit = _LEVELS * (returns.size / window) / max(spread, 1e-200)
+    total = 0.0
+    squares = 0.0
     for t in range(window - 1):
-        total, squares = total + (returns[t] - mean), squares + (returns[t] - mean) ** 2
-    newest, old, spreads = returns[window - 1 :], 0.0, np.empty(levels.size)
+        total = total + (returns[t] - mean)
+        squares = squares + (returns[t] - mean) ** 2
+    newest = returns[window - 1 :]
+    old = 0.0
+    spreads = np.empty(levels.size)
     for t in range(levels.size):
         new = newest[t] - mean
         total += new - old
@@ -43,7 +48,9 @@ def rolling_levels(returns: Floats, window: int, levels: Any) -> None:
 @kernel
 def _marked(marks: Any, places: Integers) -> int:
     """Fill `places` with those of the marks, which are few, and give their number."""
-    eights, count, found = marks.view(np.uint64), 0, 0
+    eights = marks.view(np.uint64)
+    count = 0
+    found = 0
     words = np.empty(eights.size, np.int64)
     for word in range(eights.size):
         words[count] = word
@@ -63,10 +70,12 @@ def _limits(levels: Integers, rank: int) -> tuple[int, int]:
     """
     least = most = levels[0]
     for t in range(levels.size):
-        least, most = min(least, levels[t]), max(most, levels[t])
+        least = min(least, levels[t])
+        most = max(most, levels[t])
     low = high = np.int64(least), np.int64(most)
     while low[0] < low[1] or high[0] < high[1]:
-        one, other = (low[0] + low[1]) >> 1, (high[0] + high[1] + 1) >> 1
+        one = (low[0] + low[1]) >> 1
+        other = (high[0] + high[1] + 1) >> 1
         below = above = np.int32(0)
         for t in range(levels.size):
             below = np.int32(below + (levels[t] <= np.int32(one)))
@@ -81,7 +90,9 @@ def _limits(levels: Integers, rank: int) -> tuple[int, int]:
 @kernel
 def _runs(levels: Integers, limit: int, above: bool, marks: Any, lengths: Integers) -> int:
     """Fill `lengths` with the complete runs `above` the limit, or else not; give their number."""
-    cut, later, changed = np.int32(limit), levels[1:], marks[1:]
+    cut = np.int32(limit)
+    later = levels[1:]
+    changed = marks[1:]
     marks[0] = (levels[0] > cut) != above
     for t in range(later.size):
         changed[t] = (later[t] > cut) != (levels[t] > cut)
@@ -108,17 +119,24 @@ def find_durations(levels: Any, rank: int, lengths: Integers) -> tuple[int, int]
 @kernel
 def describe(lengths: Integers, moments: Floats) -> None:
     """Fill the MOMENTS. The sd has the divisor n - 1, and what is undefined is zero."""
-    count, total, second, third, fourth = lengths.size, 0, 0.0, 0.0, 0.0
+    count = lengths.size
+    total = 0
+    second = 0.0
+    third = 0.0
+    fourth = 0.0
     for length in lengths:
         total += length
     moments[:], mean = 0.0, total / max(count, 1)
     for length in lengths:
         gap = length - mean
-        second, third, fourth = second + gap**2, third + gap**3, fourth + gap**4
+        second = second + gap**2
+        third = third + gap**3
+        fourth = fourth + gap**4
     moments[MEAN] = mean
     if second > 0.0:
         moments[SD] = sd = math.sqrt(second / (count - 1))
-        moments[SKEWNESS], moments[KURTOSIS] = third / count / sd**3, fourth / count / sd**4
+        moments[SKEWNESS] = third / count / sd**3
+        moments[KURTOSIS] = fourth / count / sd**4
 
 
 @kernel
@@ -126,8 +144,10 @@ def surrogate_moments(
     model: Steps, rng: Generator, steps: int, window: int, rank: int, moments: Floats
 ) -> None:
     """Fill `moments[surrogate, side]` from paths without jumps. One path is held at a time."""
-    logs, returns = np.empty(padded(steps), np.float32), np.empty(steps)
-    levels, lengths = np.empty(steps - window + 1, np.float32), np.empty((2, steps), np.int64)
+    logs = np.empty(padded(steps), np.float32)
+    returns = np.empty(steps)
+    levels = np.empty(steps - window + 1, np.float32)
+    lengths = np.empty((2, steps), np.int64)
     for surrogate in range(len(moments)):
         draw_logs(model, rng, steps, lengths, logs)
         to_simple(logs, logs)

@@ -36,20 +36,28 @@ def draw_visits(model: Steps, rng: Generator, steps: int, visits: Integers) -> i
 
     That takes far fewer draws than a step at a time.
     """
-    size, regime, end, count = len(model.moves), model.first, 0, 0
-    leaving, hazards = np.empty(size), np.empty(size)
+    size = len(model.moves)
+    regime = model.first
+    end = 0
+    count = 0
+    leaving = np.empty(size)
+    hazards = np.empty(size)
     for k in range(size):
         leaving[k] = total_of(model.moves[k])
         hazards[k] = -math.log1p(-min(leaving[k], 1.0))
     while end < steps:
         stay = rng.standard_exponential() / hazards[regime] if leaving[regime] else math.inf
         end += 1 + int(min(stay, steps - end - 1))
-        visits[0, count], visits[1, count] = regime, end
-        mark, following = rng.random() * leaving[regime], regime
+        visits[0, count] = regime
+        visits[1, count] = end
+        mark = rng.random() * leaving[regime]
+        following = regime
         for k in range(size):
             if mark >= 0.0 and model.moves[regime, k] > 0.0:
-                mark, following = mark - model.moves[regime, k], k
-        regime, count = following, count + 1
+                mark = mark - model.moves[regime, k]
+                following = k
+        regime = following
+        count = count + 1
     return count
 
 
@@ -57,13 +65,19 @@ def draw_visits(model: Steps, rng: Generator, steps: int, visits: Integers) -> i
 def draw_jumps(model: Steps, rng: Generator, steps: int, jumps: Integers, logs: Floats) -> int:
     """For each step with jumps, fill two rows with its place and their count, and `logs` with
     their sum. Gives the number of those steps."""
-    time, found = rng.standard_exponential() / model.jumps, 0
+    time = rng.standard_exponential() / model.jumps
+    found = 0
     while time < steps:
-        place, count, total = int(time), 0, 0.0
+        place = int(time)
+        count = 0
+        total = 0.0
         while time < place + 1:
             total += model.jump_sd * (rng.standard_normal() - 0.5 * model.jump_sd)
-            time, count = time + rng.standard_exponential() / model.jumps, count + 1
-        jumps[0, found], jumps[1, found], logs[found] = place, count, total
+            time = time + rng.standard_exponential() / model.jumps
+            count = count + 1
+        jumps[0, found] = place
+        jumps[1, found] = count
+        logs[found] = total
         found += 1
     return found
 
@@ -73,10 +87,13 @@ def draw_path(
     model: Steps, rng: Generator, regimes: Integers, counts: Integers, logs: Floats
 ) -> None:
     """`counts` is of each step's jumps, and must start at zero."""
-    found, sums, start = np.empty((2, logs.size), np.int64), np.empty(logs.size), 0
+    found = np.empty((2, logs.size), np.int64)
+    sums = np.empty(logs.size)
+    start = 0
     fill_normal(rng, logs)
     for visit in range(draw_visits(model, rng, logs.size, found)):
-        regime, end = found[0, visit], found[1, visit]
+        regime = found[0, visit]
+        end = found[1, visit]
         for t in range(start, end):
             regimes[t], logs[t] = regime, model.centres[regime] + model.scales[regime] * logs[t]
         start = end

@@ -26,8 +26,10 @@ def draw_logs(model: Steps, rng: Generator, steps: int, visits: Integers, logs: 
     fill_single_normal(rng, logs.reshape(-1, WIDTH))
     start = 0
     for visit in range(draw_visits(model, rng, steps, visits)):
-        regime, end = visits[0, visit], visits[1, visit]
-        centre, scale = np.float32(model.centres[regime]), np.float32(model.scales[regime])
+        regime = visits[0, visit]
+        end = visits[1, visit]
+        centre = np.float32(model.centres[regime])
+        scale = np.float32(model.scales[regime])
         for t in range(start, end):
             logs[t] = centre + scale * logs[t]
         start = end
@@ -36,7 +38,8 @@ def draw_logs(model: Steps, rng: Generator, steps: int, visits: Integers, logs: 
 @exact_kernel
 def to_simple(logs: Any, returns: Any) -> None:
     """exp(x) - 1 would lose a small return's digits, so a sixteenth of it is compounded."""
-    given, out = as_lanes(logs.reshape(-1, WIDTH)), as_lanes(returns.reshape(-1, WIDTH))
+    given = as_lanes(logs.reshape(-1, WIDTH))
+    out = as_lanes(returns.reshape(-1, WIDTH))
     for t in range(given.size):
         x = min(max(given[t], -16.0), 64.0) * (1 / 16)
         out[t] = x + x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24)))

@@ -30,15 +30,18 @@ def largest_root(squares: Floats, multiple: float) -> float:
     The right side never falls as v rises. So from the plain variance, repeating it descends to the
     largest root without passing it, and arrives exactly.
     """
-    variance, lower = math.inf, variance_below(squares, math.inf)
+    variance = math.inf
+    lower = variance_below(squares, math.inf)
     while lower < variance:
-        variance, lower = lower, variance_below(squares, multiple * multiple * lower)
+        variance = lower
+        lower = variance_below(squares, multiple * multiple * lower)
     return variance
 
 
 @kernel
 def _score(squares: Floats, limit: float, jumped: Integers, true_sd: float, totals: Floats) -> None:
-    kept, total = 0, 0.0
+    kept = 0
+    total = 0.0
     for t in range(squares.size):
         kept += squares[t] < limit
         total += squares[t] if squares[t] < limit else 0.0
@@ -54,8 +57,10 @@ def score_paths(
     model: Steps, rng: Generator, paths: int, steps: int, multiple: float, limits: Floats, sd: float
 ) -> Floats:
     """The sums of the maximal threshold, then of each fixed limit on the squared log return."""
-    totals, found = np.zeros((1 + limits.size, ERROR + 1)), np.empty((2, steps), np.int64)
-    logs, returns = np.empty(padded(steps), np.float32), np.empty(padded(steps), np.float32)
+    totals = np.zeros((1 + limits.size, ERROR + 1))
+    found = np.empty((2, steps), np.int64)
+    logs = np.empty(padded(steps), np.float32)
+    returns = np.empty(padded(steps), np.float32)
     squares = np.empty(steps)
     for _ in range(paths):
         draw_logs(model, rng, steps, found, logs)

@@ -43,18 +43,29 @@ def _densities(grid: Grid, t: int, low: int, high: int, work: Floats) -> float:
 
     A censored return has the average density over its interval, and a masked one has 1.
     """
-    precisions, reach, count = grid.precisions[low:high], grid.reach[t], high - low
-    total, by_mu, by_nu, shocks = work[_DENSITY], work[_BY_MU], work[_BY_NU], work[_SHOCK]
-    total[:count], by_mu[:count], by_nu[:count], shocks[:count] = reach == math.inf, 0.0, 0.0, 0.0
+    precisions = grid.precisions[low:high]
+    reach = grid.reach[t]
+    count = high - low
+    total = work[_DENSITY]
+    by_mu = work[_BY_MU]
+    by_nu = work[_BY_NU]
+    shocks = work[_SHOCK]
+    total[:count] = reach == math.inf
+    by_mu[:count] = 0.0
+    by_nu[:count] = 0.0
+    shocks[:count] = 0.0
     if reach == math.inf:
         return 0.0
-    own, peak, nodes = np.empty((4, count)), -math.inf, _NODES.size if reach else 1
+    own = np.empty((4, count))
+    peak = -math.inf
+    nodes = _NODES.size if reach else 1
     for node in range(nodes):
         for i in range(count):
             shocks[i] = (grid.values[t] + reach * _NODES[node]) * precisions[i]
         log_density(grid.law, shocks[:count], own)
-        for i in range(0 if node else count):
-            peak = max(peak, own[0, i])
+        if not node:
+            for i in range(count):
+                peak = max(peak, own[0, i])
         share = 0.5 * _WEIGHTS[node] if reach else 1.0
         for i in range(count):
             density = share * exp(min(own[0, i] - peak, 300.0)) * precisions[i] + 1e-300
@@ -71,24 +82,35 @@ def _densities(grid: Grid, t: int, low: int, high: int, work: Floats) -> float:
 def _moves(grid: Grid, t: int, low: int, count: int, work: Floats) -> tuple[Integers, Floats]:
     """From each point, the first point of its band, and a row of probabilities for each step on."""
     _, phi, sigma, nu, rho = grid.theta
-    shocks, pull, blur = work[_SHOCK], work[_PULL], work[_BLUR]
-    means, variances, points = work[_MEAN], work[_VARIANCE], grid.points[low:]
-    step, widest = grid.points[1] - grid.points[0], 0.0
+    shocks = work[_SHOCK]
+    pull = work[_PULL]
+    blur = work[_BLUR]
+    means = work[_MEAN]
+    variances = work[_VARIANCE]
+    points = grid.points[low:]
+    step = grid.points[1] - grid.points[0]
+    widest = 0.0
     for i in range(count):
         pull[i], blur[i] = shocks[i], grid.reach[t] == math.inf
-    for i in range(count if nu < math.inf else 0):
-        part = shocks[i] / math.sqrt(nu - 2.0 + shocks[i] ** 2)
-        pull[i], blur[i] = grid.chi * part, blur[i] + (nu + 1.0 - grid.chi**2) * part**2
+    if nu < math.inf:
+        for i in range(count):
+            part = shocks[i] / math.sqrt(nu - 2.0 + shocks[i] ** 2)
+            pull[i], blur[i] = grid.chi * part, blur[i] + (nu + 1.0 - grid.chi**2) * part**2
     for i in range(count):
         means[i] = phi * points[i] + sigma * rho * pull[i]
         variances[i] = sigma**2 * (1.0 - rho**2 * (1.0 - blur[i]))
         widest = max(widest, variances[i])
     width = min(2 * int(grid.band * math.sqrt(widest) / step) + 3, grid.points.size)
-    firsts, chances, ratios = np.empty(count, np.int64), np.empty((width, count)), work[_SPARE]
-    factors, origin, last = np.empty(count), grid.points[0], float(grid.points.size - width)
+    firsts = np.empty(count, np.int64)
+    chances = np.empty((width, count))
+    ratios = work[_SPARE]
+    factors = np.empty(count)
+    origin = grid.points[0]
+    last = float(grid.points.size - width)
     for i in range(count):
         place = min(max(np.rint((means[i] - origin) / step) - width // 2, 0.0), last)
-        gap, inverse = origin + step * place - means[i], 1.0 / variances[i]
+        gap = origin + step * place - means[i]
+        inverse = 1.0 / variances[i]
         firsts[i], height = int(place), step * math.sqrt(inverse / (2 * math.pi))
         chances[0, i] = height * exp(-0.5 * gap * gap * inverse)
         ratios[i] = exp(min(-step * inverse * (gap + 0.5 * step), 300.0))
@@ -102,7 +124,8 @@ def _moves(grid: Grid, t: int, low: int, count: int, work: Floats) -> tuple[Inte
 
 @kernel
 def _span(row: Floats, least: float) -> tuple[int, int]:
-    low, high = 0, row.size
+    low = 0
+    high = row.size
     while low < high and not row[low] > least:
         low += 1
     while low < high and not row[high - 1] > least:
@@ -116,11 +139,16 @@ def grid_filter(grid: Grid, predicted: Floats, filtered: Floats, terms: Floats) 
 
     Gives the least probability that was predicted for the point that then became the likeliest.
     """
-    work, surprise = np.empty((_ROWS, grid.points.size)), 1.0
+    work = np.empty((_ROWS, grid.points.size))
+    surprise = 1.0
     for t in range(terms.size):
         low, high = _span(predicted[t], grid.least)
-        peak, total, top = _densities(grid, t, low, high, work), 0.0, 0
-        prior, joint, following = predicted[t, low:high], filtered[t, low:high], predicted[t + 1]
+        peak = _densities(grid, t, low, high, work)
+        total = 0.0
+        top = 0
+        prior = predicted[t, low:high]
+        joint = filtered[t, low:high]
+        following = predicted[t + 1]
         for i in range(high - low):
             joint[i] = prior[i] * work[_DENSITY, i]
             total += joint[i]
@@ -142,9 +170,13 @@ def grid_filter(grid: Grid, predicted: Floats, filtered: Floats, terms: Floats) 
 def grid_smoother(grid: Grid, predicted: Floats, filtered: Floats, smoothed: Floats) -> Floats:
     """Fill `smoothed`, and give the gradient by Fisher's identity, but for the first law."""
     _, _, sigma, nu, rho = grid.theta
-    size, gradient = grid.points.size, np.zeros(5)
-    work, sums, ratios = np.empty((_ROWS, size)), np.empty((3, size)), np.ones(size)
-    step, spread = grid.points[1] - grid.points[0], nu + 1.0 - grid.chi**2
+    size = grid.points.size
+    gradient = np.zeros(5)
+    work = np.empty((_ROWS, size))
+    sums = np.empty((3, size))
+    ratios = np.ones(size)
+    step = grid.points[1] - grid.points[0]
+    spread = nu + 1.0 - grid.chi**2
     for t in range(len(filtered) - 1, -1, -1):
         low, high = _span(predicted[t], grid.least)
         _densities(grid, t, low, high, work)
@@ -158,14 +190,18 @@ def grid_smoother(grid: Grid, predicted: Floats, filtered: Floats, smoothed: Flo
                 sums[2, i] += flow * (k * k)
         ratios[:] = 0.0
         for i in range(high - low):
-            weight, variance, shock = filtered[t, low + i], work[_VARIANCE, i], work[_SHOCK, i]
+            weight = filtered[t, low + i]
+            variance = work[_VARIANCE, i]
+            shock = work[_SHOCK, i]
             gap = grid.points[firsts[i]] - work[_MEAN, i]
             smoothed[t, low + i] = share = weight * sums[0, i]
             ratios[low + i] = share / predicted[t, low + i]
             first = weight * (gap * sums[0, i] + step * sums[1, i])
             second = gap * (first + weight * step * sums[1, i]) + weight * step**2 * sums[2, i]
-            by_mean, by_variance = first / variance, 0.5 * (second / variance - share) / variance
-            by_pull, by_blur = by_mean * sigma * rho, by_variance * (sigma * rho) ** 2
+            by_mean = first / variance
+            by_variance = 0.5 * (second / variance - share) / variance
+            by_pull = by_mean * sigma * rho
+            by_blur = by_variance * (sigma * rho) ** 2
             by_shock = by_pull
             if nu < math.inf:
                 inverse = 1.0 / math.sqrt(nu - 2.0 + shock * shock)

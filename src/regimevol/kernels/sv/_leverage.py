@@ -44,7 +44,10 @@ class Tilted(NamedTuple):
 @kernel
 def fill_news(params: Floats, h: Floats, news: Floats) -> None:
     """The standardised shock to the next h. The last period has none."""
-    mu, phi, inverse, later = params[MU], params[PHI], 1.0 / params[SIGMA], h[1:]
+    mu = params[MU]
+    phi = params[PHI]
+    inverse = 1.0 / params[SIGMA]
+    later = h[1:]
     for t in range(later.size):
         news[t] = (later[t] - mu - phi * (h[t] - mu)) * inverse
     news[-1] = 0.0
@@ -53,21 +56,24 @@ def fill_news(params: Floats, h: Floats, news: Floats) -> None:
 @kernel
 def weigh(values: Floats, logs: Floats, params: Floats, path: Path, work: Floats) -> None:
     """Fill in `path` from its h, for returns whose tails have been divided out."""
-    h, excess, news, ties, signs = path.h, path.excess, work[0], work[1], work[2]
+    h = path.h
+    excess = path.excess
+    news = work[0]
+    ties = work[1]
+    signs = work[2]
     rho = params[RHO]
     fill_news(params, h, news)
-    excess[:], ties[:] = 0.0, 0.5 / (1.0 - rho * rho)
+    excess[:] = 0.0
+    ties[:] = 0.5 / (1.0 - rho * rho)
     ties[-1] = 0.0
     for t in range(h.size):
         signs[t] = rho * math.copysign(1.0, values[t])
     for k in range(MEANS.size):
-        own, mean, top, slope, size = (
-            path.mixture[k],
-            MEANS[k],
-            TOPS[k],
-            0.5 / VARIANCES[k],
-            _SIZES[k],
-        )
+        own = path.mixture[k]
+        mean = MEANS[k]
+        top = TOPS[k]
+        slope = 0.5 / VARIANCES[k]
+        size = _SIZES[k]
         for t in range(h.size):
             gap = logs[t] - h[t] - mean
             miss = news[t] - signs[t] * size * (1.0 + 0.5 * gap)
@@ -84,7 +90,8 @@ def draw_components(values: Floats, logs: Floats, path: Path, own: Tilted, rng: 
     targets, variances, pulls = own
     fill_uniform(rng, targets)
     for t in range(logs.size):
-        mark, k = targets[t] * path.mixture[9, t], 0
+        mark = targets[t] * path.mixture[9, t]
+        k = 0
         for below in range(9):
             k += mark > path.mixture[below, t]
         targets[t], variances[t] = logs[t] - MEANS[k], VARIANCES[k]
@@ -97,28 +104,42 @@ def integrate(
 ) -> tuple[Floats, Floats, Floats]:
     """With h integrated out, the log-likelihood is a + b mu - c mu^2 / 2. Gives a, b and c."""
     targets, variances, pulls = own
-    count, rows = CANDIDATES, local_zeros(10, 0, EACH_CANDIDATE)
-    a, b, c, state, unit = rows[0], rows[1], rows[2], rows[3], rows[4]
-    product, slope, spread, noise, tilt = rows[5], rows[6], rows[7], rows[8], rows[9]
+    count = CANDIDATES
+    rows = local_zeros(10, 0, EACH_CANDIDATE)
+    a = rows[0]
+    b = rows[1]
+    c = rows[2]
+    state = rows[3]
+    unit = rows[4]
+    product = rows[5]
+    slope = rows[6]
+    spread = rows[7]
+    noise = rows[8]
+    tilt = rows[9]
     for i in range(count):
         spread[i], noise[i] = sigma[i] ** 2 / (1 - phi[i] ** 2), sigma[i] ** 2 * (1 - rho[i] ** 2)
         tilt[i], slope[i], unit[i], product[i] = sigma[i] * rho[i], phi[i], 1.0, 1.0
     for t in range(targets.size):
-        target, variance, pull = targets[t], variances[t], pulls[t]
+        target = targets[t]
+        variance = variances[t]
+        pull = pulls[t]
         for i in range(count):  # the predicted h is state + unit mu
             total = spread[i] + variance
-            inverse, error = 1.0 / total, target - state[i]
+            inverse = 1.0 / total
+            error = target - state[i]
             a[i] -= 0.5 * error * (error * inverse)
             b[i] += unit[i] * (error * inverse)
             c[i] += unit[i] * unit[i] * inverse
-            gain, push = spread[i] * inverse, tilt[i] * pull
+            gain = spread[i] * inverse
+            push = tilt[i] * pull
             kept = slope[i] - 0.5 * push
             state[i] = kept * (state[i] + gain * error) + push * (1.0 + 0.5 * target)
             unit[i] = kept * unit[i] * (1.0 - gain) + (1.0 - slope[i])
             spread[i], product[i] = kept * kept * gain * variance + noise[i], product[i] * total
         if t % 32 == 31 or t == targets.size - 1:
             for i in range(count):
-                a[i], product[i] = a[i] - 0.5 * log(product[i]), 1.0
+                a[i] = a[i] - 0.5 * log(product[i])
+                product[i] = 1.0
     return a.copy(), b.copy(), c.copy()
 
 
@@ -128,22 +149,38 @@ def factorise(own: Tilted, params: Floats, h: Floats, knots: tuple[int, int], wo
 
     h is held as it is at the `knots`, which are a first period and a spacing.
     """
-    (targets, variances, pulls), (mu, phi, sigma, _, rho) = own, params
-    means, links, sds = work[0], work[1], work[2]
-    precision, last, knot = 1.0 / (sigma**2 * (1.0 - rho**2)), h.size - 1, knots[0]
+    targets, variances, pulls = own
+    mu, phi, sigma, _, rho = params
+    means = work[0]
+    links = work[1]
+    sds = work[2]
+    precision = 1.0 / (sigma**2 * (1.0 - rho**2))
+    last = h.size - 1
+    knot = knots[0]
     belief = (1.0 - phi**2) / sigma**2
-    drift, link, inverse, mean = mu, 0.0, 0.0, 0.0
+    drift = mu
+    link = 0.0
+    inverse = 0.0
+    mean = 0.0
     for t in range(h.size):
         # What the laws of h[t] and of h[t+1] given it contribute, and then the data.
-        push, ahead = sigma * rho * pulls[t], precision if t < last else 0.0
-        kept, following = phi - 0.5 * push, (1.0 - phi) * mu + push * (1.0 + 0.5 * targets[t])
+        push = sigma * rho * pulls[t]
+        ahead = precision if t < last else 0.0
+        kept = phi - 0.5 * push
+        following = (1.0 - phi) * mu + push * (1.0 + 0.5 * targets[t])
         pull = belief * drift - ahead * kept * following + targets[t] / variances[t]
         inverse = 1.0 / (belief + ahead * kept**2 + 1.0 / variances[t] - link**2 * inverse)
         mean = (pull + link * mean) * inverse
         if t == knot:
-            inverse, mean, knot = 0.0, h[t], knot + knots[1]
-        belief, drift, link = precision, following, ahead * kept
-        means[t], links[t], sds[t] = mean, link * inverse, inverse
+            inverse = 0.0
+            mean = h[t]
+            knot = knot + knots[1]
+        belief = precision
+        drift = following
+        link = ahead * kept
+        means[t] = mean
+        links[t] = link * inverse
+        sds[t] = inverse
     for t in range(h.size):
         sds[t] = math.sqrt(sds[t])
 

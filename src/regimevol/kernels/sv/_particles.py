@@ -28,16 +28,20 @@ LEVEL, INTERCEPT, TEXTBOOK = range(3)  # the forms
 # `LOGS` are those of the `WEIGHTS`, and `UNUSED` is minus infinity in lanes with no particle.
 H, _FIRST, LOGS, WEIGHTS, UNUSED = range(3, 8)
 _PARAMETERS = (0,) * H
-_FURTHEST_H, _SQUARES_GRID = 500.0, 2.0**16
+_FURTHEST_H = 500.0
+_SQUARES_GRID = 2.0**16
 
 
 @exact_kernel
 def _across(lanes: Any) -> tuple[float, float]:
     """The sum of the lanes, and the largest."""
-    singles, total, peak = np.empty((1, WIDTH), np.float32), 0.0, -math.inf
+    singles = np.empty((1, WIDTH), np.float32)
+    total = 0.0
+    peak = -math.inf
     as_lanes(singles)[0] = lanes
     for i in range(singles.size):
-        total, peak = total + singles[0, i], max(peak, singles[0, i])
+        total = total + singles[0, i]
+        peak = max(peak, singles[0, i])
     return total, peak
 
 
@@ -50,7 +54,8 @@ def _expected(level: Any, slope: Any, h: Any, form: int) -> Any:
 @exact_kernel
 def _to_log_densities(value: float, reach: float, rows: Any) -> None:
     """Replace each h by the return's log density."""
-    h, flat = as_lanes(rows), rows.ravel()
+    h = as_lanes(rows)
+    flat = rows.ravel()
     if reach == 0.0:
         # On a grid, which drops the digits that processors dispute.
         square = np.rint(math.log(max(value * value, 1e-300)) * _SQUARES_GRID) / _SQUARES_GRID
@@ -67,7 +72,9 @@ def _to_log_densities(value: float, reach: float, rows: Any) -> None:
 @exact_kernel
 def _weigh(cloud: Any, part: int) -> float:
     """Add this part to `LOGS`, and renew the weights. Gives the log of their sum before scaling."""
-    own, highest, total = as_lanes(cloud), -math.inf, 0.0
+    own = as_lanes(cloud)
+    highest = -math.inf
+    total = 0.0
     for i in range(own.shape[1]):
         own[LOGS, i] += own[part, i]
         highest = max(highest, own[LOGS, i])
@@ -83,8 +90,13 @@ def _weigh(cloud: Any, part: int) -> float:
 def _shrink(cloud: Any, a: float, spread: float, form: int, root: Floats) -> float:
     """Also fills `_FIRST` with the expected h, and `root` with the Cholesky factor of `spread`
     times the parameters' covariance. Gives the sum of the weights."""
-    own, work, mass = as_lanes(cloud), local_lanes(3, 1, _PARAMETERS), 0.0
-    means, gaps, shrunk, products = work[0], work[1], work[2], work[3:]
+    own = as_lanes(cloud)
+    work = local_lanes(3, 1, _PARAMETERS)
+    mass = 0.0
+    means = work[0]
+    gaps = work[1]
+    shrunk = work[2]
+    products = work[3:]
     for i in range(own.shape[1]):
         mass += own[WEIGHTS, i]
         for j in range(H):  # from the first particle, so that a collapsed cloud has no variance
@@ -117,7 +129,9 @@ def _shrink(cloud: Any, a: float, spread: float, form: int, root: Floats) -> flo
 @exact_kernel
 def _choose_systematically(below: Floats, rng: Generator, parents: Integers) -> None:
     """Each cumulative weight is noted at the first of the even marks that lies above it."""
-    scale, shift, parent = below.size / below[-1], rng.random(), 0
+    scale = below.size / below[-1]
+    shift = rng.random()
+    parent = 0
     for i in range(parents.size):
         parents[i] = 0
     for i in range(below.size - 1):
@@ -131,13 +145,17 @@ def _choose_independently(below: Floats, rng: Generator, parents: Integers) -> N
     """Sums of exponential draws are sorted uniform ones, so one pass merges them with `below`."""
     draws = np.empty((below.size // WIDTH + 1, WIDTH), np.float32)
     fill_single_uniform(rng, draws)
-    rows, marks, total = as_lanes(draws), np.empty(below.size + 1), 0.0
+    rows = as_lanes(draws)
+    marks = np.empty(below.size + 1)
+    total = 0.0
     for i in range(len(rows)):
         rows[i] = abs(math.log(rows[i]))
     gaps = draws.ravel()
     for i in range(marks.size):
         marks[i] = total = total + gaps[i]
-    scale, i, parent = below[-1] / total, 0, 0
+    scale = below[-1] / total
+    i = 0
+    parent = 0
     for k in range(marks.size):
         marks[k] *= scale
     while i < below.size:
@@ -145,14 +163,17 @@ def _choose_independently(below: Floats, rng: Generator, parents: Integers) -> N
         # Positive numbers are in the order of their bits, which are quicker to compare.
         beyond = np.float64(marks[i]).view(np.int64) > np.float64(below[parent]).view(np.int64)
         step = int(beyond & (parent < below.size - 1))
-        i, parent = i + 1 - step, parent + step
+        i = i + 1 - step
+        parent = parent + step
 
 
 @exact_kernel
 def _resample(cloud: Any, count: int, form: int, rng: Generator, chosen: Any) -> None:
     """Fill `chosen` with the parts up to `_FIRST` of particles that are drawn by their weights."""
-    weights, total = cloud[WEIGHTS].ravel(), 0.0
-    below, parents = np.empty(count), np.empty(weights.size + 1, np.int64)
+    weights = cloud[WEIGHTS].ravel()
+    total = 0.0
+    below = np.empty(count)
+    parents = np.empty(weights.size + 1, np.int64)
     for i in range(count):
         below[i] = total = total + weights[i]
     if form == TEXTBOOK:
@@ -162,7 +183,8 @@ def _resample(cloud: Any, count: int, form: int, rng: Generator, chosen: Any) ->
     for i in range(count, weights.size):
         parents[i] = parents[0]
     for j in range(LOGS):
-        source, target = cloud[j].ravel(), chosen[j].ravel()
+        source = cloud[j].ravel()
+        target = chosen[j].ravel()
         for i in range(weights.size):
             target[i] = source[parents[i]]
 
@@ -185,7 +207,10 @@ def advance(
 
     `work` has room for a cloud, and `draws` for four rows for each of its own.
     """
-    own, chosen, rows, root = as_lanes(cloud), as_lanes(work), cloud.shape[1], np.zeros((H, H))
+    own = as_lanes(cloud)
+    chosen = as_lanes(work)
+    rows = cloud.shape[1]
+    root = np.zeros((H, H))
     spread = (1.0 - a * a) * (count / (count - 1) if form == TEXTBOOK else 1.0)
     for t in range(values.size):
         mass = _shrink(cloud, a, spread, form, root)
@@ -193,7 +218,8 @@ def advance(
         out[t, 0] = _weigh(cloud, _FIRST) - math.log(mass * count)
         _resample(cloud, count, form, rng, work)
         fill_single_normal(rng, draws)
-        noise, factor = as_lanes(draws), local_lanes(0, 1, _PARAMETERS)
+        noise = as_lanes(draws)
+        factor = local_lanes(0, 1, _PARAMETERS)
         for j in range(H):
             for k in range(H):
                 factor[j, k] = root[j, k]
@@ -213,7 +239,8 @@ def advance(
         for i in range(rows):
             weight = own[WEIGHTS, i]
             sds += weight * math.exp(0.5 * own[H, i])
-            weights, squares = weights + weight, squares + weight * weight
+            weights = weights + weight
+            squares = squares + weight * weight
         total = _across(weights)[0]
         out[t, 1], out[t, 2] = _across(sds)[0] / total, total * total / _across(squares)[0]
         if form == TEXTBOOK:

@@ -40,7 +40,8 @@ TOPS = np.log(WEIGHTS / np.sqrt(VARIANCES))
 CANDIDATES = WIDTH  # the sets of parameters that a sampler chooses among
 EACH_CANDIDATE = (0,) * CANDIDATES
 _LAST = MEANS.size - 1
-_MEANS, _PRECISIONS = MEANS.astype(np.float32), (1 / VARIANCES).astype(np.float32)
+_MEANS = MEANS.astype(np.float32)
+_PRECISIONS = (1 / VARIANCES).astype(np.float32)
 # A component's log density less the last one's is a parabola, with this bend, centre and top.
 # The last is the widest, so no ratio overflows, and their sum is at least 1 even at an outlier.
 _bends = 0.5 * (1 / VARIANCES[:-1] - 1 / VARIANCES[-1])
@@ -49,7 +50,8 @@ _tops = (
     TOPS[:-1] - TOPS[-1] + 0.5 * (MEANS[:-1] - MEANS[-1]) ** 2 / (VARIANCES[-1] - VARIANCES[:-1])
 )
 _PARABOLAS = np.column_stack([_bends, _centres, _tops]).astype(np.float32)
-_LOGS_GRID, _SMALL = 2.0**12, 2.0**-64
+_LOGS_GRID = 2.0**12
+_SMALL = 2.0**-64
 _ROW, _SUM, _LOST = 0, 4, 7  # where `integrate` keeps a row's three terms, their sums and errors
 _STRETCH = 32  # the periods in which no minor can overflow
 
@@ -93,15 +95,19 @@ def show(series: Series, t: int, value: float) -> None:
 @kernel
 def weigh(series: Series, path: Path, start: int, stop: int) -> None:
     """Fill in `path` from its h, for these rows."""
-    gaps, logs = path.excess[start:stop].ravel(), series.logs[start:stop].ravel()
+    gaps = path.excess[start:stop].ravel()
+    logs = series.logs[start:stop].ravel()
     h = path.h[start * WIDTH : stop * WIDTH]
     for t in range(h.size):
         gaps[t] = logs[t] + (series.centre - h[t])
     for t in range(h.size, gaps.size):
         gaps[t] = 0.0
-    mixture, excess, shares = as_lanes(path.mixture), as_lanes(path.excess), as_lanes(series.shares)
+    mixture = as_lanes(path.mixture)
+    excess = as_lanes(path.excess)
+    shares = as_lanes(series.shares)
     for row in range(start, stop):
-        gap, total = excess[row], 0.0
+        gap = excess[row]
+        total = 0.0
         for k in range(_LAST):
             off = gap - _PARABOLAS[k, 1]
             total += math.exp(_PARABOLAS[k, 2] - _PARABOLAS[k, 0] * off * off)
@@ -109,7 +115,8 @@ def weigh(series: Series, path: Path, start: int, stop: int) -> None:
         mixture[row, _LAST] = total + 1.0
     for row in range(start, stop):
         gap = excess[row]
-        off, true = gap - _MEANS[_LAST], gap - shares[row] * math.exp(gap)
+        off = gap - _MEANS[_LAST]
+        true = gap - shares[row] * math.exp(gap)
         excess[row] = 0.5 * (true + _PRECISIONS[_LAST] * off * off) - math.log(mixture[row, _LAST])
 
 
@@ -123,15 +130,20 @@ def show_all(series: Series, path: Path) -> None:
 @kernel
 def draw_components(series: Series, path: Path, linear: Linear, rng: Generator) -> None:
     fill_single_uniform(rng, linear.targets)
-    targets, precisions = as_lanes(linear.targets), as_lanes(linear.precisions)
-    mixture, logs = as_lanes(path.mixture), as_lanes(series.logs)
+    targets = as_lanes(linear.targets)
+    precisions = as_lanes(linear.precisions)
+    mixture = as_lanes(path.mixture)
+    logs = as_lanes(series.logs)
     for row in range(len(targets)):
-        mark, mean, precision = targets[row] * mixture[row, _LAST], _MEANS[0], _PRECISIONS[0]
+        mark = targets[row] * mixture[row, _LAST]
+        mean = _MEANS[0]
+        precision = _PRECISIONS[0]
         for k in range(_LAST):  # both fall with k, so the least that the mark has reached stands
             side = math.copysign(math.inf, mixture[row, k] - mark)
             mean = min(mean, max(side, _MEANS[k + 1]))
             precision = min(precision, max(side, _PRECISIONS[k + 1]))
-        targets[row], precisions[row] = logs[row] - mean, precision
+        targets[row] = logs[row] - mean
+        precisions[row] = precision
 
 
 @exact_kernel
@@ -148,26 +160,48 @@ def integrate(
     for i in range(WIDTH):
         singles[0, i], singles[1, i], singles[2, i] = phis[i], 1.0 - phis[i], sigmas[i] ** 2
         singles[3, i] = sigmas[i] ** 2 / (1.0 - phis[i] ** 2)
-    own, (targets, precisions, offsets) = as_lanes(singles), linear
-    phi, fade, noise, spread = own[0], own[1], own[2], own[3]
-    square, known, rest = phi * phi, offsets[0, 0] * phi, 1.0
+    own = as_lanes(singles)
+    targets, precisions, offsets = linear
+    phi = own[0]
+    fade = own[1]
+    noise = own[2]
+    spread = own[3]
+    square = phi * phi
+    known = offsets[0, 0] * phi
+    rest = 1.0
     keeps = local_lanes(1, 0, EACH_CANDIDATE)[0]  # 1 less the gain, for each period of a row
     for row in range(len(targets)):
-        above, below, count = spread * _SMALL, _SMALL, min(WIDTH, series.values.size - row * WIDTH)
+        above = spread * _SMALL
+        below = _SMALL
+        count = min(WIDTH, series.values.size - row * WIDTH)
         for j in range(count):
             total = below + above * precisions[row, j]
             above = (square + noise * precisions[row, j]) * above + noise * below
-            keeps[j], below = below / total, total
-        spread, a, b, c = above / below, math.log(below), 0.0, 0.0
+            keeps[j] = below / total
+            below = total
+        spread = above / below
+        a = math.log(below)
+        b = 0.0
+        c = 0.0
         for j in range(count):
-            target, inverse, kept = targets[row, j], keeps[j] * precisions[row, j], keeps[j] * phi
-            error, weighted = (target - fade * offsets[row, j]) - known, rest * inverse
-            a, b, c = a + error * error * inverse, b + error * weighted, c + rest * weighted
-            known, rest = phi * target - kept * error, fade + kept * rest
-        own[_ROW], own[_ROW + 1], own[_ROW + 2] = a, b, c
+            target = targets[row, j]
+            inverse = keeps[j] * precisions[row, j]
+            kept = keeps[j] * phi
+            error = (target - fade * offsets[row, j]) - known
+            weighted = rest * inverse
+            a = a + error * error * inverse
+            b = b + error * weighted
+            c = c + rest * weighted
+            known = phi * target - kept * error
+            rest = fade + kept * rest
+        own[_ROW] = a
+        own[_ROW + 1] = b
+        own[_ROW + 2] = c
         for k in range(3):  # Kahan's summation
-            before, term = own[_SUM + k], own[_ROW + k] - own[_LOST + k]
-            own[_SUM + k], own[_LOST + k] = before + term, (before + term) - before - term
+            before = own[_SUM + k]
+            term = own[_ROW + k] - own[_LOST + k]
+            own[_SUM + k] = before + term
+            own[_LOST + k] = (before + term) - before - term
     sums = np.empty((3, WIDTH))
     for i in range(WIDTH):
         for k in range(3):
@@ -183,10 +217,17 @@ def draw_path(
     series: Series, linear: Linear, params: tuple[float, float, float], normals: Any, h: Floats
 ) -> None:
     """The whole path from standard normal draws, by its tridiagonal precision times sigma^2."""
-    targets, precisions = linear.targets.ravel(), linear.precisions.ravel()
-    offsets, draws, (mu, phi, sigma) = linear.offsets.ravel(), normals.ravel(), params
-    links, last, later = np.empty(h.size), h.size - 1, offsets[1:]
-    noise, shift, square = sigma * sigma, series.centre - mu, phi * phi
+    targets = linear.targets.ravel()
+    precisions = linear.precisions.ravel()
+    offsets = linear.offsets.ravel()
+    draws = normals.ravel()
+    mu, phi, sigma = params
+    links = np.empty(h.size)
+    last = h.size - 1
+    later = offsets[1:]
+    noise = sigma * sigma
+    shift = series.centre - mu
+    square = phi * phi
     # What the laws of h[t] and of h[t+1] given it contribute, and the data.
     for t in range(h.size):
         weight = noise * precisions[t]
@@ -203,8 +244,10 @@ def draw_path(
         for t in range(start, min(start + _STRETCH, h.size)):
             pull = h[t] * minor + phi * pull
             earlier, minor = minor, links[t] * minor - square * earlier
-            links[t], h[t] = earlier / minor, pull / minor
-        earlier, pull = earlier / minor, pull / minor
+            links[t] = earlier / minor
+            h[t] = pull / minor
+        earlier = earlier / minor
+        pull = pull / minor
     for t in range(h.size):
         h[t] += sigma * math.sqrt(links[t]) * draws[t]
     gap = 0.0
@@ -216,11 +259,13 @@ def draw_path(
 @kernel
 def draw_within(centre: float, reach: float, sd: float, rng: Generator) -> float:
     """From a centred normal law, given that the result is within `reach` of `centre`."""
-    low, high = (centre - reach) / sd, (centre + reach) / sd
+    low = (centre - reach) / sd
+    high = (centre + reach) / sd
     nearest = min(max(0.0, low), high)
     # Beyond this the density is under exp(-40) of its peak, and would only waste draws.
     edge = math.sqrt(nearest**2 + 80.0)
-    low, high = max(low, -edge), min(high, edge)
+    low = max(low, -edge)
+    high = min(high, edge)
     while True:
         z = low + (high - low) * rng.random()
         if not 0.5 * (z * z - nearest**2) > rng.standard_exponential():

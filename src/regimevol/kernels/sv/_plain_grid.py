@@ -39,7 +39,8 @@ class Densities(NamedTuple):
 
 @kernel
 def _multiply(vector: Floats, band: Band, out: Floats) -> None:
-    blocks, rest = band.blocks, band.floor * total_of(vector)
+    blocks = band.blocks
+    rest = band.floor * total_of(vector)
     sums = local_zeros(1, 0, _COLUMNS)
     for b in range(len(blocks)):
         for j in range(BLOCK):
@@ -53,13 +54,19 @@ def _multiply(vector: Floats, band: Band, out: Floats) -> None:
 @kernel
 def band_filter(band: Band, own: Densities, first: Floats, tape: Floats, terms: Floats) -> None:
     """Fill `terms`, and any `tape` with the predicted and the filtered probabilities."""
-    prior, joint, size = first.copy(), np.zeros(first.size), own.tops.size
+    prior = first.copy()
+    joint = np.zeros(first.size)
+    size = own.tops.size
     for t in range(terms.size):
-        place, square, peak = own.places[t], own.squares[t], -math.inf
-        for j in range(size if place < 0 else 0):
-            joint[j] = own.tops[j] + own.slopes[j] * square
-        for j in range(0 if place < 0 else size):
-            joint[j] = own.given[place, j]
+        place = own.places[t]
+        square = own.squares[t]
+        peak = -math.inf
+        if place < 0:
+            for j in range(size):
+                joint[j] = own.tops[j] + own.slopes[j] * square
+        if not (place < 0):
+            for j in range(size):
+                joint[j] = own.given[place, j]
         for j in range(0, size, 8):  # near enough to the largest
             peak = max(peak, joint[j])
         peak = max(peak, joint[size - 1])
@@ -69,8 +76,9 @@ def band_filter(band: Band, own: Densities, first: Floats, tape: Floats, terms: 
         terms[t] = peak + math.log(total)
         for j in range(joint.size):
             joint[j] /= total
-        for j in range(joint.size if t < len(tape) else 0):
-            tape[t, 0, j], tape[t, 1, j] = prior[j], joint[j]
+        if t < len(tape):
+            for j in range(joint.size):
+                tape[t, 0, j], tape[t, 1, j] = prior[j], joint[j]
         _multiply(joint, band, prior)
 
 
@@ -80,22 +88,32 @@ def band_sums(back: Band, x: Floats, tape: Floats) -> tuple[float, float, float,
 
     `back` is the transposed matrix.
     """
-    work, last = np.empty((5, x.size)), len(tape) - 1
-    later, ratios, moved, reached, pulled = work[0], work[1], work[2], work[3], work[4]
+    work = np.empty((5, x.size))
+    last = len(tape) - 1
+    later = work[0]
+    ratios = work[1]
+    moved = work[2]
+    reached = work[3]
+    pulled = work[4]
     total = squares = products = ends = end_squares = 0.0
     for j in range(x.size):
         later[j] = tape[last, 1, j]
     for t in range(last, -1, -1):
         first = second = 0.0
         for j in range(x.size):
-            first, second = first + later[j] * x[j], second + later[j] * x[j] * x[j]
+            first = first + later[j] * x[j]
+            second = second + later[j] * x[j] * x[j]
             ratios[j] = later[j] / max(tape[t, 0, j], 1e-300)
             moved[j] = ratios[j] * x[j]
-        total, squares, count = total + first, squares + second, (t == 0) + (t == last)
-        ends, end_squares = ends + count * first, end_squares + count * second
+        total = total + first
+        squares = squares + second
+        count = (t == 0) + (t == last)
+        ends = ends + count * first
+        end_squares = end_squares + count * second
         _multiply(ratios, back, reached)
         _multiply(moved, back, pulled)
-        for j in range(x.size if t else 0):
-            later[j] = tape[t - 1, 1, j] * reached[j]
-            products += tape[t - 1, 1, j] * pulled[j] * x[j]
+        if t:
+            for j in range(x.size):
+                later[j] = tape[t - 1, 1, j] * reached[j]
+                products += tape[t - 1, 1, j] * pulled[j] * x[j]
     return total, squares, products, ends, end_squares

@@ -32,7 +32,8 @@ from regimevol.kernels.sv._path import (
 )
 
 MU, PHI, SIGMA = range(3)
-_GRID, _TOP_WEIGHT = 2.0**18, 2.0**30
+_GRID = 2.0**18
+_TOP_WEIGHT = 2.0**30
 
 
 class Prior(NamedTuple):
@@ -64,7 +65,8 @@ def choose(
     The first is the present. In the order of `ranks`, the choice mirrors the present place in their
     posterior, which moves further than an independent draw would (Neal 1998).
     """
-    (a, b, c), peak = integrated, -math.inf
+    a, b, c = integrated
+    peak = -math.inf
     for i in range(CANDIDATES):
         b[i], c[i] = b[i] + prior.mu_mean / prior.mu_sd**2, c[i] + 1 / prior.mu_sd**2
         value = a[i] + 0.5 * (b[i] ** 2 / c[i] - math.log(c[i]))
@@ -81,7 +83,8 @@ def choose(
     for i in range(CANDIDATES):
         for j in range(CANDIDATES):
             below[i] += a[j] * (ranks[j] < ranks[i])
-    best, mirror = 0, total_of(a) - below[0] - a[0] * rng.random()
+    best = 0
+    mirror = total_of(a) - below[0] - a[0] * rng.random()
     for i in range(CANDIDATES):
         if below[i] <= mirror < below[i] + a[i]:
             best = i
@@ -96,14 +99,13 @@ def _draw_parameters(
 
     All are scattered alike around one random centre, in atanh(phi) and log(sigma).
     """
-    phis, sigmas, noise = (
-        np.empty(CANDIDATES),
-        np.empty(CANDIDATES),
-        np.empty((4, WIDTH), np.float32),
-    )
+    phis = np.empty(CANDIDATES)
+    sigmas = np.empty(CANDIDATES)
+    noise = np.empty((4, WIDTH), np.float32)
     fill_single_normal(rng, noise)
     for i in range(CANDIDATES):
-        u, v = noise[0, i], noise[1, i]
+        u = noise[0, i]
+        v = noise[1, i]
         # On a grid, since a random walk would carry each processor's last digits on for ever.
         phis[i] = np.rint((strides[0, 0] * u + strides[0, 1] * v) * _GRID) / _GRID
         sigmas[i] = np.rint((strides[1, 0] * u + strides[1, 1] * v) * _GRID) / _GRID
@@ -139,7 +141,9 @@ def _sweep(
     fill_single_normal(rng, normals)
     draw_path(series, linear, drawn, normals, proposed.h)
     weigh(series, proposed, 0, len(series.logs))
-    loss, before, after = 0.0, current.excess.ravel(), proposed.excess.ravel()
+    loss = 0.0
+    before = current.excess.ravel()
+    after = proposed.excess.ravel()
     for t in range(proposed.h.size):
         loss += before[t] - after[t]
     if exact and not loss < rng.standard_exponential():
@@ -174,7 +178,9 @@ def sweeps(
         for j in range(3):
             out[i, j] = params[j]
         out[i, 3] = scratch.current.h[-1]
-        h, row = scratch.current.h, i // every
-        for t in range(h.size if row < len(kept) and i % every == 0 else 0):
-            kept[row, t] = h[t]
+        h = scratch.current.h
+        row = i // every
+        if row < len(kept) and i % every == 0:
+            for t in range(h.size):
+                kept[row, t] = h[t]
     return moves

@@ -34,7 +34,8 @@ from regimevol.kernels.sv._leverage import (
 from regimevol.kernels.sv._path import CANDIDATES, Series, draw_within
 from regimevol.kernels.sv._sampler import Prior, choose
 
-_NU_STEPS, _BLOCK = 4, 150
+_NU_STEPS = 4
+_BLOCK = 150
 
 
 class Extras(NamedTuple):
@@ -62,14 +63,20 @@ class State(NamedTuple):
 @kernel
 def _nu_density(nu: float, moved: float, rho: float, work: Floats) -> float:
     """Of the shocks, their chi variables plus `moved`, and the news that follows them."""
-    news, shocks, chis, n = work[0], work[1], work[2], work.shape[1]
-    tie, total, positive = 0.5 / (1.0 - rho * rho), 0.0, True
+    news = work[0]
+    shocks = work[1]
+    chis = work[2]
+    n = work.shape[1]
+    tie = 0.5 / (1.0 - rho * rho)
+    total = 0.0
+    positive = True
     for t in range(n):
         positive &= chis[t] + moved > 0.0
     if not positive:
         return -math.inf
     for t in range(n):
-        chi, inverse = chis[t] + moved, 1.0 / math.sqrt(nu - 2.0 + shocks[t] ** 2)
+        chi = chis[t] + moved
+        inverse = 1.0 / math.sqrt(nu - 2.0 + shocks[t] ** 2)
         factor = chi * inverse
         miss = (news[t] - rho * shocks[t] * factor) * (t < n - 1)
         total += (nu + 1.0) * log(factor) - log(chi) - 0.5 * chi * chi - tie * miss * miss
@@ -83,33 +90,42 @@ def _draw_tails(state: State, extras: Extras, rng: Generator) -> None:
     Given the factors, nu would hardly move. Given its shock, a factor is a multiple of a chi
     variable, whose law only shifts with nu. So each proposal of nu shifts those variables too.
     """
-    params, factors, h = state.params, state.factors, state.current.h
-    news, shocks, chis, nu, rho = (
-        state.work[0],
-        state.work[1],
-        state.work[2],
-        params[NU],
-        params[RHO],
-    )
+    params = state.params
+    factors = state.factors
+    h = state.current.h
+    news = state.work[0]
+    shocks = state.work[1]
+    chis = state.work[2]
+    nu = params[NU]
+    rho = params[RHO]
     for t in range(h.size):
         shocks[t] = state.returns[t] * exp(-0.5 * h[t])
     for t in range(0 if rho else h.size):  # every proposal is then accepted
         chis[t] = rng.standard_gamma(0.5 * (nu + 1.0))
-    for t in range(0 if rho else h.size):
-        chis[t] = math.sqrt(2.0 * chis[t])
-    for t in range(h.size if rho else 0):
-        root = math.sqrt(nu - 2.0 + shocks[t] ** 2)
-        new = math.sqrt(2.0 * rng.standard_gamma(0.5 * (nu + 1.0))) / root
-        was, would = news[t] - rho * shocks[t] * factors[t], news[t] - rho * shocks[t] * new
-        loss = 0.5 * (would**2 - was**2) / (1.0 - rho * rho) * (t < h.size - 1)
-        chis[t] = root * (new if loss <= 0.0 or loss < rng.standard_exponential() else factors[t])
-    centre, here, moved = math.sqrt(nu + 0.5), _nu_density(nu, 0.0, rho, state.work), 0.0
+    if not rho:
+        for t in range(h.size):
+            chis[t] = math.sqrt(2.0 * chis[t])
+    if rho:
+        for t in range(h.size):
+            root = math.sqrt(nu - 2.0 + shocks[t] ** 2)
+            new = math.sqrt(2.0 * rng.standard_gamma(0.5 * (nu + 1.0))) / root
+            was = news[t] - rho * shocks[t] * factors[t]
+            would = news[t] - rho * shocks[t] * new
+            loss = 0.5 * (would**2 - was**2) / (1.0 - rho * rho) * (t < h.size - 1)
+            chis[t] = root * (
+                new if loss <= 0.0 or loss < rng.standard_exponential() else factors[t]
+            )
+    centre = math.sqrt(nu + 0.5)
+    here = _nu_density(nu, 0.0, rho, state.work)
+    moved = 0.0
     for _ in range(_NU_STEPS):
         stride = extras.nu_stride * rng.standard_normal()
         new = 2.0 + (nu - 2.0) * math.exp(stride)
         there = _nu_density(new, math.sqrt(new + 0.5) - centre, rho, state.work)
         if here - there + extras.nu_rate * (new - nu) - stride < rng.standard_exponential():
-            nu, here, moved = new, there, math.sqrt(new + 0.5) - centre
+            nu = new
+            here = there
+            moved = math.sqrt(new + 0.5) - centre
     for t in range(h.size):
         factors[t] = (chis[t] + moved) / math.sqrt(nu - 2.0 + shocks[t] ** 2)
     params[NU] = nu
@@ -118,7 +134,8 @@ def _draw_tails(state: State, extras: Extras, rng: Generator) -> None:
 @kernel
 def _propose(state: State, prior: Prior, extras: Extras, rng: Generator) -> Floats:
     """As `_sampler._draw_parameters`, with rho too."""
-    new, noise = state.params.copy(), np.empty(3 * CANDIDATES)
+    new = state.params.copy()
+    noise = np.empty(3 * CANDIDATES)
     centre = math.atanh(new[PHI]), math.log(new[SIGMA]), math.atanh(new[RHO])
     found = np.empty((3, CANDIDATES))
     fill_normal(rng, noise)
@@ -128,7 +145,9 @@ def _propose(state: State, prior: Prior, extras: Extras, rng: Generator) -> Floa
             for j in range(3):
                 value += extras.strides[row, j] * (noise[3 * i + j] - noise[j])
             found[row, i] = math.exp(value) if row == 1 else math.tanh(value)
-    phis, sigmas, rhos = found[0], found[1], found[2]
+    phis = found[0]
+    sigmas = found[1]
+    rhos = found[2]
     a, b, c = integrate(state.tilted, phis, sigmas, rhos)
     for i in range(CANDIDATES):
         a[i] += extras.rho_a * math.log1p(rhos[i]) + extras.rho_b * math.log1p(-rhos[i])
@@ -143,7 +162,8 @@ def _propose(state: State, prior: Prior, extras: Extras, rng: Generator) -> Floa
 @kernel
 def _adopt(state: State, start: int, stop: int, exact: bool, rng: Generator) -> bool:
     """These periods of the proposed path, if they pass the test."""
-    current, proposed = state.current, state.proposed
+    current = state.current
+    proposed = state.proposed
     loss = total_of(current.excess[start:stop]) - total_of(proposed.excess[start:stop])
     if exact and not loss < rng.standard_exponential():
         return False
@@ -158,11 +178,14 @@ def tailed_sweep(
 ) -> bool:
     """One sweep, and whether the parameters moved."""
     params, returns, factors, values, logs, current, proposed, tilted, work = state
-    h, news = current.h, work[0]
+    h = current.h
+    news = work[0]
     fill_news(params, h, news)
     for t in series.vague:
-        rho, sd = params[RHO] * (t < h.size - 1), math.exp(0.5 * h[t]) / factors[t]
-        mean, sd = sd * rho * news[t], sd * math.sqrt(1.0 - rho * rho)
+        rho = params[RHO] * (t < h.size - 1)
+        sd = math.exp(0.5 * h[t]) / factors[t]
+        mean = sd * rho * news[t]
+        sd = sd * math.sqrt(1.0 - rho * rho)
         returns[t] = mean + draw_within(series.values[t] - mean, series.reach[t], sd, rng)
     if params[NU] < math.inf:
         _draw_tails(state, extras, rng)
@@ -171,15 +194,17 @@ def tailed_sweep(
         logs[t] = log(max(values[t] ** 2, series.least))
     weigh(values, logs, params, current, work)
     draw_components(values, logs, current, tilted, rng)
-    new, nowhere = _propose(state, prior, extras, rng), (h.size, 1)
+    new = _propose(state, prior, extras, rng)
+    nowhere = (h.size, 1)
     factorise(tilted, params, h, nowhere, work)
     to_normals(work, h, proposed.h)
     factorise(tilted, new, h, nowhere, work)
     to_path(work, proposed.h)
     weigh(values, logs, new, proposed, work)
     moved = _adopt(state, 0, h.size, exact, rng)
-    for j in range(params.size if moved else 0):
-        params[j] = new[j]
+    if moved:
+        for j in range(params.size):
+            params[j] = new[j]
     block = min(_BLOCK, h.size)
     first = int(block * rng.random())
     factorise(tilted, params, h, (first, block), work)

@@ -35,7 +35,12 @@ from regimevol.kernels.switching._recursion import (
 
 # Rows of `laws`. A row's derivatives in nu and xi follow it. WIDTH is 1 / (nu - 2) for the t, and
 # the log of the width for the GED.
-CONSTANT, SHIFT, STRETCH, WIDTH, SHRINK, LAW_ROWS = 0, 3, 6, 9, 11, 12
+CONSTANT = 0
+SHIFT = 3
+STRETCH = 6
+WIDTH = 9
+SHRINK = 11
+LAW_ROWS = 12
 TAPED = 4  # PREDICTED, STATE, PRECISION, and the density over that of the mixture
 VALUE, LEAST_STATE, MOST_STATE = range(3)
 _SPAN = 16  # periods
@@ -59,18 +64,24 @@ def lane_density(
     form: Form, skewed: bool, laws: Floats, table: Floats, k: int, z: float
 ) -> tuple[float, float, float, float]:
     """As `log_density_at`, without branches on the values. The density's log is to base 2."""
-    nu, y, x, side = table[NU, k], z, z, table[XI, k]
+    nu = table[NU, k]
+    y = z
+    x = z
+    side = table[XI, k]
     if skewed:
         y = laws[STRETCH, k] * z + laws[SHIFT, k]
         above = 0.5 + math.copysign(0.5, y)
         side = above * laws[SHRINK, k] + (1.0 - above) * table[XI, k]
         x = y * side
     if form.family == NORMAL:
-        value, slope, by_nu = (-0.5 * BITS_A_NAT) * x * x, -x, 0.0
+        value = (-0.5 * BITS_A_NAT) * x * x
+        slope = -x
+        by_nu = 0.0
     elif form.family == STUDENT:
         narrow = x * laws[WIDTH, k]
         log_term = math.log2(1.0 + x * narrow)
-        value, slope = -0.5 * (nu + 1.0) * log_term, -(nu + 1.0) * narrow / (1.0 + x * narrow)
+        value = -0.5 * (nu + 1.0) * log_term
+        slope = -(nu + 1.0) * narrow / (1.0 + x * narrow)
         by_nu = -0.5 * (math.log(2.0) * log_term + slope * narrow)
     else:
         size = abs(x) + 1e-20
@@ -78,7 +89,8 @@ def lane_density(
         value = -math.exp(nu * log_size)
         slope = nu * value / math.copysign(size, x)
         value, by_nu = BITS_A_NAT * value, value * (log_size - nu * laws[WIDTH + 1, k])
-    by_nu, by_xi = by_nu + laws[CONSTANT + 1, k], 0.0
+    by_nu = by_nu + laws[CONSTANT + 1, k]
+    by_xi = 0.0
     if skewed:
         by_y = slope * side
         slope = by_y * laws[STRETCH, k]
@@ -105,24 +117,37 @@ def _filter(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> N
     Each stage runs over a span of periods, since a processor overlaps the turns of a short loop
     only. Unless the form is Haas's, a variance waits for the probabilities, and the span is one.
     """
-    size, exog, taped = len(regimes), pack.exog, len(pack.tape) > 0
-    given, tape, ends = as_lanes(pack.table), as_lanes(pack.tape), as_lanes(pack.ends)
-    table, weights = local_lanes(MOVES, 1, regimes), local_lanes(1, 0, regimes)
-    now, following = local_lanes(BY_Z, 0, regimes), local_lanes(PRECISION, 0, regimes)
-    states, precisions = local_lanes(_SPAN, 0, regimes), local_lanes(_SPAN, 0, regimes)
-    densities, tops = local_lanes(_SPAN, 0, regimes), local_lanes(_SPAN, 0, regimes)
-    laws, span = local_lanes(LAW_ROWS, 0, regimes), _SPAN if form.mixing == HAAS else 1
+    size = len(regimes)
+    exog = pack.exog
+    taped = len(pack.tape) > 0
+    given = as_lanes(pack.table)
+    tape = as_lanes(pack.tape)
+    ends = as_lanes(pack.ends)
+    table = local_lanes(MOVES, 1, regimes)
+    weights = local_lanes(1, 0, regimes)
+    now = local_lanes(BY_Z, 0, regimes)
+    following = local_lanes(PRECISION, 0, regimes)
+    states = local_lanes(_SPAN, 0, regimes)
+    precisions = local_lanes(_SPAN, 0, regimes)
+    densities = local_lanes(_SPAN, 0, regimes)
+    tops = local_lanes(_SPAN, 0, regimes)
+    laws = local_lanes(LAW_ROWS, 0, regimes)
+    span = _SPAN if form.mixing == HAAS else 1
     copy_rows(given, table, MOVES + size, size)
     copy_rows(as_lanes(pack.laws), laws, LAW_ROWS, size)
     copy_rows(as_lanes(pack.first), following, PRECISION, size)
-    value, lost, peaks, product = 0.0, 0.0, 0.0, 1.0
+    value = 0.0
+    lost = 0.0
+    peaks = 0.0
+    product = 1.0
     least = most = following[STATE, 0]
     for start in range(0, pack.returns.size, span):
         returns = pack.returns[start : start + span]
         for t in range(returns.size):
             for k in range(size):
                 states[t, k] = state = following[STATE, k]
-                least, most = min(least, state), max(most, state)
+                least = min(least, state)
+                most = max(most, state)
                 densities[t, k] = residual = returns[t] - table[MU, k]
                 if form.in_logs:
                     precisions[t, k] = math.exp(-0.5 * state)
@@ -151,30 +176,43 @@ def _filter(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> N
                 else:
                     own = math.exp2(densities[t, k] - peak)
                 densities[t, k] = own * precisions[t, k]
-        for k in range(size if start < form.first_scored else 0):
-            densities[0, k], tops[0, k] = 1.0, 0.0
+        if start < form.first_scored:
+            for k in range(size):
+                densities[0, k] = 1.0
+                tops[0, k] = 0.0
         for t in range(returns.size):
             period = start + t
             for k in range(size):
                 now[PREDICTED, k], now[DENSITY, k] = following[PREDICTED, k], densities[t, k]
                 now[STATE, k], now[PRECISION, k] = states[t, k], precisions[t, k]
-            before, product = product, unscaled_step(size, table, now, following)
+            before = product
+            product = unscaled_step(size, table, now, following)
             peaks += tops[t, 0]
-            for k in range(size if taped else 0):
-                tape[period, PREDICTED, k] = now[PREDICTED, k] * (1.0 / before)
-                tape[period, STATE, k], tape[period, PRECISION, k] = states[t, k], precisions[t, k]
-                tape[period, SHOCK, k] = now[DENSITY, k] * (before / product)
+            if taped:
+                for k in range(size):
+                    tape[period, PREDICTED, k] = now[PREDICTED, k] * (1.0 / before)
+                    tape[period, STATE, k], tape[period, PRECISION, k] = (
+                        states[t, k],
+                        precisions[t, k],
+                    )
+                    tape[period, SHOCK, k] = now[DENSITY, k] * (before / product)
             # Each period would wait for a division, so only every fourth is scaled.
             if period % 4 == 3 or period == pack.returns.size - 1:
                 for k in range(size):
                     following[PREDICTED, k] /= product
                 # Kahan's summation, as single precision would lose the second decimal.
                 term = peaks + math.log2(product) - lost
-                lost, value, peaks, product = (value + term) - value - term, value + term, 0.0, 1.0
-        for k in range(size if form.recursive and form.mixing != HAAS else 0):
-            mean, inherited = inherit(form.mixing, size, table, now, k, weights)
-            following[STATE, k] = next_variance(form, table, k, inherited, returns[0] - mean)
-    ends[VALUE], ends[LEAST_STATE], ends[MOST_STATE] = value, least, most
+                lost = (value + term) - value - term
+                value = value + term
+                peaks = 0.0
+                product = 1.0
+        if form.recursive and form.mixing != HAAS:
+            for k in range(size):
+                mean, inherited = inherit(form.mixing, size, table, now, k, weights)
+                following[STATE, k] = next_variance(form, table, k, inherited, returns[0] - mean)
+    ends[VALUE] = value
+    ends[LEAST_STATE] = least
+    ends[MOST_STATE] = most
 
 
 @inline

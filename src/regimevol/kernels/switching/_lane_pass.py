@@ -43,14 +43,20 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 @kernel
 def _half_moments(family: int, nu: float, xi: float) -> tuple[float, float]:
     """`Law.half_moments` to single precision, by quadrature from the mode to the mean."""
-    law, plain = make_density(family, nu, xi), make_density(family, nu, 1.0)
-    long, shift = max(xi, 1 / xi), abs(law.shift)
-    mass, first, second = 0.5, 0.5 * law.mean_abs, 0.5
+    law = make_density(family, nu, xi)
+    plain = make_density(family, nu, 1.0)
+    long = max(xi, 1 / xi)
+    shift = abs(law.shift)
+    mass = 0.5
+    first = 0.5 * law.mean_abs
+    second = 0.5
     for i in range(_NODES.size):
         root = 0.5 + 0.5 * _NODES[i]  # squaring it smooths the cusp of the GED
         x = root * root * shift / long
         piece = _WEIGHTS[i] * root * shift / long * math.exp(log_density_at(family, plain, x)[0])
-        mass, first, second = mass - piece, first - piece * x, second - piece * x * x
+        mass = mass - piece
+        first = first - piece * x
+        second = second - piece * x * x
     weight = 2 * long / (long + 1 / long) / law.stretch
     share = weight * (long**2 * second - 2 * long * shift * first + shift**2 * mass) / law.stretch
     return 2 * weight * (long * first - shift * mass), share if xi < 1 else 1 - share
@@ -76,14 +82,17 @@ def load(
     first states in the table and of MEAN_ABS and FALLS in nu and xi.
     """
     count, rows, size = tables.shape
-    shares, slopes = np.empty((count, size)), np.zeros(tables.shape)
+    shares = np.empty((count, size))
+    slopes = np.zeros(tables.shape)
     shapes = np.zeros((count, 4, size))
     for lane in range(LANES):
         i = min(lane, count - 1)  # spare lanes repeat the last table
         table = tables[i]
         long_run = stationary(table[MOVES : MOVES + size])
         for k in range(size):
-            nu, xi, shares[i, k] = table[NU, k], table[XI, k], long_run[k]
+            nu = table[NU, k]
+            xi = table[XI, k]
+            shares[i, k] = long_run[k]
             law = make_density(form.family, nu, xi)
             _put_law(law, pack.laws[:, k, lane])
             table[MEAN_ABS, k], shapes[i, 0, k] = law.mean_abs, law.mean_abs_nu
@@ -123,14 +132,17 @@ def unload(
     by_tables: Floats,
 ) -> None:
     """Add up the derivatives in each table. Where they overflow, the value is minus infinity."""
-    (count, rows, size), (shares, slopes, shapes) = tables.shape, loaded
+    count, rows, size = tables.shape
+    shares, slopes, shapes = loaded
     parts = pack.parts.reshape(len(pack.parts), -1)
-    sums, by_start = np.zeros(parts.shape[1]), np.empty((STATE + 1, size))
+    sums = np.zeros(parts.shape[1])
+    by_start = np.empty((STATE + 1, size))
     for part in range(len(parts)):
         for j in range(sums.size):
             sums[j] += parts[part, j]
     for i in range(count):
-        table, by_table = tables[i], by_tables[i]
+        table = tables[i]
+        by_table = by_tables[i]
         for k in range(size):
             for row in range(rows):
                 by_table[row, k] = sums[(row * size + k) * LANES + i]
@@ -153,13 +165,16 @@ def gather(
 ) -> tuple[Floats, Floats]:
     """The gradient in the working parameters, for the whole sample and for each stretch of it."""
     count, size = chained.shape
-    whole, cells = by_tables.reshape(count, -1), parts.reshape(len(parts), -1, LANES)
-    gradients, stretches = np.zeros((count, size)), np.zeros((count, len(parts), size))
+    whole = by_tables.reshape(count, -1)
+    cells = parts.reshape(len(parts), -1, LANES)
+    gradients = np.zeros((count, size))
+    stretches = np.zeros((count, len(parts), size))
     for j in range(size):
         for cell in range(spread.shape[1]):
-            for i in range(count if spread[j, cell] else 0):
-                weight = spread[j, cell] * chained[i, j]
-                gradients[i, j] += weight * whole[i, cell]
-                for part in range(len(parts)):
-                    stretches[i, part, j] += weight * cells[part, cell, i]
+            if spread[j, cell]:
+                for i in range(count):
+                    weight = spread[j, cell] * chained[i, j]
+                    gradients[i, j] += weight * whole[i, cell]
+                    for part in range(len(parts)):
+                        stretches[i, part, j] += weight * cells[part, cell, i]
     return gradients, stretches

@@ -52,7 +52,8 @@ def _undo_recursion(
         by_state = by_next[STATE, k]
         by_table[OMEGA, k] += by_state
         by_table[BETA, k] += by_state * inherited
-        by_inherited, by_mean = by_state * table[BETA, k], 0.0
+        by_inherited = by_state * table[BETA, k]
+        by_mean = 0.0
         if form.in_logs:
             shock = now[SHOCK, k]
             by_table[ALPHA, k] += by_state * (abs(shock) - table[MEAN_ABS, k])
@@ -72,7 +73,8 @@ def _undo_recursion(
         for j in range(size):
             reaching += now[PREDICTED, j] * now[DENSITY, j] * table[MOVES + j, k]
         for j in range(size):
-            share, mu = weights[0, j], table[MU, j]
+            share = weights[0, j]
+            mu = table[MU, j]
             by_share = by_inherited * (now[STATE, j] + mu * mu) + by_mean * mu
             by_now[STATE, j] += by_inherited * share
             by_table[MU, j] += share * (2.0 * by_inherited * mu + by_mean)
@@ -88,16 +90,25 @@ def _undo_recursion(
 @inline
 def _sweep(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> None:
     """From the tape, fill `first` and `parts`, which must come in as zeros."""
-    size, returns, exog = len(regimes), pack.returns, pack.exog
-    given, tape, parts = as_lanes(pack.table), as_lanes(pack.tape), as_lanes(pack.parts)
-    table, by_table = local_lanes(MOVES, 1, regimes), local_lanes(MOVES, 1, regimes)
-    now, weights = local_lanes(BY_Z, 0, regimes), local_lanes(1, 0, regimes)
-    by_now, by_next = local_lanes(SIDE, 0, regimes), local_lanes(PRECISION, 0, regimes)
-    laws, stretches = local_lanes(LAW_ROWS, 0, regimes), len(pack.parts)
+    size = len(regimes)
+    returns = pack.returns
+    exog = pack.exog
+    given = as_lanes(pack.table)
+    tape = as_lanes(pack.tape)
+    parts = as_lanes(pack.parts)
+    table = local_lanes(MOVES, 1, regimes)
+    by_table = local_lanes(MOVES, 1, regimes)
+    now = local_lanes(BY_Z, 0, regimes)
+    weights = local_lanes(1, 0, regimes)
+    by_now = local_lanes(SIDE, 0, regimes)
+    by_next = local_lanes(PRECISION, 0, regimes)
+    laws = local_lanes(LAW_ROWS, 0, regimes)
+    stretches = len(pack.parts)
     copy_rows(given, table, MOVES + size, size)
     copy_rows(as_lanes(pack.laws), laws, LAW_ROWS, size)
     for part in range(stretches - 1, -1, -1):
-        start, stop = part * returns.size // stretches, (part + 1) * returns.size // stretches
+        start = part * returns.size // stretches
+        stop = (part + 1) * returns.size // stretches
         for t in range(stop - 1, start - 1, -1):
             copy_rows(by_now, by_next, PRECISION, size)
             for k in range(size):
@@ -125,7 +136,8 @@ def _sweep(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> No
                 by_prior = now[DENSITY, k] * (common + by_now[_FILTERED, k])
                 by_now[PREDICTED, k] += by_prior
                 by_log_density = by_prior * now[PREDICTED, k] * int(t >= form.first_scored)
-                shock, precision = now[SHOCK, k], now[PRECISION, k]
+                shock = now[SHOCK, k]
+                precision = now[PRECISION, k]
                 _, slope, by_nu, by_xi = lane_density(form, skewed, laws, table, k, shock)
                 by_table[NU, k] += by_log_density * by_nu
                 by_table[XI, k] += by_log_density * by_xi
@@ -139,7 +151,8 @@ def _sweep(form: Form, skewed: bool, regimes: tuple[int, ...], pack: Pack) -> No
                     parts[part, MOVES + size + i, k] -= by_now[SHOCK, k] * exog[i, t]
         for row in range(MOVES + size):
             for k in range(size):
-                parts[part, row, k], by_table[row, k] = by_table[row, k], 0.0
+                parts[part, row, k] = by_table[row, k]
+                by_table[row, k] = 0.0
     copy_rows(by_now, as_lanes(pack.first), PRECISION, size)
 
 

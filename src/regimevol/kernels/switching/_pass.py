@@ -42,19 +42,30 @@ def starting_state(
     form: Form, table: Floats, k: int, sample: tuple[float, float], slopes: Floats
 ) -> float:
     """Regime k's first state, as `GARCH` defines it, with its derivatives in the table."""
-    alpha, gamma = table[ALPHA, k], table[GAMMA, k]
+    alpha = table[ALPHA, k]
+    gamma = table[GAMMA, k]
     # The expected news over the state, and its derivatives.
-    news, by_alpha, by_gamma, by_falls = 0.0, 0.0, 0.0, 0.0
+    news = 0.0
+    by_alpha = 0.0
+    by_gamma = 0.0
+    by_falls = 0.0
     if form.shifted:
-        news, by_alpha, by_gamma = alpha * (1.0 + gamma**2), 1.0 + gamma**2, 2.0 * alpha * gamma
+        news = alpha * (1.0 + gamma**2)
+        by_alpha = 1.0 + gamma**2
+        by_gamma = 2.0 * alpha * gamma
     elif not form.in_logs:
         falls = table[FALLS, k] if form.initial == UNCONDITIONAL else 0.5
-        news, by_alpha, by_gamma, by_falls = alpha + gamma * falls, 1.0, falls, gamma
+        news = alpha + gamma * falls
+        by_alpha = 1.0
+        by_gamma = falls
+        by_falls = gamma
     if form.initial == UNCONDITIONAL:
         room = 1.0 - table[BETA, k] - news
         state: float = table[OMEGA, k] / room if room > 0.0 else math.nan
-        slopes[OMEGA, k], slopes[BETA, k] = 1.0 / room, state / room
-        slopes[ALPHA, k], slopes[GAMMA, k] = by_alpha * state / room, by_gamma * state / room
+        slopes[OMEGA, k] = 1.0 / room
+        slopes[BETA, k] = state / room
+        slopes[ALPHA, k] = by_alpha * state / room
+        slopes[GAMMA, k] = by_gamma * state / room
         slopes[FALLS, k] = by_falls * state / room
         return state
     mean = sample[0] - table[MU, k]
@@ -65,15 +76,18 @@ def starting_state(
         return state
     carried: float = table[BETA, k] + news
     slopes[MU, k] *= carried
-    slopes[OMEGA, k], slopes[BETA, k] = 1.0, state
-    slopes[ALPHA, k], slopes[GAMMA, k] = by_alpha * state, by_gamma * state
+    slopes[OMEGA, k] = 1.0
+    slopes[BETA, k] = state
+    slopes[ALPHA, k] = by_alpha * state
+    slopes[GAMMA, k] = by_gamma * state
     return float(table[OMEGA, k] + carried * state)
 
 
 @kernel
 def _begin(form: Form, table: Floats, work: Work) -> tuple[Floats, Floats]:
     size = table.shape[1]
-    shares, slopes = stationary(table[MOVES : MOVES + size]), np.zeros(table.shape)
+    shares = stationary(table[MOVES : MOVES + size])
+    slopes = np.zeros(table.shape)
     sample = (0.0, 0.0) if form.initial == UNCONDITIONAL else opening_moments(form, work.returns)
     for k in range(size):
         work.tape[k, PREDICTED, 0] = shares[k]
@@ -83,7 +97,8 @@ def _begin(form: Form, table: Floats, work: Work) -> tuple[Floats, Floats]:
 
 @kernel
 def _log_likelihood(form: Form, work: Work) -> float:
-    usable, total = True, work.total[form.first_scored :]
+    usable = True
+    total = work.total[form.first_scored :]
     for t in range(total.size):
         usable &= total[t] > 1e-300
     value = total_of(work.peak[form.first_scored :]) + sum_of_logs(total)
@@ -95,7 +110,8 @@ def add_start(
     table: Floats, shares: Floats, slopes: Floats, by_start: Floats, by_table: Floats
 ) -> bool:
     """Add the derivatives that act through the first period; False if any has overflowed."""
-    moves, usable = slice(MOVES, MOVES + shares.size), True
+    moves = slice(MOVES, MOVES + shares.size)
+    usable = True
     pull_back_stationary(table[moves], shares, by_start[PREDICTED], by_table[moves])
     for row in range(len(table)):
         for k in range(shares.size):

@@ -46,12 +46,20 @@ def _volatilities(in_logs: bool, states: Floats, sds: Floats) -> None:
 @kernel
 def _inherit(form: Form, table: Floats, block: Floats, k: int, work: Floats) -> None:
     """Fill two rows of `work` with the mean and the variance that regime k inherits."""
-    mean, square, total = work[0], work[1], work[2]
-    mean[:], square[:], total[:] = 0.0, 0.0, 0.0
+    mean = work[0]
+    square = work[1]
+    total = work[2]
+    mean[:] = 0.0
+    square[:] = 0.0
+    total[:] = 0.0
     for j in range(table.shape[1]):
-        weights, states, mu, move = block[PRIOR, j], block[STATE, j], table[MU, j], 1.0
+        weights = block[PRIOR, j]
+        states = block[STATE, j]
+        mu = table[MU, j]
+        move = 1.0
         if form.mixing == KLAASSEN:
-            weights, move = block[JOINT, j], table[MOVES + j, k] + 1e-200
+            weights = block[JOINT, j]
+            move = table[MOVES + j, k] + 1e-200
         for i in range(mean.size):
             weight = weights[i] * move
             total[i] += weight
@@ -66,9 +74,15 @@ def _inherit(form: Form, table: Floats, block: Floats, k: int, work: Floats) -> 
 @kernel
 def _advance(form: Form, table: Floats, block: Floats, returns: Floats, work: Floats) -> None:
     for k in range(table.shape[1]):
-        omega, alpha, gamma = table[OMEGA, k], table[ALPHA, k], table[GAMMA, k]
-        mu, beta, following = table[MU, k], table[BETA, k], block[NEXT, k]
-        means, states, sds = work[0], block[STATE, k], block[SD, k]
+        omega = table[OMEGA, k]
+        alpha = table[ALPHA, k]
+        gamma = table[GAMMA, k]
+        mu = table[MU, k]
+        beta = table[BETA, k]
+        following = block[NEXT, k]
+        means = work[0]
+        states = block[STATE, k]
+        sds = block[SD, k]
         if form.in_logs:
             level = omega - alpha * table[MEAN_ABS, k]
             for i in range(returns.size):
@@ -90,7 +104,8 @@ def _advance(form: Form, table: Floats, block: Floats, returns: Floats, work: Fl
             following[i] = omega + (alpha * error + gamma * min(error, 0.0)) * error
             following[i] += beta * states[i]
     for k in range(table.shape[1]):
-        following, states = block[NEXT, k], block[STATE, k]
+        following = block[NEXT, k]
+        states = block[STATE, k]
         for i in range(returns.size):
             states[i] = following[i]
 
@@ -100,7 +115,9 @@ def _weigh(table: Floats, block: Floats, peak: Floats, total: Floats) -> None:
     """Turn the log densities of the shocks, in JOINT, into filtered probabilities."""
     total[:] = 0.0
     for k in range(table.shape[1]):
-        joint, prior, sds = block[JOINT, k], block[PRIOR, k], block[SD, k]
+        joint = block[JOINT, k]
+        prior = block[PRIOR, k]
+        sds = block[SD, k]
         for i in range(peak.size):
             joint[i] = exp(joint[i] - peak[i]) * prior[i] / sds[i] + 1e-100 * prior[i]
             total[i] += joint[i]
@@ -116,7 +133,8 @@ def _predict(table: Floats, block: Floats) -> None:
         prior = block[PRIOR, k]
         prior[:] = 0.0
         for j in range(table.shape[1]):
-            joint, move = block[JOINT, j], table[MOVES + j, k]
+            joint = block[JOINT, j]
+            move = table[MOVES + j, k]
             for i in range(prior.size):
                 prior[i] += joint[i] * move
 
@@ -136,12 +154,17 @@ def simulate_paths(
     `first` has the rows STATE and PRIOR of the first period.
     """
     table = table.copy()  # `moves` overwrites its transitions
-    size, sd = table.shape[1], np.empty(shocks.shape)
+    size = table.shape[1]
+    sd = np.empty(shocks.shape)
     for start in range(0, len(shocks), _BLOCK):
         count = min(_BLOCK, len(shocks) - start)
-        block, work = np.empty((NEXT + 1, size, count)), np.empty((4, count))
+        block = np.empty((NEXT + 1, size, count))
+        work = np.empty((4, count))
         own = np.zeros((4, count))
-        returns, z, peak, lost = own[0], own[1], own[2], own[3]
+        returns = own[0]
+        z = own[1]
+        peak = own[2]
+        lost = own[3]
         for k in range(size):
             block[STATE, k], block[PRIOR, k] = first[STATE, k], first[PRIOR, k]
         for t in range(shocks.shape[1]):
@@ -157,7 +180,10 @@ def simulate_paths(
             if form.mixing != HAAS:
                 peak[:] = -math.inf
                 for k in range(size):
-                    mu, sds, joint, logs = table[MU, k], block[SD, k], block[JOINT, k], work[0]
+                    mu = table[MU, k]
+                    sds = block[SD, k]
+                    joint = block[JOINT, k]
+                    logs = work[0]
                     for i in range(count):
                         z[i] = (returns[i] - mu) / sds[i]
                     log_density(laws[k], z, work)

@@ -108,7 +108,8 @@ def hamilton_step(size: int, table: Floats, now: Floats, following: Floats) -> f
 @inline
 def next_variance(form: Form, table: Floats, k: int, variance: float, residual: float) -> float:
     if form.shifted:
-        weight, news = table[ALPHA, k], residual - table[GAMMA, k] * math.sqrt(variance)
+        weight = table[ALPHA, k]
+        news = residual - table[GAMMA, k] * math.sqrt(variance)
     else:
         weight = table[ALPHA, k] + table[GAMMA, k] * (0.5 - math.copysign(0.5, residual))
         news = residual
@@ -132,7 +133,8 @@ def undo_news(
         by_table[GAMMA, k] += by_mean * sd
         by_variance = 0.5 * by_mean * table[GAMMA, k] / sd
     else:
-        fell, by_weight = 0.5 - math.copysign(0.5, residual), by_state * residual
+        fell = 0.5 - math.copysign(0.5, residual)
+        by_weight = by_state * residual
         by_table[ALPHA, k] += by_weight * residual
         by_table[GAMMA, k] += by_weight * residual * fell
         by_mean = -2.0 * by_weight * (table[ALPHA, k] + table[GAMMA, k] * fell)
@@ -174,9 +176,13 @@ def step_through(
 
     A fit of Haas's form comes here only for its news impact, where EGARCH shocks are cut off.
     """
-    size, returns, tape = len(laws), work.returns, work.tape
-    table, weights = local_zeros(MOVES, 1, laws), local_zeros(1, 0, laws)
-    now, following = local_zeros(BY_Z, 0, laws), local_zeros(PRECISION, 0, laws)
+    size = len(laws)
+    returns = work.returns
+    tape = work.tape
+    table = local_zeros(MOVES, 1, laws)
+    weights = local_zeros(1, 0, laws)
+    now = local_zeros(BY_Z, 0, laws)
+    following = local_zeros(PRECISION, 0, laws)
     copy_rows(given, table, MOVES + size, size)
     for k in range(size):
         following[PREDICTED, k], following[STATE, k] = tape[k, PREDICTED, 0], tape[k, STATE, 0]
@@ -194,7 +200,9 @@ def step_through(
         peak = -math.inf
         for k in range(size):
             value, by_z, by_nu, by_xi = log_density_at(form.family, laws[k], now[SHOCK, k])
-            tape[k, BY_Z, t], tape[k, BY_NU, t], tape[k, BY_XI, t] = by_z, by_nu, by_xi
+            tape[k, BY_Z, t] = by_z
+            tape[k, BY_NU, t] = by_nu
+            tape[k, BY_XI, t] = by_xi
             now[DENSITY, k] = value
             peak = max(peak, value)
         for k in range(size):
@@ -221,8 +229,12 @@ def step_through(
 @kernel
 def _standardise(form: Form, given: Floats, k: int, work: Work) -> bool:
     """Fill one regime's PRECISION and SHOCK from its states."""
-    states, precision, shock = work.tape[k, STATE], work.tape[k, PRECISION], work.tape[k, SHOCK]
-    returns, mu, usable = work.returns, given[MU, k], True
+    states = work.tape[k, STATE]
+    precision = work.tape[k, PRECISION]
+    shock = work.tape[k, SHOCK]
+    returns = work.returns
+    mu = given[MU, k]
+    usable = True
     if not form.recursive:
         states[:], precision[:] = states[0], 1.0 / math.sqrt(states[0])
     elif not form.in_logs:
@@ -232,7 +244,8 @@ def _standardise(form: Form, given: Floats, k: int, work: Work) -> bool:
         usable &= (precision[t] > 1e-50) & (precision[t] < 1e50)
         shock[t] = (returns[t] - mu) * precision[t]
     for i in range(len(work.exog)):
-        slope, regressor = given[MOVES + len(work.tape) + i, k], work.exog[i]
+        slope = given[MOVES + len(work.tape) + i, k]
+        regressor = work.exog[i]
         for t in range(returns.size):
             shock[t] -= slope * regressor[t] * precision[t]
     return usable
@@ -262,23 +275,28 @@ def filter_in_stages(
     Variances, densities and probabilities each get a loop, and the second vectorises. Only this
     takes regressors. `same_sides` reads the sides from the tape, which takes the kink out of |z|.
     """
-    size, returns, tape = len(laws), work.returns, work.tape
-    table, now = local_zeros(MOVES, 1, laws), local_zeros(BY_Z, 0, laws)
+    size = len(laws)
+    returns = work.returns
+    tape = work.tape
+    table = local_zeros(MOVES, 1, laws)
+    now = local_zeros(BY_Z, 0, laws)
     following = local_zeros(PRECISION, 0, laws)
     copy_rows(given, table, MOVES + size, size)
     for k in range(size):
         following[PREDICTED, k], following[STATE, k] = tape[k, PREDICTED, 0], tape[k, STATE, 0]
-    for t in range(returns.size if form.recursive else 0):
-        for k in range(size):
-            state, residual = following[STATE, k], returns[t] - table[MU, k]
-            if form.in_logs:
-                side = tape[k, SIDE, t] if same_sides else math.copysign(1.0, residual)
-                tape[k, SIDE, t] = side
-                tape[k, PRECISION, t] = precision = exp(-0.5 * state)
-                state = next_log(table, k, state, residual * precision, side)
-            else:
-                state = next_variance(form, table, k, state, residual)
-            tape[k, STATE, t + 1] = following[STATE, k] = state
+    if form.recursive:
+        for t in range(returns.size):
+            for k in range(size):
+                state = following[STATE, k]
+                residual = returns[t] - table[MU, k]
+                if form.in_logs:
+                    side = tape[k, SIDE, t] if same_sides else math.copysign(1.0, residual)
+                    tape[k, SIDE, t] = side
+                    tape[k, PRECISION, t] = precision = exp(-0.5 * state)
+                    state = next_log(table, k, state, residual * precision, side)
+                else:
+                    state = next_variance(form, table, k, state, residual)
+                tape[k, STATE, t + 1] = following[STATE, k] = state
     for k in range(size):
         if not _standardise(form, given, k, work):
             return False

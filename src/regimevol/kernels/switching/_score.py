@@ -57,10 +57,17 @@ def sweep_back(
     explodes if the filter is unstable. With `moves`, the derivatives in all but its first matrix
     go to `by_moves`, and none to the table's own transitions.
     """
-    size, returns, exog, tape, largest = len(laws), work.returns, work.exog, work.tape, 0.0
-    table, by_table = local_zeros(MOVES, 1, laws), local_zeros(MOVES, 1, laws)
-    now, weights = local_zeros(BY_Z, 0, laws), local_zeros(1, 0, laws)
-    by_now, by_next = local_zeros(SIDE, 0, laws), local_zeros(PRECISION, 0, laws)
+    size = len(laws)
+    returns = work.returns
+    exog = work.exog
+    tape = work.tape
+    largest = 0.0
+    table = local_zeros(MOVES, 1, laws)
+    by_table = local_zeros(MOVES, 1, laws)
+    now = local_zeros(BY_Z, 0, laws)
+    weights = local_zeros(1, 0, laws)
+    by_now = local_zeros(SIDE, 0, laws)
+    by_next = local_zeros(PRECISION, 0, laws)
     copy_rows(given, table, MOVES + size, size)
     for t in range(returns.size - 1, -1, -1):
         if moves is not None:
@@ -77,9 +84,11 @@ def sweep_back(
             by_state = by_next[STATE, k]
             by_table[OMEGA, k] += by_state
             by_table[BETA, k] += by_state * inherited
-            by_inherited, by_mean = by_state * table[BETA, k], 0.0
+            by_inherited = by_state * table[BETA, k]
+            by_mean = 0.0
             if form.in_logs:
-                shock, side = tape[k, SHOCK, t], tape[k, SIDE, t]
+                shock = tape[k, SHOCK, t]
+                side = tape[k, SIDE, t]
                 by_table[ALPHA, k] += by_state * (side * shock - table[MEAN_ABS, k])
                 by_table[GAMMA, k] += by_state * shock
                 by_now[SHOCK, k] = by_state * (table[ALPHA, k] * side + table[GAMMA, k])
@@ -96,7 +105,8 @@ def sweep_back(
             by_mean -= 2.0 * mean * by_inherited
             reaching = tape[k, PREDICTED, t + 1]
             for j in range(size):
-                share, mu = weights[0, j], table[MU, j]
+                share = weights[0, j]
+                mu = table[MU, j]
                 by_share = by_inherited * (now[STATE, j] + mu * mu) + by_mean * mu
                 by_now[STATE, j] += by_inherited * share
                 by_table[MU, j] += share * (2.0 * by_inherited * mu + by_mean)
@@ -128,10 +138,8 @@ def sweep_back(
             by_table[NU, k] += by_log_density * tape[k, BY_NU, t]
             by_table[XI, k] += by_log_density * tape[k, BY_XI, t]
             by_z = by_now[SHOCK, k] + by_log_density * tape[k, BY_Z, t]
-            by_log, precision = (
-                -0.5 * (by_log_density + by_z * tape[k, SHOCK, t]),
-                tape[k, PRECISION, t],
-            )
+            by_log = -0.5 * (by_log_density + by_z * tape[k, SHOCK, t])
+            precision = tape[k, PRECISION, t]
             by_now[STATE, k] += by_log if form.in_logs else by_log * precision * precision
             by_now[SHOCK, k] = by_z * precision
             by_table[MU, k] -= by_now[SHOCK, k]

@@ -19,18 +19,24 @@ _LEAST_LOG = -200.0  # keeps the filter's products out of the range in which the
 @kernel
 def _factors(base: Floats, slopes: Floats, exog: Floats, i: int) -> Floats:
     """What multiplies each p[i, j] (row) in each period (column)."""
-    size, periods = len(base), exog.shape[1]
-    factors, peak, total = np.zeros((size, periods)), np.full(periods, -math.inf), np.zeros(periods)
+    size = len(base)
+    periods = exog.shape[1]
+    factors = np.zeros((size, periods))
+    peak = np.full(periods, -math.inf)
+    total = np.zeros(periods)
     for j in range(size):
         own = factors[j]
         for n in range(len(exog)):
-            slope, regressor = slopes[n, i, j], exog[n]
+            slope = slopes[n, i, j]
+            regressor = exog[n]
             for t in range(periods):
                 own[t] += slope * regressor[t]
-        for t in range(periods if base[i, j] > 0.0 else 0):
-            peak[t] = max(peak[t], own[t])
+        if base[i, j] > 0.0:
+            for t in range(periods):
+                peak[t] = max(peak[t], own[t])
     for j in range(size):
-        own, probability = factors[j], base[i, j]
+        own = factors[j]
+        probability = base[i, j]
         for t in range(periods):
             own[t] = exp(min(max(own[t] - peak[t], _LEAST_LOG), -_LEAST_LOG))
             total[t] += probability * own[t]
@@ -59,15 +65,19 @@ def pull_back_logit(
     base: Floats, slopes: Floats, exog: Floats, by_moves: Floats
 ) -> tuple[Floats, Floats]:
     """From the derivatives in `logit_moves`, those in `base` and in `slopes`."""
-    size, periods = len(base), exog.shape[1]
-    by_base, by_slopes = np.zeros(base.shape), np.zeros(slopes.shape)
+    size = len(base)
+    periods = exog.shape[1]
+    by_base = np.zeros(base.shape)
+    by_slopes = np.zeros(slopes.shape)
     for i in range(size):
-        factors, average = _factors(base, slopes, exog, i), np.zeros(periods)
+        factors = _factors(base, slopes, exog, i)
+        average = np.zeros(periods)
         for j in range(size):
             for t in range(periods):
                 average[t] += base[i, j] * factors[j, t] * by_moves[t, i, j]
         for j in range(size):
-            own, total = factors[j], 0.0
+            own = factors[j]
+            total = 0.0
             for t in range(periods):
                 own[t] *= by_moves[t, i, j] - average[t]
                 total += own[t]
@@ -84,7 +94,8 @@ def pull_back_logit(
 def smooth_varying(moves: Floats, predicted: Floats, filtered: Floats) -> tuple[Floats, Floats]:
     """Kim's (1994) smoother, with a row a period; and the expected numbers of moves."""
     periods, size = filtered.shape
-    smoothed, counts = np.zeros((periods, size)), np.zeros((size, size))
+    smoothed = np.zeros((periods, size))
+    counts = np.zeros((size, size))
     for j in range(size):
         smoothed[-1, j] = filtered[-1, j]
     for t in range(periods - 1, 0, -1):
@@ -103,7 +114,8 @@ def draw_varying(moves: Floats, first: Floats, uniforms: Floats) -> Integers:
     regimes = np.empty(uniforms.shape, np.int64)
     for path in range(uniforms.shape[0]):
         for t in range(uniforms.shape[1]):
-            regime, below = 0, 0.0
+            regime = 0
+            below = 0.0
             for k in range(first.size - 1):
                 below += moves[t, regimes[path, t - 1], k] if t else first[k]
                 regime += uniforms[path, t] >= below

@@ -34,7 +34,8 @@ class DccDynamics:
 
     def _states(self, returns: Floats) -> tuple[Floats, Floats]:
         """The variances and Q of each of these periods, and of the one after."""
-        residuals, (omega, alpha, beta) = returns - self.means[:, None], self.margins
+        residuals = returns - self.means[:, None]
+        omega, alpha, beta = self.margins
         inputs = np.column_stack([self.variances, omega[:, None] + alpha[:, None] * residuals**2])
         variances = np.column_stack(list(map(autoregress, inputs, beta[:, None])))
         z = np.ascontiguousarray(residuals.T / np.sqrt(variances[:-1]))
@@ -47,9 +48,12 @@ class DccDynamics:
         return _scaled(q[:-1], variances[:-1]), after
 
     def carry(self, returns: Floats) -> Carried:
-        covariance, residuals = self.through(returns)[0], returns.T - self.means
+        covariance = self.through(returns)[0]
+        residuals = returns.T - self.means
         solved = np.linalg.solve(covariance, residuals[..., None])[..., 0]
-        distance, size, nu = np.sum(residuals * solved, axis=1), self.means.size, self.nu
+        distance = np.sum(residuals * solved, axis=1)
+        size = self.means.size
+        nu = self.nu
         terms = -0.5 * (distance + size * math.log(2 * math.pi))
         if nu < math.inf:
             top = math.lgamma((nu + size) / 2) - math.lgamma(nu / 2)
@@ -61,7 +65,9 @@ class DccDynamics:
 
     def _forecasts(self, variances: Floats, q: Floats, horizon: int) -> Floats:
         """Beyond one period the correlations fade to the target (Engle and Sheppard 2001)."""
-        (omega, alpha, beta), correlation, found = self.margins, _scaled(q, np.ones(1)), []
+        omega, alpha, beta = self.margins
+        correlation = _scaled(q, np.ones(1))
+        found = []
         for _ in range(horizon):
             found.append(_scaled(correlation, variances))
             variances = omega + (alpha + beta) * variances
@@ -97,14 +103,16 @@ class Portfolio:
     weights: Floats
 
     def next_law(self) -> Mixture:
-        own, weights = self.assets, self.weights
+        own = self.assets
+        weights = self.weights
         sd = np.sqrt(weights @ own.covariances(1) @ weights)
         law = Law(STUDENT, own.nu) if own.nu < math.inf else Law(NORMAL)
         return Mixture(np.ones(1), np.array([weights @ own.means]), sd, [law])
 
     def draw_returns(self, pairs: int, steps: int, rng: np.random.Generator) -> Floats:
         """A path's mirror image has the same variances and correlations."""
-        own, weights = self.assets, self.weights
+        own = self.assets
+        weights = self.weights
         z = own.shocks((pairs, steps), rng)
         sums = weighted_paths(
             z, (own.target, own.a, own.b, own.q), own.margins, own.variances, weights

@@ -78,7 +78,8 @@ def _correlation_influence(
 
 def _data_gradients(likelihood: CorrelationLikelihood, theta: Floats) -> tuple[Floats, Floats]:
     """The second step's log-likelihood, differentiated in each z and in each correlation."""
-    z, target = likelihood.z, likelihood.target
+    z = likelihood.z
+    target = likelihood.target
     a, b = theta[:2] if likelihood.dynamic else (0.0, 0.0)
     size = z.shape[1]
     q = recurse(z, target, a, b, target)[:-1]

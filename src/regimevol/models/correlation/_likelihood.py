@@ -22,18 +22,25 @@ class CorrelationLikelihood:
     """The parameters are a and b if `dynamic`, and then 1 / nu if `student`."""
 
     def __init__(self, z: Floats, target: Floats, dynamic: bool, student: bool) -> None:
-        self.z, self.target, self.dynamic, self.student = z, target, dynamic, student
+        self.z = z
+        self.target = target
+        self.dynamic = dynamic
+        self.student = student
         self.rough = np.zeros(2 * dynamic + student, dtype=bool)
 
     def terms(self, theta: Floats) -> tuple[Floats, Floats]:
         """Each period's log density, and its scores."""
         a, b = theta[:2] if self.dynamic else (0.0, 0.0)
-        found, size = measure(self.z, self.target, a, b), self.z.shape[1]
+        found = measure(self.z, self.target, a, b)
+        size = self.z.shape[1]
         log_det, form = found[:2]
-        terms, weight, scores = -0.5 * (log_det + form + size * math.log(2 * math.pi)), 1.0, []
+        terms = -0.5 * (log_det + form + size * math.log(2 * math.pi))
+        weight = 1.0
+        scores = []
         if self.student:
             nu = 1 / theta[-1]
-            tail, weight = np.log1p(form / (nu - 2)), (nu + size) / (nu - 2 + form)
+            tail = np.log1p(form / (nu - 2))
+            weight = (nu + size) / (nu - 2 + form)
             top = special.gammaln((nu + size) / 2) - special.gammaln(nu / 2)
             terms = top - 0.5 * (size * math.log(math.pi * (nu - 2)) + log_det + (nu + size) * tail)
             by_top = special.digamma((nu + size) / 2) - special.digamma(nu / 2)

@@ -103,7 +103,8 @@ class _Correlated:
         if not likelihood.rough.size:
             errors.append(two_step_errors(margins, likelihood, np.empty(0), None)[0])
         else:
-            best, slopes = likelihood.estimate(held), np.ones(likelihood.rough.size)
+            best = likelihood.estimate(held)
+            slopes = np.ones(likelihood.rough.size)
             params.append(best.theta.copy())
             if likelihood.student:
                 params[-1][-1], slopes[-1] = 1 / best.theta[-1], best.theta[-1] ** -2
@@ -166,11 +167,14 @@ class _Correlated:
         """Before the first of these returns; or with none, at the long-run level."""
         named = dict(zip(self._names(assets), params.tolist(), strict=True))
         table = params[: assets * len(self._roles)].reshape(assets, -1).T
-        means, margins = table[0] * (self.mean == "constant"), table[-3:].copy()
+        means = table[0] * (self.mean == "constant")
+        margins = table[-3:].copy()
         target = np.zeros((assets, assets))
         target[np.triu_indices(assets, 1)] = [v for k, v in named.items() if k.startswith("rho")]
         target += target.T + np.eye(assets)
-        a, b, nu = named.get("a", 0.0), named.get("b", 0.0), named.get("nu", math.inf)
+        a = named.get("a", 0.0)
+        b = named.get("b", 0.0)
+        nu = named.get("nu", math.inf)
         if margins[0].min() <= 0.0 or margins.min() < 0.0:
             raise ValueError("Each omega must be positive, and each alpha and beta 0 or more.")
         if np.linalg.eigvalsh(target)[0] <= 0.0:
@@ -194,7 +198,8 @@ class _Correlated:
     ) -> JointFit:
         start = self._dynamics(outcome.params, len(values), values)
         covariance, dynamics = start.through(values)
-        residuals, sds = values.T - start.means, np.sqrt(covariance.diagonal(axis1=1, axis2=2))
+        residuals = values.T - start.means
+        sds = np.sqrt(covariance.diagonal(axis1=1, axis2=2))
         likelihood = self._likelihood(residuals / sds, start.target)
         theta = [start.a, start.b] * likelihood.dynamic + [1 / start.nu] * likelihood.student
         return JointFit(

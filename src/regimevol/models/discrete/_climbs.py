@@ -48,35 +48,42 @@ def _known_top(tops: list[Point], point: Point, curvature: Floats) -> Point | No
 def _climb(ground: Ground, start: Floats, least: Callable[[float], float]) -> Climb:
     """`least` gives the gain that a step must promise, from the value so far."""
     point = yield start
-    curvature, restarts = None, 0
-    for _ in range(_MOST_STEPS if point.value > -math.inf else 0):
-        fresh = curvature is None
-        if curvature is None:
-            curvature = ground.lanes.outer_product(point.theta)
-        if top := _known_top(ground.tops, point, curvature):
-            return top
-        step, trial, length = np.empty(start.size), None, 1.0
-        limits = ground.constraints.rows, ground.constraints.limits
-        found = feasible_step(curvature, point.gradient, point.theta, *limits, step)
-        slope = math.fsum(point.gradient * step) if found else math.inf
-        if 0.5 * slope < least(point.value):
-            ground.tops.extend([point] * (0.5 * slope < _TOLERANCE))
-            break
-        while found and length * slope > 2 * _NOISE:
-            trial = yield point.theta + length * step
-            if (gain := trial.value - point.value) > 1e-4 * length * slope:
-                break
-            # Go to the top of the parabola through both points, within safe limits.
-            length *= min(max(0.5 * length * slope / (length * slope - gain), 0.2), 0.5)
+    curvature = None
+    restarts = 0
+    if point.value > -math.inf:
+        for _ in range(_MOST_STEPS):
+            fresh = curvature is None
+            if curvature is None:
+                curvature = ground.lanes.outer_product(point.theta)
+            if top := _known_top(ground.tops, point, curvature):
+                return top
+            step = np.empty(start.size)
             trial = None
-        if trial is None:
-            if fresh or restarts:
+            length = 1.0
+            limits = ground.constraints.rows, ground.constraints.limits
+            found = feasible_step(curvature, point.gradient, point.theta, *limits, step)
+            slope = math.fsum(point.gradient * step) if found else math.inf
+            if 0.5 * slope < least(point.value):
+                ground.tops.extend([point] * (0.5 * slope < _TOLERANCE))
                 break
-            curvature, restarts = None, 1
-            continue
-        move, change = trial.theta - point.theta, point.gradient - trial.gradient
-        far = 0.5 * slope > _FAR and gain > 0.05 * slope
-        curvature, point = None if far else updated_curvature(curvature, move, change), trial
+            while found and length * slope > 2 * _NOISE:
+                trial = yield point.theta + length * step
+                if (gain := trial.value - point.value) > 1e-4 * length * slope:
+                    break
+                # Go to the top of the parabola through both points, within safe limits.
+                length *= min(max(0.5 * length * slope / (length * slope - gain), 0.2), 0.5)
+                trial = None
+            if trial is None:
+                if fresh or restarts:
+                    break
+                curvature = None
+                restarts = 1
+                continue
+            move = trial.theta - point.theta
+            change = point.gradient - trial.gradient
+            far = 0.5 * slope > _FAR and gain > 0.05 * slope
+            curvature = None if far else updated_curvature(curvature, move, change)
+            point = trial
     return point
 
 
@@ -84,7 +91,9 @@ class Batch:
     """Climbs that share a `record`. The further one is below that, the sooner it stops."""
 
     def __init__(self, ground: Ground, starts: list[Floats], record: float) -> None:
-        self._ground, self._record, self._ends = ground, record, dict[int, End]()
+        self._ground = ground
+        self._record = record
+        self._ends = dict[int, End]()
         self._climbs = [_climb(ground, start, self._least) for start in starts]
         self._wanted = {k: next(climb) for k, climb in enumerate(self._climbs)}
 

@@ -65,16 +65,19 @@ def covariances_of(done: DiscretePass, states: Floats) -> Floats:
 def _forecasts(done: DiscretePass, origins: int, horizon: int) -> Floats:
     """From each of the pass's last periods. With asymmetry, the unknown part of the memory is
     taken as normal, and as independent of the state."""
-    spec, states = done.spec, done.filtered[-origins:].copy()
+    spec = done.spec
+    states = done.filtered[-origins:].copy()
     if not spec.asymmetric:  # every period then has the same transitions
-        parts, ahead = done.parts._replace(targets=done.parts.targets[-1:]), []
+        parts = done.parts._replace(targets=done.parts.targets[-1:])
+        ahead = []
         for _ in range(horizon):
             predict(parts, states)
             ahead.append(states.copy())
         stacked = covariances_of(done, np.stack(ahead, axis=1).reshape(-1, states.shape[1]))
         return stacked.reshape(origins, horizon, *stacked.shape[1:])
     means = [memory[-origins:] for memory in done.memories]
-    variances, found = [0 * mean for mean in means], []
+    variances = [0 * mean for mean in means]
+    found = []
     for _ in range(horizon):
         targets = []
         for asset, mean, variance in zip(done.assets, means, variances, strict=True):
@@ -116,7 +119,8 @@ class DiscreteDynamics:
         return np.asarray(_forecasts(self.done, 1, horizon)[0])
 
     def _onward(self, returns: Floats, tick: Data | None) -> tuple[DiscretePass, Floats]:
-        done, reach = self.done, self.zeros.reaches(returns, tick)
+        done = self.done
+        reach = self.zeros.reaches(returns, tick)
         return DiscretePass(done.spec, list(map(Observed, returns, reach)), done.theta, done), reach
 
     def covariances_after(self, returns: Floats, horizon: int) -> Floats:
@@ -124,7 +128,8 @@ class DiscreteDynamics:
         return _forecasts(onward, len(onward.filtered), horizon)
 
     def carry(self, values: Floats, tick: Data | None = None) -> Carried:
-        returns, spec = np.atleast_2d(values), self.done.spec
+        returns = np.atleast_2d(values)
+        spec = self.done.spec
         onward, reach = self._onward(returns, tick)
         terms = np.where(np.isinf(reach).all(axis=0), np.nan, checked(onward))
         ahead = predicted(onward, fresh=False)[:-1]
@@ -147,12 +152,14 @@ class DiscreteDynamics:
         return np.array([0 * variance, variance])
 
     def _next_state(self) -> Floats:
-        state, parts = self.done.filtered[-1:].copy(), self.done.parts
+        state = self.done.filtered[-1:].copy()
+        parts = self.done.parts
         predict(parts._replace(targets=parts.targets[-1:]), state)
         return np.asarray(state[0])
 
     def _sds(self, shocks: list[Floats], rng: np.random.Generator) -> list[Floats]:
-        spec, chances = self.done.spec, self._next_state()
+        spec = self.done.spec
+        chances = self._next_state()
         states = rng.choice(chances.size, len(shocks[0]), p=chances)
         shape = (spec.shape[0] if spec.varying else 1, spec.states) * spec.assets
         first = np.column_stack(np.unravel_index(states, shape))
@@ -170,7 +177,8 @@ class DiscreteDynamics:
         return Paths(normals, normals, self._sds([tilt.driving(normals)], rng)[0])
 
     def draw(self, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        z, rho = rng.standard_normal((self.done.spec.assets, 1, steps)), self.done.rho
+        z = rng.standard_normal((self.done.spec.assets, 1, steps))
+        rho = self.done.rho
         z[1:] = rho * z[0] + math.sqrt(1 - rho**2) * z[1:]
         sds = np.vstack(self._sds(list(z), rng)).T
         return sds * z[:, 0].T, sds
@@ -193,6 +201,7 @@ class DiscreteDynamics:
 
     def news_impact(self, shocks: Floats) -> Floats:
         """After one return, from the law of the first period."""
-        spec, theta = self.done.spec, self.done.theta
+        spec = self.done.spec
+        theta = self.done.theta
         passes = (DiscretePass(spec, [Observed(x, 0 * x)], theta) for x in shocks[:, None])
         return np.array([_forecasts(done, 1, 1).item() for done in passes])

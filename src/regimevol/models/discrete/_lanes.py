@@ -35,8 +35,10 @@ class PairLanes:
 
     def __init__(self, spec: DiscreteSpec, data: list[Observed]) -> None:
         values, reach = np.array(data).transpose(1, 0, 2)
-        size, periods = spec.states, values.shape[1]
-        self._spec, self._grid = spec, len(spec.grid_roles)
+        size = spec.states
+        periods = values.shape[1]
+        self._spec = spec
+        self._grid = len(spec.grid_roles)
         self._columns = [_COLUMNS[role] for role in spec.roles[self._grid :]]
         self._constant = np.isinf(reach).sum() * math.log(2 * _MASKED) - periods * math.log(
             2 * math.pi
@@ -61,10 +63,12 @@ class PairLanes:
 
     def _filter(self, thetas: Floats, pack: Pack, taping: bool = False) -> Floats:
         """At up to 16 points. Gives the derivative of each entry of the table in its source."""
-        spec, thetas = self._spec, thetas[np.minimum(np.arange(WIDTH), len(thetas) - 1)]
+        spec = self._spec
+        thetas = thetas[np.minimum(np.arange(WIDTH), len(thetas) - 1)]
         owns = thetas[:, :-1].reshape(WIDTH, 2, -1)
         tables, factors = np.zeros((2, WIDTH, 2, LEVELS + spec.states))
-        tables[..., self._columns], factors[:] = owns[..., self._grid :], 1.0
+        tables[..., self._columns] = owns[..., self._grid :]
+        factors[:] = 1.0
         tables[..., LEVELS:] = owns[..., : self._grid] @ spec.design.T
         tables[:, 0, RHO] = thetas[:, -1]
         tables[..., STAY] = np.maximum(tables[..., STAY], 0.0)  # a step can end just below zero
@@ -92,7 +96,8 @@ class PairLanes:
 
     def points(self, thetas: Floats) -> list[Point]:
         """For up to 16 rows."""
-        factors, self._pack.slopes[:] = self._filter(thetas, self._pack, taping=True), 0.0
+        factors = self._filter(thetas, self._pack, taping=True)
+        self._pack.slopes[:] = 0.0
         pair_sweep(self._pack, self._spec.asymmetric)
         slopes = self._pack.slopes.transpose(2, 0, 1) * factors
         owns = [slopes[..., LEVELS:] @ self._spec.design, slopes[..., self._columns]]

@@ -30,7 +30,9 @@ class DiscretePass:
         theta: Floats,
         after: "DiscretePass | None" = None,
     ) -> None:
-        self.spec, self.theta, size = spec, theta, math.prod(spec.shape)
+        self.spec = spec
+        self.theta = theta
+        size = math.prod(spec.shape)
         self.assets = [spec.asset(own) for own in spec.split(theta)]
         self.rho = float(theta[-1]) if spec.assets > 1 else 0.0
         self.memories: list[Floats] = [
@@ -53,10 +55,8 @@ class DiscretePass:
     def until(self, rows: int) -> "DiscretePass":
         """Enough of this pass to look ahead from after so many periods."""
         short = copy.copy(self)
-        short.filtered, short.memories = (
-            self.filtered[:rows],
-            [m[: rows + 1] for m in self.memories],
-        )
+        short.filtered = self.filtered[:rows]
+        short.memories = [m[: rows + 1] for m in self.memories]
         short.parts = self.parts._replace(targets=self.parts.targets[: rows + 1])
         return short
 
@@ -64,15 +64,19 @@ class DiscretePass:
         return backward(self.parts, self.found.densities, self.totals, self.filtered)
 
     def gradient(self) -> Floats:
-        spec, (weights, by_stay, by_target) = self.spec, self.derivatives()
-        by_log_sd, by_log_target = self.found.gradient(weights), by_target * self.parts.targets
-        gradient, counts = [], np.arange(spec.states)
+        spec = self.spec
+        weights, by_stay, by_target = self.derivatives()
+        by_log_sd = self.found.gradient(weights)
+        by_log_target = by_target * self.parts.targets
+        gradient = []
+        counts = np.arange(spec.states)
         for k, asset in enumerate(self.assets):
             axis = (k + 1) * (1 + spec.varying) - 1
             by_grid = by_log_sd[k * spec.states :][: spec.states]
             by_grid = by_grid / asset.levels if spec.spacing == "linear" else by_grid
             slopes = dict(zip(spec.grid_roles, by_grid @ spec.design, strict=True))
-            own, chance = by_log_target[:, axis, : spec.states], special.expit(self.log_odds[k])
+            own = by_log_target[:, axis, : spec.states]
+            chance = special.expit(self.log_odds[k])
             by_odds = own @ counts - own.sum(axis=1) * chance * counts[-1]
             if spec.asymmetric:
                 by_decay = asset.psi * by_odds @ _memory(asset, self.memories[k][:-1], 0.0)
@@ -82,7 +86,8 @@ class DiscretePass:
                 slopes["omega"] = by_odds[0] / (chance[0] * (1 - chance[0]))
             slopes |= dict(zip(STAYS, by_stay[axis], strict=True)) | {"phi": by_stay[axis].sum()}
             if spec.varying:
-                xi, own = asset.speed_chance, by_log_target[:, axis - 1, :SPEEDS].sum(axis=0)
+                xi = asset.speed_chance
+                own = by_log_target[:, axis - 1, :SPEEDS].sum(axis=0)
                 slopes["kappa"] = by_stay[axis - 1].sum()
                 slopes["xi"] = own @ (np.arange(SPEEDS) - 2 * xi) / (xi * (1 - xi))
             gradient += [slopes[role] for role in spec.roles]
@@ -91,7 +96,9 @@ class DiscretePass:
 
 class DiscreteLikelihood:
     def __init__(self, spec: DiscreteSpec, data: list[Observed]) -> None:
-        self.spec, self.data, self.rough = spec, data, np.zeros(len(spec.names), dtype=bool)
+        self.spec = spec
+        self.data = data
+        self.rough = np.zeros(len(spec.names), dtype=bool)
         self.far = FAR * max(data[0].values.size / 2000, 1.0)  # gains grow with the sample
 
     def at(self, theta: Floats) -> DiscretePass:

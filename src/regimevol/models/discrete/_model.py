@@ -50,7 +50,8 @@ from regimevol.models.discrete._spec import SPACINGS, DiscreteSpec
 def _rivals(
     likelihood: DiscreteLikelihood, limits: Constraints, found: Search, units: tuple[Floats, Floats]
 ) -> list[tuple[float, Floats]]:
-    best, (factors, shifts) = found.best.loglik, units
+    best = found.best.loglik
+    factors, shifts = units
     peaks = rivals(likelihood, limits, best, found.ends)
     return [(best - peak.value, peak.theta * factors + shifts) for peak in peaks]
 
@@ -188,7 +189,8 @@ class DiscreteSV:
         check_assets(values, names, len(spec.names))
         for own in values:
             check_moves(own)
-        data, scales = self._observe(values, index, tick), np.sqrt(np.mean(values**2, axis=1))
+        data = self._observe(values, index, tick)
+        scales = np.sqrt(np.mean(values**2, axis=1))
         factors, shifts = spec.units(scales)
         start: int | Floats | None
         if isinstance(starts, Mapping | pd.Series):
@@ -270,10 +272,13 @@ class DiscreteSV:
         self, data: list[Observed], index: pd.Index, names: pd.Index, outcome: Outcome
     ) -> DiscreteFit | DiscreteJointFit:
         spec = self._spec(len(data))
-        done, states = DiscretePass(spec, data, outcome.params), range(1, spec.states + 1)
+        done = DiscretePass(spec, data, outcome.params)
+        states = range(1, spec.states + 1)
         checked(done)
-        ahead, levels = predicted(done)[:-1], [asset.levels for asset in done.assets]
-        covariance, values = covariances_of(done, ahead), np.array([own.values for own in data]).T
+        ahead = predicted(done)[:-1]
+        levels = [asset.levels for asset in done.assets]
+        covariance = covariances_of(done, ahead)
+        values = np.array([own.values for own in data]).T
         chances = {
             "predicted": spec.by_level(ahead),
             "filtered": spec.by_level(done.filtered),

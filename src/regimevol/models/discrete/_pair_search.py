@@ -22,7 +22,8 @@ from regimevol.models.discrete._lanes import PairLanes
 from regimevol.models.discrete._likelihood import DiscreteLikelihood
 from regimevol.models.discrete._starts import correlation, pair_starts, realigned
 
-_MOST_ROUNDS, _ENOUGH = 6, 3
+_MOST_ROUNDS = 6
+_ENOUGH = 3
 # In each asset's log odds, in about the distance between two maxima.
 _HOPS = np.array(
     [[1, -1, 2, -2, 3, 1, -1, 2, -2, 1, -1, 0, 0], [1, -1, 2, -2, 3, -1, 1, -2, 2, 0, 0, 1, -1]]
@@ -49,7 +50,8 @@ class _Rounds:
         defect: Callable[[Floats], str | None],
         rng: Generator,
     ) -> None:
-        self._spec, self._rng = likelihood.spec, rng
+        self._spec = likelihood.spec
+        self._rng = rng
         self._ground = Ground(PairLanes(self._spec, likelihood.data), constraints, defect, [])
         self._later: Batch | None = None
         self._explored: list[float] = []
@@ -75,8 +77,10 @@ class _Rounds:
 
     def _hops(self, theta: Floats) -> list[Floats]:
         """The last three are mirror images, with the long tail on the other side."""
-        spec, rng = self._spec, self._rng
-        owns, unit = spec.split(theta), 2.0 / math.sqrt(spec.states + 6)
+        spec = self._spec
+        rng = self._rng
+        owns = spec.split(theta)
+        unit = 2.0 / math.sqrt(spec.states + 6)
         mirror = np.array([-2 * spec.asset(own).eta for own in owns])
         near = unit * _HOPS * rng.uniform(0.7, 1.3, _HOPS.shape)
         far = mirror + unit * (np.arange(-1, 2)[:, None] + rng.uniform(-0.3, 0.3, (3, 2)))
@@ -101,7 +105,8 @@ class _Rounds:
         self._later = later
         if not (latest := self._finish(batch)):
             return
-        reached, best = sorted(end.value for end in latest), distinct(latest)[0]
+        reached = sorted(end.value for end in latest)
+        best = distinct(latest)[0]
         while True:
             crosses = self.begin(self._crossed(best, latest), best.value)
             best = distinct([best, *self._finish(crosses)])[0]
@@ -125,7 +130,8 @@ def pair_search(
     """From a `count` of starts, or as many as it takes. `finish` climbs in full precision."""
     starting = pair_starts(likelihood.spec, correlation(likelihood.data), rng)
     supply = islice(starting, count or _MOST_ROUNDS * WIDTH)
-    rounds, tried = _Rounds(likelihood, constraints, defect, rng), list[Floats]()
+    rounds = _Rounds(likelihood, constraints, defect, rng)
+    tried = list[Floats]()
     batch = rounds.begin(starts := list(islice(supply, WIDTH)))
     while starts:
         tried += starts

@@ -27,7 +27,8 @@ class _WithPeaks(Estimates):
 
     def _revised(self) -> dict[str, Any]:
         own: Any = self
-        values, last = np.array(own.residuals).reshape(self._reach.shape), own._dynamics.done
+        values = np.array(own.residuals).reshape(self._reach.shape)
+        last = own._dynamics.done
         data = list(map(Observed, values.T.copy(), self._reach.T.copy()))
         chances = by_asset(smoothed(DiscretePass(last.spec, data, last.theta)))
         return {"smoothed": pd.DataFrame(chances, own.filtered.index, own.filtered.columns)}
@@ -76,7 +77,8 @@ class DiscreteFit(Fit, _WithPeaks):
 
         They are taken at the average persistence.
         """
-        stay, size = self.persistence, len(self.levels)
+        stay = self.persistence
+        size = len(self.levels)
         target = self._dynamics.done.parts.targets[-1, -1, :size]
         return np.asarray(stay * np.eye(size) + (1 - stay) * target)
 

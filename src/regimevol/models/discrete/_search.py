@@ -29,8 +29,10 @@ def _simpler(spec: DiscreteSpec) -> DiscreteSpec | None:
 
 def _starts(likelihood: DiscreteLikelihood, rng: np.random.Generator) -> Iterator[Floats]:
     """Those from simpler fits come first."""
-    spec, data = likelihood.spec, likelihood.data
-    one, rho = replace(spec, assets=1), []
+    spec = likelihood.spec
+    data = likelihood.data
+    one = replace(spec, assets=1)
+    rho = []
     if spec.assets > 1:
         rho = [correlation(data)]
         alone = [estimate(DiscreteLikelihood(one, [own]), None, rng).best.theta for own in data]
@@ -67,7 +69,8 @@ def estimate(
 
     Neighbouring peaks describe nearly the same law of volatility, with another state at its mode.
     """
-    spec, defect = likelihood.spec, partial(_defect, likelihood)
+    spec = likelihood.spec
+    defect = partial(_defect, likelihood)
 
     def climb(thetas: Iterable[Floats]) -> Search:
         inside = (Start(theta) for theta in thetas if spec.constraints.slack(theta).min() > -1e-5)
@@ -84,7 +87,9 @@ def estimate(
     first = climb(islice(_starts(likelihood, rng), starts or usual))
 
     def around(theta: Floats) -> Search:
-        hops, owns, rho = [], spec.split(theta), theta[spec.assets * len(spec.roles) :]
+        hops = []
+        owns = spec.split(theta)
+        rho = theta[spec.assets * len(spec.roles) :]
         for step in _HOPS[spec.assets]:
             hops.append(np.concatenate([*(realigned(spec, own, step) for own in owns), rho]))
         if spec.assets == 1:  # the same law, with its long tail on the other side
@@ -104,7 +109,8 @@ def rivals(
     likelihood: DiscreteLikelihood, constraints: Constraints, best: float, ends: Sequence[End]
 ) -> list[End]:
     """The other sound maxima within reach of the `best`, from the ends of a search."""
-    rng, found = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    found = []
     for end in distinct(ends):
         if best - RIVALRY - 1 < end.value < best - SAME_VALUE:
             peak = estimate(likelihood, end.theta, rng, constraints).best

@@ -15,17 +15,20 @@ from regimevol.kernels.discrete._filter import SPEEDS, Asset, Parts
 
 SPACINGS = ("linear", "log-linear", "log-quadratic")
 STAYS = ("phi_high", "phi_middle", "phi_low")
-_SHARE, _STAY = (0.001, 0.999), (0.0, 0.9999)
+_SHARE = (0.001, 0.999)
+_STAY = (0.0, 0.9999)
 _BOUNDS = {"omega": _SHARE, "xi": _SHARE, "eta": (-7.0, 7.0), "psi": (-5.0, 5.0)}
 _BOUNDS |= {"phi": _STAY, "kappa": _STAY, "lambda": (0.0, 0.999)}
 _BOUNDS |= {"phi_high": (-math.inf, _STAY[1]), "phi_low": (0.0, math.inf)}
-_HIGHEST_SD, _MOST_RHO = 1e4, 0.999
+_HIGHEST_SD = 1e4
+_MOST_RHO = 0.999
 Own = Mapping[str, float]  # one asset's parameters, by their plain names
 
 
 def binomial(trials: int, log_odds: Floats) -> Floats:
     """The chance of each count, along a new last axis."""
-    counts, x = np.arange(trials + 1), np.clip(log_odds, -25.0, 25.0)[..., None]
+    counts = np.arange(trials + 1)
+    x = np.clip(log_odds, -25.0, 25.0)[..., None]
     return np.asarray(
         special.comb(trials, counts) * np.exp(counts * x - trials * np.logaddexp(0, x))
     )
@@ -112,7 +115,8 @@ class DiscreteSpec:
 
     def units(self, scales: Floats) -> tuple[Floats, Floats]:
         """The factors and shifts that take parameters for scaled returns to those for the data."""
-        factors, shifts = np.ones(len(self.names)), np.zeros(len(self.names))
+        factors = np.ones(len(self.names))
+        shifts = np.zeros(len(self.names))
         for k, scale in enumerate(scales):
             start = k * len(self.roles)
             if self.spacing == "linear":

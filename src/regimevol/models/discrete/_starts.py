@@ -52,7 +52,8 @@ def realigned(spec: DiscreteSpec, own: Own, step: float) -> list[float]:
     """With the log odds moved by `step`, and the grid moved to keep its mean and variance."""
     odds = spec.asset(own).eta + np.array([0.0, step])
     coefficients = np.array([own[role] for role in spec.grid_roles])
-    grid, weights = spec.design @ coefficients, binomial(spec.states - 1, odds)
+    grid = spec.design @ coefficients
+    weights = binomial(spec.states - 1, odds)
     means = weights @ grid
     sds = np.sqrt(np.maximum(weights @ grid**2 - means**2, 1e-12))
     coefficients *= sds[0] / sds[1]

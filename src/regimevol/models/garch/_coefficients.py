@@ -36,8 +36,11 @@ class Coefficients:
     """`table` and `weights` are in the kernel's form."""
 
     def __init__(self, spec: Spec, params: Floats, checked: bool = True) -> None:
-        given, recursion = spec.table(params), spec.recursion
-        self.spec, self.table, self.power = spec, recursion.expanded(given), float(given[POWER, 0])
+        given = spec.table(params)
+        recursion = spec.recursion
+        self.spec = spec
+        self.table = recursion.expanded(given)
+        self.power = float(given[POWER, 0])
         if checked and spec.form.kind == POWERED:
             check_between("delta", self.power, 0.0)
             if abs(given[SHIFT, 0]) > 1.0:
@@ -51,10 +54,12 @@ class Coefficients:
         self.news_means = np.array([1.0, recursion.size_mean(given, self.law), falls])
         self.passed_on = float(self.news_means @ self.weights.sum(axis=1))
         self.persistence = recursion.persistence(given, self.passed_on)
-        self._convexities, self._roots = np.ones(1), dict[tuple[float, ...], Floats]()
+        self._convexities = np.ones(1)
+        self._roots = dict[tuple[float, ...], Floats]()
 
     def level(self, steps: int, exog: Data | None) -> Floats:
-        values, level = as_future_exog(exog, steps, self.spec.regressors), np.empty(steps)
+        values = as_future_exog(exog, steps, self.spec.regressors)
+        level = np.empty(steps)
         fill_level(self.table, values, level)
         return level
 

@@ -48,7 +48,8 @@ class _Lags(NamedTuple):
 
     def _with_past(self, values: Floats) -> Floats:
         """With what the sample passes on added to the first periods."""
-        values, count = values.copy(), self.weights.size
+        values = values.copy()
+        count = self.weights.size
         for step in range(min(count, values.shape[-1])):
             values[..., step] += self.weights[step:] @ self.past[::-1][: count - step]
         return values
@@ -100,7 +101,8 @@ class GarchDynamics:
 
     def impulse_response(self, steps: int) -> Floats:
         """The effect of a residual on its own return and on the following ones."""
-        spec, table = self.at.spec, self.at.table
+        spec = self.at.spec
+        table = self.at.table
         impulse = np.concatenate([[1.0], table[THETA, : spec.ma], np.zeros(steps)])[:steps]
         return autoregress(impulse, table[PHI, : spec.ar]) if spec.ar else impulse
 
@@ -117,16 +119,20 @@ class GarchDynamics:
         self, surprises: Floats, exog: Data | None, shocks: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """The history and the path. Given `shocks`, this fills `surprises`."""
-        at, steps = self.at, surprises.size
-        history, path = self._history(steps), np.empty((len(PATH_ROWS), steps))
+        at = self.at
+        steps = surprises.size
+        history = self._history(steps)
+        path = np.empty((len(PATH_ROWS), steps))
         path[LEVEL], path[SHOCK] = at.level(steps, exog), 0.0 if shocks is None else shocks
-        mean_abs, mode = self.law.half_moments[0], FILTER if shocks is None else SIMULATE
+        mean_abs = self.law.half_moments[0]
+        mode = FILTER if shocks is None else SIMULATE
         if not recurse(at.spec.form, at.table, mean_abs, surprises, math.nan, mode, history, path):
             raise DataError(NOT_POSITIVE)
         return history, path
 
     def _centres(self, steps: int) -> Floats | float:
-        table, count = self.at.table, self.at.spec.mean_regressors
+        table = self.at.table
+        count = self.at.spec.mean_regressors
         if not count:
             return float(table[MU, 0])
         exog = self.mean_exog
@@ -139,7 +145,8 @@ class GarchDynamics:
 
     @property
     def _arma(self) -> tuple[_Lags, _Lags]:
-        spec, table = self.at.spec, self.at.table
+        spec = self.at.spec
+        table = self.at.table
         deviations, surprises = self.past_means
         return _Lags(table[PHI, : spec.ar], deviations), _Lags(table[THETA, : spec.ma], surprises)
 
@@ -155,7 +162,8 @@ class GarchDynamics:
     def carry(
         self, values: Floats, exog: Data | None = None, mean_exog: Data | None = None
     ) -> Carried:
-        centres, (ar, ma) = self.given(mean_exog, values.size)._centres(values.size), self._arma
+        centres = self.given(mean_exog, values.size)._centres(values.size)
+        ar, ma = self._arma
         deviations = values - centres
         surprises = _Lags(-ma.weights, ma.past).recursive(deviations - ar.lagged(deviations))
         history, path = self._recurse(surprises, exog)
@@ -184,8 +192,11 @@ class GarchDynamics:
             raise ValueError(
                 "Paths need a variance without regressors. Fit the model without exog."
             )
-        at, normals, mean_abs = self.at, normal_pairs(pairs, steps, rng), self.law.half_moments[0]
-        shocks, sd = self.law.from_normal(normals), np.empty(normals.shape)
+        at = self.at
+        normals = normal_pairs(pairs, steps, rng)
+        mean_abs = self.law.half_moments[0]
+        shocks = self.law.from_normal(normals)
+        sd = np.empty(normals.shape)
         simulate_paths(at.spec.form, at.table, mean_abs, self.past.copy(), tilt.driving(shocks), sd)
         if self.ceiling < math.inf:
             np.minimum(sd, self.ceiling, out=sd)
@@ -203,7 +214,9 @@ class GarchDynamics:
         return self.law.quantile(probabilities)
 
     def variances(self, horizon: int, exog: Data | None) -> Floats:
-        at, lags, levels = self.at, self.past.shape[1], self.at.level(horizon, exog)
+        at = self.at
+        lags = self.past.shape[1]
+        levels = self.at.level(horizon, exog)
         known = levels.copy()
         for step in range(min(horizon, lags)):
             known[step] += np.vdot(at.weights[:, step:], self.past[:, step:][:, ::-1])
@@ -217,7 +230,8 @@ class GarchDynamics:
 
     def news_impact(self, shocks: Floats) -> Floats:
         """Engle and Ng's (1993) curve: every other term of the recursion is at its average."""
-        at, expected = self.at, self.average_state * self.at.news_means
+        at = self.at
+        expected = self.average_state * self.at.news_means
         sd = math.sqrt(at.variance_of(np.array(self.average_state)))
         size, sign = at.spec.recursion.news(shocks, sd, at.table, self.law)
         return at.variance_of(

@@ -30,8 +30,11 @@ class GarchLikelihood:
     def __init__(
         self, spec: Spec, returns: Floats, exog: Floats, mean_exog: Floats | None = None
     ) -> None:
-        self.spec, self.rough = spec, spec.rough
-        n, k, lags = returns.size, len(spec.roles), spec.form.lags
+        self.spec = spec
+        self.rough = spec.rough
+        n = returns.size
+        k = len(spec.roles)
+        lags = spec.form.lags
         self.first_scored = int(spec.form.initial == UNCONDITIONAL)
         self.work = Work(
             returns=returns,
@@ -48,7 +51,8 @@ class GarchLikelihood:
             by_state=np.empty(n),
             adjoint=np.empty(n),
         )
-        self._halves, self._expected = np.zeros((3, 2)), np.zeros(len(ROLES))
+        self._halves = np.zeros((3, 2))
+        self._expected = np.zeros(len(ROLES))
         self._expected[ALPHA] = not spec.recursion.in_logs
         self._latest: Floats | None = None
 
@@ -67,8 +71,10 @@ class GarchLikelihood:
 
     def loglik(self, params: Floats, gradient: Floats, mode: int = FILTER) -> float:
         """At natural parameters. An empty `gradient` skips the derivatives."""
-        spec, table = self.spec, self.spec.table(params)
-        form, self._latest = spec.form, None
+        spec = self.spec
+        table = self.spec.table(params)
+        form = spec.form
+        self._latest = None
         if form.skewed and spec.recursion.has_gamma:
             law = make_law(form.family, table[NU, 0], table[XI, 0])
             if not law.exists:

@@ -262,7 +262,8 @@ class GARCH:
         spec, index, *data = self._data(returns, exog, mean_exog)
         if len(index) <= (lags := max(self.p, self.q, self.ar, self.ma)):
             raise DataError(f"Filtering needs more than {lags} return(s); got {len(index)}.")
-        likelihood, given = likelihood_of(spec, *data), as_params(params, spec.names)
+        likelihood = likelihood_of(spec, *data)
+        given = as_params(params, spec.names)
         Coefficients(spec, given)  # checks the shape parameters
         loglik = likelihood.loglik(given, np.empty(0))
         if loglik == -math.inf:

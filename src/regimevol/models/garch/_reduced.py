@@ -21,14 +21,17 @@ def _plain(spec: Spec) -> Spec:
         return replace(spec, variance="garch", regressors=3 + spec.mean_parameters)
     # A first variance that broke the recursion would put the two components far apart.
     together = spec.variance == "component" and spec.initial in ("opening", "sample")
-    initial, lags = "presample" if together else spec.initial, spec.form.lags
+    initial = "presample" if together else spec.initial
+    lags = spec.form.lags
     return replace(spec, variance="garch", p=lags, q=lags, initial=initial)
 
 
 class _Reduced(GarchLikelihood):
     def __init__(self, spec: Spec, returns: Floats, exog: Floats, mean_exog: Floats | None) -> None:
         self._inner = GarchLikelihood(_plain(spec), returns, exog, mean_exog)
-        self.spec, self.rough, self._latest = spec, spec.rough, None
+        self.spec = spec
+        self.rough = spec.rough
+        self._latest = None
         self.work, self.first_scored = self._inner.work, self._inner.first_scored
 
     @cached_property
@@ -46,7 +49,8 @@ class _Reduced(GarchLikelihood):
         return plain[0], plain[1:] - plain[0]
 
     def loglik(self, params: Floats, gradient: Floats, mode: int = FILTER) -> float:
-        (plain, self._slopes), self._latest = self._reduce(params), None
+        plain, self._slopes = self._reduce(params)
+        self._latest = None
         inner = np.zeros(plain.size * bool(gradient.size))
         value = self._inner.loglik(plain, inner, mode)
         if gradient.size and value > -math.inf:
@@ -70,24 +74,30 @@ class _Fractional(_Reduced):
         return np.hstack([before, rows])
 
     def _reduce(self, params: Floats) -> tuple[Floats, Floats]:
-        spec, inner, work, count = self.spec, self._inner.spec, self.work, self.spec.mean_parameters
+        spec = self.spec
+        inner = self._inner.spec
+        work = self.work
+        count = self.spec.mean_parameters
         alpha, d = params[count + 1 : count + 3]
         table = spec.table(params)
         fill_surprises(spec.form, table, spec.places, work.returns, work.mean_exog, work.means)
         squares = work.means[1] * work.means[1:]
         squares[1:] *= 2
-        lags, here = FIGARCH_LAGS + 1, fractional_weights(alpha, d)
+        lags = FIGARCH_LAGS + 1
+        here = fractional_weights(alpha, d)
         by_d = (fractional_weights(alpha, d + 1e-5) - fractional_weights(alpha, d - 1e-5)) / 2e-5
         weights = np.array([here, fractional_weights(alpha + 1, d) - here, by_d])
         weights[:, 0] = 0.0
         size = fft.next_fast_len(lags + work.returns.size, real=True)
-        of_squares, of_weights = fft.rfft(self._with_past(squares), size), fft.rfft(weights, size)
+        of_squares = fft.rfft(self._with_past(squares), size)
+        of_weights = fft.rfft(weights, size)
         products = np.vstack([of_weights * of_squares[0], of_weights[0] * of_squares[1:]])
         work.exog[:] = fft.irfft(products, size)[:, lags - 1 : lags - 1 + work.returns.size]
 
         slopes = np.array([[float(a == b) for b in inner.names] for a in spec.names])
         slopes[count + 2 : count + 4, count + 1] = 1.0, -1.0  # the first weight is alpha + d - beta
-        plain, first = params @ slopes, inner.names.index("delta")
+        plain = params @ slopes
+        first = inner.names.index("delta")
         plain[first] = 1.0
         slopes[[count + 1, count + 2, *range(count)], first + 1 + np.arange(count + 2)] = 1.0
         return plain, slopes

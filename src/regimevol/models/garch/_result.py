@@ -100,8 +100,11 @@ class Filtered(NamedTuple):
 
 def _filtered_fields(filtered: Filtered, params: Floats) -> dict[str, Any]:
     likelihood, index, _, scale = filtered
-    spec, work = likelihood.spec, likelihood.work
-    at, past, order = Coefficients(spec, params), likelihood.past(), max(spec.ar, spec.ma)
+    spec = likelihood.spec
+    work = likelihood.work
+    at = Coefficients(spec, params)
+    past = likelihood.past()
+    order = max(spec.ar, spec.ma)
     if spec.recursion.in_logs:
         past[STATE] += 2 * math.log(scale)
         level = work.path[LEVEL].mean() + 2 * math.log(scale) * (1 - at.passed_on)
@@ -127,7 +130,8 @@ def _filtered_fields(filtered: Filtered, params: Floats) -> dict[str, Any]:
 
 def result_of(model: object, filtered: Filtered, outcome: Outcome) -> GarchFit:
     likelihood, index, loglik, scale = filtered
-    spec, nobs = likelihood.spec, len(index) - likelihood.first_scored
+    spec = likelihood.spec
+    nobs = len(index) - likelihood.first_scored
     fields = _filtered_fields(filtered, outcome.params)
     # Only fixed values can force this.
     curved = spec.recursion.curved_persistence or (spec.variance == "gjr" and spec.form.skewed)

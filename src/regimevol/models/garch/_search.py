@@ -54,15 +54,18 @@ def estimate(
     likelihood: GarchLikelihood, constraints: Constraints, fixed: Collection[str] = ()
 ) -> Estimate:
     """For returns and regressors of unit variance."""
-    spec, returns = likelihood.spec, likelihood.work.returns
+    spec = likelihood.spec
+    returns = likelihood.work.returns
     starts = spec.starts(returns)
     if spec.regressors or spec.mean_regressors:
         # Starting from the fit without them, regressors cannot lower the likelihood.
         plain = likelihood_of(replace(spec, regressors=0, mean_regressors=0), returns)
-        nested, others = np.zeros(len(spec.names)), ~(spec.has_role[DELTA] | spec.has_role[SLOPE])
+        nested = np.zeros(len(spec.names))
+        others = ~(spec.has_role[DELTA] | spec.has_role[SLOPE])
         nested[others] = estimate(plain, plain.spec.constraints).theta
         starts = chain([nested], starts)
-    defect, settled = partial(_defect, likelihood), partial(_settled, likelihood)
+    defect = partial(_defect, likelihood)
+    settled = partial(_settled, likelihood)
     best = search(likelihood, map(Start, starts), constraints, defect=defect, settled=settled).best
     if best.failure and spec.form.family == GED:
         return best  # no limit on the variance mends a spike
@@ -99,7 +102,8 @@ def _without_news(spec: Spec, best: Estimate) -> Estimate:
 
 def _defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
     """Why an optimum is a spike of the likelihood and not a fit, if it is one."""
-    form, work = likelihood.spec.form, likelihood.work
+    form = likelihood.spec.form
+    work = likelihood.work
     likelihood.visit(theta)
     table = likelihood.spec.table(likelihood.spec.natural(theta)[0])
     cause = shape_defect(form.family, table[NU, 0], work.returns)
@@ -125,7 +129,8 @@ def _defect(likelihood: GarchLikelihood, theta: Floats) -> str | None:
 
 def _settled(likelihood: GarchLikelihood, result: Estimate) -> bool:
     """Whether one start is enough. Rival optima come with weak clustering or richer models."""
-    spec, returns = likelihood.spec, likelihood.work.returns
+    spec = likelihood.spec
+    returns = likelihood.work.returns
     if result.both is None or spec.regressors or spec.ar * spec.ma:
         return False
     if spec.form.lags > 1 and spec.variance != "figarch":

@@ -129,7 +129,8 @@ class Spec:
     @cached_property
     def _blank_table(self) -> tuple[Floats, Integers]:
         table = np.zeros((len(ROLES), max(self.form.lags, self.places[:, 1].max() + 1)))
-        table[XI, 0], table[POWER, 0] = 1.0, 2.0
+        table[XI, 0] = 1.0
+        table[POWER, 0] = 2.0
         return table, self.places @ np.array([table.shape[1], 1])
 
     def table(self, params: Floats) -> Floats:
@@ -146,7 +147,9 @@ class Spec:
 
     def natural(self, theta: Floats) -> tuple[Floats, Floats]:
         """The parameters for working ones, and the derivative of each in its working twin."""
-        params, slopes, j = theta.copy(), np.empty(theta.size), self.inverted
+        params = theta.copy()
+        slopes = np.empty(theta.size)
+        j = self.inverted
         slopes.fill(1.0)
         if j is not None:
             params[j] = nu = 1 / theta[j] if theta[j] > 0 else 0.0

@@ -42,12 +42,16 @@ class Scales(NamedTuple):
 
     def _linear(self, params: Floats) -> tuple[Floats, Floats]:
         """The matrix and offset that take parameters to the units of the data, at this power."""
-        spec, scale, logs = self.spec, self.returns, self.spec.recursion.in_logs
+        spec = self.spec
+        scale = self.returns
+        logs = self.spec.recursion.in_logs
         power = params[spec.roles.index((POWER, 0))] if spec.form.kind == POWERED else 2.0
-        state_unit, per_risk = 1.0 if logs else scale**power, spec.in_mean == "variance"
+        state_unit = 1.0 if logs else scale**power
+        per_risk = spec.in_mean == "variance"
         units = {MU: scale, SLOPE: scale, LAMBDA: scale**-per_risk, OMEGA: state_unit}
         units[DELTA], sizes = state_unit, {SLOPE: self.mean_exog, DELTA: self.exog}
-        matrix, offset = np.zeros((params.size, params.size)), np.zeros(params.size)
+        matrix = np.zeros((params.size, params.size))
+        offset = np.zeros(params.size)
         for j, (role, which) in enumerate(spec.roles):
             matrix[j, j] = units.get(role, 1.0) / (sizes[role][which] if role in sizes else 1.0)
             if logs and role in (OMEGA, BETA):
@@ -58,7 +62,8 @@ class Scales(NamedTuple):
 
     def outcome(self, result: Estimate, held: Mapping[str, float]) -> Outcome:
         """In the units of the data."""
-        (natural, slopes), has = self.spec.natural(result.theta), self.spec.has_role
+        natural, slopes = self.spec.natural(result.theta)
+        has = self.spec.has_role
         matrix, offset = self._linear(natural)
         params = matrix @ natural + offset
         if self.spec.form.kind == POWERED:
@@ -68,7 +73,8 @@ class Scales(NamedTuple):
         return Outcome(params, errors, not result.failure, result.message, held)
 
     def holding(self, held: Mapping[str, float]) -> Constraints:
-        spec, has = self.spec, self.spec.has_role
+        spec = self.spec
+        has = self.spec.has_role
         if not held:
             return spec.constraints
         fixed = np.isin(spec.names, list(held))

@@ -221,7 +221,8 @@ class _Component(Variance):
 
     def expanded(self, table: Floats) -> Floats:
         (beta, rho), (alpha, kappa) = table[:2, :2]
-        table, quick = table.copy(), alpha + beta
+        table = table.copy()
+        quick = alpha + beta
         table[OMEGA, 0] *= 1 - quick
         table[ALPHA, :2] = alpha + kappa, -kappa * quick - alpha * rho
         table[BETA, :2] = rho + beta - kappa, kappa * quick - rho * beta

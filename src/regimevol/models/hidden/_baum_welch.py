@@ -11,7 +11,8 @@ from regimevol.kernels._hidden import forward, normal_densities, smooth
 from regimevol.kernels._sums import sum_of_logs, total_of
 
 LEAST_VARIANCE = 1e-8  # for values of unit variance
-_MOST_STEPS, _FEWEST_PERIODS = 2000, 5
+_MOST_STEPS = 2000
+_FEWEST_PERIODS = 5
 
 
 class Chain(NamedTuple):
@@ -30,7 +31,8 @@ class Pass:
     """The filter at one set of parameters. Each period's `densities` have a scale of their own."""
 
     def __init__(self, values: Floats, chain: Chain) -> None:
-        self.values, self.chain = values, chain
+        self.values = values
+        self.chain = chain
         self.densities, self._peaks = normal_densities(values, *np.array(chain[:2]))
         self._transition = np.ascontiguousarray(chain.transition)
         found = forward(self._transition, tuple(chain.first), self.densities)
@@ -64,11 +66,12 @@ class Pass:
 
 def baum_welch(start: Pass, tolerance: float) -> Pass:
     """Until a step gains less log-likelihood than `tolerance`."""
-    for _ in range(_MOST_STEPS if start.loglik > -math.inf else 0):
-        better = start.improved()
-        if not better.loglik > start.loglik + tolerance:
-            return max(start, better, key=lambda own: own.loglik)
-        start = better
+    if start.loglik > -math.inf:
+        for _ in range(_MOST_STEPS):
+            better = start.improved()
+            if not better.loglik > start.loglik + tolerance:
+                return max(start, better, key=lambda own: own.loglik)
+            start = better
     return start
 
 

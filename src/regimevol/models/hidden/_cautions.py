@@ -8,7 +8,8 @@ from regimevol.models.switching._result import Caution, RegimeFit
 
 def cautioned(fit: RegimeFit) -> RegimeFit:
     """The advice names another model, since `HMM` has neither t errors nor a least duration."""
-    durations, shortest = fit.durations, shortest_lasting(fit.filtered.index)
+    durations = fit.durations
+    shortest = shortest_lasting(fit.filtered.index)
     if not fit.converged or durations.min() >= shortest:
         return fit
     meaning = (

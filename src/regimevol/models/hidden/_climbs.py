@@ -25,7 +25,8 @@ from regimevol.models.hidden._baum_welch import LEAST_VARIANCE, Chain, Pass
 
 _LEAST_MOVE = 1e-7  # EM can never leave a probability of zero
 _LEAST_LOG_SD = 0.5 * math.log(LEAST_VARIANCE)
-_MOST_CYCLES, _LEAST_GAIN = 300, 0.002
+_MOST_CYCLES = 300
+_LEAST_GAIN = 0.002
 _HOPELESS = 0.0005  # a cycle must gain this share of the distance to the record
 
 
@@ -55,7 +56,9 @@ class Climbs:
     """In single precision, which gives a log-likelihood to about 0.001."""
 
     def __init__(self, values: Floats, states: int) -> None:
-        self._values, self._singles, self._states = values, values.astype(np.float32), (0,) * states
+        self._values = values
+        self._singles = values.astype(np.float32)
+        self._states = (0,) * states
         self._tape = aligned(values.size, states)
 
     def _sums(self, chains: Floats) -> Floats:
@@ -63,7 +66,8 @@ class Climbs:
 
     def exact(self, chain: Floats) -> Pass:
         """In double precision, and with zero for each probability that is heading there."""
-        (sums,), moves = self._sums(chain[None]), chain[ROOTS:] ** 2
+        (sums,) = self._sums(chain[None])
+        moves = chain[ROOTS:] ** 2
         slopes = sums[MOVES:FIRST]
         falling = slopes < (moves * slopes).sum(axis=1, keepdims=True)
         moves[falling & (moves < 0.01 / self._values.size)] = 1e-200
@@ -73,7 +77,8 @@ class Climbs:
 
     def _step(self, chains: Floats) -> Ends:
         """The chains after one step of EM, with the log-likelihoods and periods before it."""
-        sums, better = self._sums(chains), np.empty(chains.shape)
+        sums = self._sums(chains)
+        better = np.empty(chains.shape)
         periods = sums[:, PERIODS] + 1e-30
         shifts = sums[:, TOTAL] / periods
         better[:, MEAN] = chains[:, MEAN] + shifts
@@ -85,19 +90,24 @@ class Climbs:
     def ends(self, starts: Floats, record: float = -math.inf, patience: int = 3) -> Ends:
         """By SQUAREM (Varadhan and Roland 2008), until `patience` cycles in a row gain little."""
         ends = self._step(starts)
-        chains, reach = starts.copy(), np.ones(len(starts))
-        slow, going = np.zeros(len(starts), dtype=int), np.arange(len(starts))
+        chains = starts.copy()
+        reach = np.ones(len(starts))
+        slow = np.zeros(len(starts), dtype=int)
+        going = np.arange(len(starts))
         for _ in range(_MOST_CYCLES):
-            here, once = chains[going], ends.chains[going]
+            here = chains[going]
+            once = ends.chains[going]
             twice = self._step(once)
-            move, bend = once - here, twice.chains - 2 * once + here
+            move = once - here
+            bend = twice.chains - 2 * once + here
             ratio = (move**2).sum(axis=(1, 2)) / ((bend**2).sum(axis=(1, 2)) + 1e-30)
             length = np.clip(np.sqrt(ratio), 1.0, reach[going])
             far = length[:, None, None]
             leap = self._step(_proper(here + 2 * far * move + far**2 * bend)).chains
             after = self._step(leap)
             good = after.logliks > twice.logliks - 1e-3
-            longer, shorter = np.maximum(reach[going], 3 * length), np.maximum(length / 3, 1.0)
+            longer = np.maximum(reach[going], 3 * length)
+            shorter = np.maximum(length / 3, 1.0)
             reach[going] = np.where(good, longer, shorter)
             gain = np.where(good, after.logliks, twice.logliks) - ends.logliks[going]
             chains[going] = np.where(good[:, None, None], leap, once)

@@ -19,7 +19,10 @@ class _GivenFirst:
     """The likelihood with the first state's law held fixed, to check an optimum and get errors."""
 
     def __init__(self, spec: SwitchingSpec, values: Floats, first: Floats) -> None:
-        self.spec, self.values, self.first, self.rough = spec, values, first, spec.rough
+        self.spec = spec
+        self.values = values
+        self.first = first
+        self.rough = spec.rough
 
     def at(self, theta: Floats) -> Pass:
         table = self.spec.table(theta)
@@ -27,7 +30,8 @@ class _GivenFirst:
         return Pass(self.values, Chain(table[MU], table[OMEGA], moves, self.first))
 
     def value_and_gradient(self, theta: Floats, same_piece: bool = False) -> tuple[float, Floats]:
-        done, by_table = self.at(theta), np.zeros(self.spec.blank.shape)
+        done = self.at(theta)
+        by_table = np.zeros(self.spec.blank.shape)
         if done.loglik > -math.inf:
             _, (periods, total, squares), by_table[self.spec.moves] = done.expectations()
             means, variances = done.chain[:2]
@@ -45,11 +49,13 @@ def finished(
 ) -> tuple[Estimate, Floats]:
     """The maximum above `start` with its states in order, and the first state's distribution."""
     top = baum_welch(start, _FINE)
-    chain, table = top.chain.in_order(by_means), spec.blank.copy()
+    chain = top.chain.in_order(by_means)
+    table = spec.blank.copy()
     table[MU], table[OMEGA], table[spec.moves] = chain[:3]
     # The likelihood is linear in the first state's law, so its maximum is at a corner.
     first = np.eye(chain.first.size)[chain.first.argmax()]
-    theta, moves = spec.working(table), spec.rows >= spec.moves.start
+    theta = spec.working(table)
+    moves = spec.rows >= spec.moves.start
     theta[moves & (theta < LEAST_PROBABILITY / 10)] = 0.0
     if stderr:
         # Unlike the quasi-Newton search, Baum-Welch can reach a probability of zero.
@@ -59,7 +65,8 @@ def finished(
         point = evaluate(likelihood, theta)
         best = finish(likelihood, point, replace(spec.constraints, limits=limits))
     else:
-        rising, blank = top.improved().loglik > top.loglik + _ROUGH, np.diag(0 * theta)
+        rising = top.improved().loglik > top.loglik + _ROUGH
+        blank = np.diag(0 * theta)
         best = Estimate(
             theta, top.loglik, STILL_RISING if rising else None, (), np.array([blank, blank])
         )

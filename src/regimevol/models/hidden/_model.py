@@ -42,7 +42,8 @@ def _in_data_units(
 
 
 def _rivals(found: Found, best: float, centre: float, scale: float) -> list[Rival]:
-    spec, rivals = found.spec, []
+    spec = found.spec
+    rivals = []
     for peak, first, starts in found.rivals(best):
         with np.errstate(divide="ignore"):
             durations = 1 / (1 - spec.table(peak.theta)[spec.moves].diagonal())
@@ -116,7 +117,8 @@ class HMM:
         usual, later = np.split(as_params(params, self._names), [len(self._spec.names)])
         if later.min() < 0.0 or later.sum() > 1 + 1e-9:
             raise ValueError("The first_k must be 0 or more, and sum to at most 1.")
-        table, first = run.checked_table(self._spec, usual), np.append(1 - later.sum(), later)
+        table = run.checked_table(self._spec, usual)
+        first = np.append(1 - later.sum(), later)
         return Chain(table[MU], table[OMEGA], table[self._spec.moves], np.maximum(first, 0.0))
 
     def fit(
@@ -151,16 +153,19 @@ class HMM:
         """
         values, index = as_returns(series, levels="allow" if self.levels else "intercept")
         check_estimable(values, len(self._names))
-        centre, scale = float(values.mean()), float(values.std())
+        centre = float(values.mean())
+        scale = float(values.std())
         scaled = (values - centre) / scale
-        spec, by_means = self._spec, bool(values.min() >= 0.0)
+        spec = self._spec
+        by_means = bool(values.min() >= 0.0)
         if isinstance(starts, Mapping | pd.Series):
             means, variances, *chain = self._chain(starts)
             start = Pass(scaled, Chain((means - centre) / scale, variances / scale**2, *chain))
             if start.loglik == -math.inf:
                 raise DataError(NO_START)
             best, first = finished(spec, start, by_means, stderr)
-            search, others = Search(best, 1, 1, 0, []), None
+            search = Search(best, 1, 1, 0, [])
+            others = None
         else:
             check_count("starts", 1 if starts is None else starts)
             found = explore(spec, scaled, by_means, starts, np.random.default_rng(seed))
@@ -223,7 +228,8 @@ class HMM:
         self, values: Floats, index: pd.Index, outcome: Outcome, search: Search | None
     ) -> RegimeFit:
         chain = self._chain(dict(zip(self._names, outcome.params, strict=True)))
-        done, states = Pass(values, chain), pd.RangeIndex(1, self.states + 1, name="regime")
+        done = Pass(values, chain)
+        states = pd.RangeIndex(1, self.states + 1, name="regime")
         if done.loglik == -math.inf:
             raise DataError("With these parameters a value is impossible in every reachable state.")
         mean, variance = mixture(done.predicted[:-1], chain.means, chain.variances)

@@ -24,7 +24,8 @@ from regimevol.models.hidden._starts import independent_starts, neighbour, stirr
 from regimevol.models.switching._spec import SwitchingSpec
 
 _LISTED = 10.0  # the furthest that a listed maximum lies below the best
-_MOST_ROUNDS, _ENOUGH = 6, 12
+_MOST_ROUNDS = 6
+_ENOUGH = 12
 _CENTRES = np.array([0, 1, 0, 2, 0, 1, 0, 3])  # the ranks of the maxima whose neighbours are tried
 _PATIENT = 10  # cycles without a gain that end the last climb
 _NUDGE = 0.03  # takes a chain off a saddle, and off a probability of zero
@@ -66,10 +67,8 @@ class Found:
 
     def best(self, stderr: bool) -> tuple[Search, Floats]:
         """The highest sound maximum or, if there is none, the highest end; and its first state."""
-        climbs, tops = (
-            Climbs(self.values, self.spec.regimes),
-            _distinct(self.scores, SAME_VALUE / 10),
-        )
+        climbs = Climbs(self.values, self.spec.regimes)
+        tops = _distinct(self.scores, SAME_VALUE / 10)
         chains = self.chains[tops[: WIDTH // 2] if tops.size else [self.logliks.argmax()]]
         nudged = stirred(chains, _NUDGE, np.random.default_rng(0))
         close = chains if tops.size == 0 else np.concatenate([chains, nudged])
@@ -83,20 +82,23 @@ class Found:
                 break
             other = finished(self.spec, climbs.exact(ends.chains[i]), self.by_means, stderr)
             best, first = (best, first) if other[0].failure else other
-        hits, higher = self.hits(best.loglik), count_ends(self.logliks - best.loglik)[1]
+        hits = self.hits(best.loglik)
+        higher = count_ends(self.logliks - best.loglik)[1]
         # A maximum found only as a neighbour counts for the one start that led to it.
         return judged(Search(best, int(self.independent.sum()), max(hits, 1), higher, [])), first
 
     def rivals(self, best: float) -> Iterator[tuple[Estimate, Floats, int]]:
         """The other maxima within reach of the `best`, each with its first state and its starts."""
-        climbs, tops = Climbs(self.values, self.spec.regimes), _distinct(self.scores)
+        climbs = Climbs(self.values, self.spec.regimes)
+        tops = _distinct(self.scores)
         tops = tops[
             (self.scores[tops] > best - _LISTED - 1) & (self.scores[tops] < best - SAME_VALUE)
         ]
         if not tops.size:
             return
         nudged = stirred(self.chains[tops], _NUDGE, np.random.default_rng(0))
-        ends, last = climbs.ends(nudged, patience=_PATIENT), best
+        ends = climbs.ends(nudged, patience=_PATIENT)
+        last = best
         scores = _scores(ends)
         peaks = [
             finished(self.spec, climbs.exact(ends.chains[i]), self.by_means, stderr=True)
@@ -114,9 +116,11 @@ def explore(
     spec: SwitchingSpec, values: Floats, by_means: bool, starts: int | None, rng: Generator
 ) -> Found:
     """From a number of `starts`, or from as many as it takes."""
-    states, nothing = spec.regimes, np.empty(0)
+    states = spec.regimes
+    nothing = np.empty(0)
     found = Found(spec, values, by_means, np.empty((0, states + 2, states)), *[nothing] * 3)
-    climbs, periods = Climbs(values, states), list[Floats]()
+    climbs = Climbs(values, states)
+    periods = list[Floats]()
 
     def extended(chains: list[Floats], independent: bool) -> Found:
         ends = climbs.ends(np.array(chains), found.record)
@@ -132,9 +136,11 @@ def explore(
     batch = WIDTH * {2: 1, 3: 2}.get(states, 4)
     supply = islice(independent_starts(values, states, rng), starts or _MOST_ROUNDS * batch)
     while chains := list(islice(supply, batch)):
-        found, searched = extended(chains, True), -math.inf
+        found = extended(chains, True)
+        searched = -math.inf
         while found.record > searched + SAME_VALUE:
-            searched, tops = found.record, _distinct(found.scores)
+            searched = found.record
+            tops = _distinct(found.scores)
             centres = tops[np.resize(_CENTRES, max(len(chains), WIDTH)) % tops.size]
             near = [neighbour(found.chains[i], periods[i], values, rng) for i in centres]
             found = extended(near, False)

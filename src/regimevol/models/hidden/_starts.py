@@ -29,7 +29,8 @@ def _banded(ordered: Floats, shares: Floats, least_variance: float) -> Floats:
 
 def independent_starts(values: Floats, states: int, rng: Generator) -> Iterator[Floats]:
     """Bands of the values or of the sample take turns with random states, lasting or brief."""
-    by_value, by_size = np.sort(values), values[np.argsort(np.abs(values))]
+    by_value = np.sort(values)
+    by_size = values[np.argsort(np.abs(values))]
     levels = values[1:] @ values[:-1] > 0.5 * values.size  # then states differ in their means
     for turn in count():
         kind = turn % 8
@@ -53,7 +54,8 @@ def independent_starts(values: Floats, states: int, rng: Generator) -> Iterator[
 
 def stirred(chains: Floats, share: float, rng: Generator) -> Floats:
     """With means and sds moved by about `share` of an sd, and with no move impossible."""
-    noise, states = share * rng.standard_normal(chains.shape), chains.shape[-1]
+    noise = share * rng.standard_normal(chains.shape)
+    states = chains.shape[-1]
     sds = np.exp(chains[..., LOG_SD, :])
     moves = chains[..., ROOTS:, :] ** 2 + noise[..., ROOTS:, :] ** 2 / states
     means = chains[..., MEAN, :] + sds * noise[..., MEAN, :]
@@ -62,10 +64,13 @@ def stirred(chains: Floats, share: float, rng: Generator) -> Floats:
 
 def neighbour(chain: Floats, periods: Floats, values: Floats, rng: Generator) -> Floats:
     """A start near a local maximum. One state is merged into another, and then put to a new use."""
-    kind, states = rng.integers(6), periods.size
+    kind = rng.integers(6)
+    states = periods.size
     if kind == 0:
         return stirred(chain, rng.uniform(0.15, 0.6), rng)
-    means, sds, moves = chain[MEAN].copy(), np.exp(chain[LOG_SD]), chain[ROOTS:] ** 2
+    means = chain[MEAN].copy()
+    sds = np.exp(chain[LOG_SD])
+    moves = chain[ROOTS:] ** 2
     freed, split = rng.choice(states, 2, replace=False)
     unlike = (means - means[freed]) ** 2 / (sds * sds[freed]) + np.log(sds / sds[freed]) ** 2
     unlike[freed] = np.inf
@@ -83,11 +88,13 @@ def neighbour(chain: Floats, periods: Floats, values: Floats, rng: Generator) ->
         moves[:, freed] = 0.02 * rng.dirichlet(np.full(states, 0.5))
         moves[freed] = (1 - stay) * moves[freed] + stay * np.eye(states)[freed]
     else:  # a part of another state
-        pair, sides = [freed, split], np.array([-1.0, 1.0])
+        pair = [freed, split]
+        sides = np.array([-1.0, 1.0])
         apart, wider = rng.normal(0.0, [0.6, 0.3])
         means[pair] = means[split] + sides * apart * sds[split]
         sds[pair] = sds[split] * np.exp(sides * wider - 0.3 * apart**2)
-        staying, share = moves[split, split], rng.beta(1.0, 1.0, states)
+        staying = moves[split, split]
+        share = rng.beta(1.0, 1.0, states)
         moves[split, freed] = moves[freed, freed] = 0.0
         moves[:, pair] = moves[:, [split]] * np.column_stack([share, 1 - share])
         within = np.ix_(pair, pair)

@@ -124,7 +124,8 @@ def detect_jumps(
     if np.ptp(values) <= 1e-9 * np.abs(values).max():
         raise DataError("The returns never vary, so there is neither diffusion nor a jump.")
     if power is None:
-        squares, multiple = (values - values.mean()) ** 2, normal_multiple(false_alarm, values.size)
+        squares = (values - values.mean()) ** 2
+        multiple = normal_multiple(false_alarm, values.size)
         limit = multiple**2 * largest_root(squares, multiple)
         if limit == 0:
             raise DataError(
@@ -133,7 +134,8 @@ def detect_jumps(
             )
     else:
         check_between("power", power, 0, 1)
-        squares, limit = np.log1p(values) ** 2, dt**power
+        squares = np.log1p(values) ** 2
+        limit = dt**power
     is_jump = squares >= limit
     return Jumps(
         volatility=math.sqrt(variance_below(squares, limit) / dt),

@@ -138,7 +138,9 @@ class JumpDiffusion:
         check_between("asymmetry", asymmetry, 0)
         if not 0 <= epsilon <= 1:
             raise ValueError(f"epsilon must be from 0 to 1; got {epsilon!r}.")
-        low, high, entry = calm_rate, calm_rate / asymmetry**2, share / (1 - 2 * share)
+        low = calm_rate
+        high = calm_rate / asymmetry**2
+        entry = share / (1 - 2 * share)
         rates = ((0.0, low, 0.0), (entry * low, 0.0, entry * high), (0.0, high, 0.0))
         levels = tuple(volatility * (1 + side * epsilon) for side in (-1, 0, 1))
         return cls(drift, levels, intensity, jump_sd, rates=rates, first=2)
@@ -193,8 +195,10 @@ class JumpDiffusion:
             `step` from 1.
         """
         check_count("steps", steps)
-        model, rng = self._steps(dt), np.random.default_rng(seed)
-        (regimes, jumps), logs = np.zeros((2, steps), np.int64), np.empty(steps)
+        model = self._steps(dt)
+        rng = np.random.default_rng(seed)
+        regimes, jumps = np.zeros((2, steps), np.int64)
+        logs = np.empty(steps)
         draw_path(model, rng, regimes, jumps, logs)
         columns = {"returns": np.expm1(logs), "volatility": self._volatilities[regimes]}
         index = pd.RangeIndex(1, steps + 1, name="step")

@@ -28,7 +28,8 @@ from regimevol.models.realized._measures import check_timing
 from regimevol.models.realized._result import HARDynamics, HARFit, as_measure
 
 _LEAST_OMEGA = 1e-6  # of the measure's mean
-_MOST_STEPS, _TOLERANCE = 200, 1e-9
+_MOST_STEPS = 200
+_TOLERANCE = 1e-9
 _MAX_LEVEL = MAX_DRIFT**2  # the measure's long-run level, over its mean in the sample
 
 
@@ -109,14 +110,20 @@ class HAR:
 
     def _regress(self, measure: Floats, held: Mapping[str, float]) -> tuple[Outcome, Floats]:
         """`omega` and the betas, and the ratios of the measure to its expectation."""
-        unit, first, names = measure.mean(), self.lags[-1], self._names(False)[:-1]
-        x, units = measure / unit, np.array([unit, *[1.0] * len(self.lags)])
+        unit = measure.mean()
+        first = self.lags[-1]
+        names = self._names(False)[:-1]
+        x = measure / unit
+        units = np.array([unit, *[1.0] * len(self.lags)])
         averages = (np.convolve(x[first - k : -1], np.ones(k) / k, "valid") for k in self.lags)
-        design, target = np.column_stack([np.ones(x.size - first), *averages]), x[first:]
+        design = np.column_stack([np.ones(x.size - first), *averages])
+        target = x[first:]
         free = ~np.isin(names, list(held))
         least = overwritten(_LEAST_OMEGA * unit * np.eye(len(names))[0], names, held) / units
         limit = np.array([1.0, *[_MAX_LEVEL] * len(self.lags)])  # limit @ theta <= _MAX_LEVEL
-        weights, theta, settled = np.ones(target.size), least.copy(), False
+        weights = np.ones(target.size)
+        theta = least.copy()
+        settled = False
         for step in range(_MOST_STEPS):
             best = least.copy()
             if free.any():
@@ -131,8 +138,10 @@ class HAR:
                 break
             weights = 1 / (design @ theta)
         inside = free & (theta > least + 2 * _TOLERANCE)
-        rows, errors = design[:, inside] * weights[:, None], (target - design @ theta) * weights
-        bread, both = np.linalg.pinv(rows.T @ rows), np.full((2, len(names), len(names)), np.nan)
+        rows = design[:, inside] * weights[:, None]
+        errors = (target - design @ theta) * weights
+        bread = np.linalg.pinv(rows.T @ rows)
+        both = np.full((2, len(names), len(names)), np.nan)
         at_limit = abs(limit @ theta - _MAX_LEVEL) < 1e-6 and inside.any()
         if at_limit:  # the estimates can then move only along it
             across = bread @ limit[inside]
@@ -172,7 +181,8 @@ class HAR:
             The estimates and fitted series. `sigma` and `scale` have no standard errors.
         """
         values, own, index = self._data(measure, returns)
-        names, first = self._names(own is not None), self.lags[-1]
+        names = self._names(own is not None)
+        first = self.lags[-1]
         check_estimable(values[first:], len(names))
         if own is not None:
             check_timing(values, own)
@@ -240,8 +250,11 @@ class HAR:
         return replace(own, past=past).simulate(steps, np.random.default_rng(seed), None)
 
     def _dynamics(self, params: Floats, measure: Floats) -> HARDynamics:
-        count, longest = len(self.lags), self.lags[-1]
-        omega, betas, (sigma, *rest) = params[0], params[1 : count + 1], params[count + 1 :]
+        count = len(self.lags)
+        longest = self.lags[-1]
+        omega = params[0]
+        betas = params[1 : count + 1]
+        sigma, *rest = params[count + 1 :]
         mu, scale = rest or (0.0, 1.0)
         for name, value in (("omega", omega), ("sigma", sigma), ("scale", scale)):
             check_between(name, value, 0.0)
@@ -253,7 +266,8 @@ class HAR:
     def _result(
         self, measure: Floats, returns: Floats | None, index: pd.Index, outcome: Outcome
     ) -> HARFit:
-        start, first = self._dynamics(outcome.params, measure), self.lags[-1]
+        start = self._dynamics(outcome.params, measure)
+        first = self.lags[-1]
         later = [measure[first:]] if returns is None else [returns[first:], measure[first:]]
         terms, after, rows, *_ = start.carry(*later)
         series = {name: pd.Series(own, index[first:], name=name) for name, own in rows.items()}

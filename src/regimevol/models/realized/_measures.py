@@ -100,12 +100,15 @@ def realized_variance(
         raise DataError("Realised variance needs several prices a day, indexed by their times.")
     if prices.isna().any():
         raise DataError(f"The price at {prices.isna().idxmax()} is missing. Remove or fill it.")
-    logs, days = _logs(prices.to_frame()).iloc[:, 0], times.normalize()
+    logs = _logs(prices.to_frame()).iloc[:, 0]
+    days = times.normalize()
     if interval is not None:
         bars = pd.MultiIndex.from_arrays([days, pd.TimedeltaIndex(times - days).ceil(interval)])
         kept = ~days.duplicated() | ~bars.duplicated(keep="last")
-        logs, days = logs[kept], days[kept]
-    squares, within = logs.diff().set_axis(days.rename("date")) ** 2, days.duplicated()
+        logs = logs[kept]
+        days = days[kept]
+    squares = logs.diff().set_axis(days.rename("date")) ** 2
+    within = days.duplicated()
     total = squares.where(within).groupby(level=0).sum(min_count=1)
     return (total + squares[~within] if overnight else total).rename("realized_variance")
 
@@ -172,7 +175,8 @@ def range_variance(
             "read_prices(path, ohlc=True)."
         )
     logs = _logs(table[list(needed)])
-    high, low = logs["high"], logs["low"]
+    high = logs["high"]
+    low = logs["low"]
     if "close" in table:
         moves = np.asarray(table["close"].astype(float).pct_change(), dtype=np.float64)
         check_timing((high - low).to_numpy() ** 2, moves, "range")
@@ -188,7 +192,8 @@ def range_variance(
         move = logs["close"] - logs["open"]
         variance = (high - low) ** 2 / 2 - (2 * math.log(2) - 1) * move**2
     else:
-        close, start = logs["close"], logs["open"]
+        close = logs["close"]
+        start = logs["open"]
         variance = (high - close) * (high - start) + (low - close) * (low - start)
     variance = variance.clip(lower=0.0).mask(outside)
     if overnight:

@@ -18,7 +18,9 @@ from regimevol.models.sv._priors import SVPriors
 # The mixture is poor far to the left. Down there the true density no longer depends on the return,
 # so any smaller one is shown to the mixture as this, and the Metropolis test settles the rest.
 _LEAST_SQUARE = 1e-5  # as a share of the median
-_SETTLING, _TUNINGS, _STRIDE = 30, 5, 1.3
+_SETTLING = 30
+_TUNINGS = 5
+_STRIDE = 1.3
 _NO_PATHS = np.empty((0, 0), np.float32)
 
 
@@ -28,7 +30,9 @@ class Sampler:
     def __init__(
         self, data: Observed, priors: SVPriors, regimes: int, rng: np.random.Generator
     ) -> None:
-        self.priors, self.rng, size = priors, rng, data.values.size
+        self.priors = priors
+        self.rng = rng
+        size = data.values.size
         self.prior = Prior(*(float(getattr(priors, name)) for name in Prior._fields))
         rows = -(-size // WIDTH)
         paths = [Path(np.empty(size), aligned(rows, MEANS.size), aligned(rows)) for _ in range(2)]
@@ -40,7 +44,8 @@ class Sampler:
         self.params = np.array([level, rng.uniform(0.7, 0.99), rng.uniform(0.1, 0.6)])
         self.h[:] = level + rng.uniform(-1.0, 1.0)
         self.strides = np.eye(2) * min(3 / math.sqrt(size), 0.5)
-        self.path, self.offsets = np.zeros(size, np.int64), np.zeros(regimes)
+        self.path = np.zeros(size, np.int64)
+        self.offsets = np.zeros(regimes)
         self.weights = np.where(np.eye(regimes), priors.stay, 1 / max(regimes - 1, 1))
         self.transition = self.weights / self.weights.sum(axis=1, keepdims=True)
         if regimes > 1:
@@ -52,9 +57,11 @@ class Sampler:
         return self.scratch.current.h
 
     def observe(self, data: Observed) -> None:
-        squares, vague = data.values**2, np.flatnonzero(data.reach)
+        squares = data.values**2
+        vague = np.flatnonzero(data.reach)
         median = float(np.median(squares[squares > 0.0]))
-        least, centre = _LEAST_SQUARE * median, float(round(math.log(median)) + 1)
+        least = _LEAST_SQUARE * median
+        centre = float(round(math.log(median)) + 1)
         self.series = Series(
             *data, vague, least, centre, *aligned(2, len(self.scratch.current.excess))
         )
@@ -64,7 +71,9 @@ class Sampler:
         self, count: int, exact: bool = True, kept: Any = _NO_PATHS, every: int = 1
     ) -> tuple[Floats, int]:
         """Whole sweeps. Gives mu, phi, sigma and the last h after each, and the number of moves."""
-        out, moves, switching = np.empty((count, 4)), 0, self.offsets.size > 1
+        out = np.empty((count, 4))
+        moves = 0
+        switching = self.offsets.size > 1
         for rows in out[:, None] if switching else [out]:
             own = self.series, self.prior, self.scratch, self.params, self.strides
             moves += (moved := sweeps(*own, exact, self.rng, rows, kept, every))
@@ -81,8 +90,11 @@ class Sampler:
         return bool(self.run(1)[1])
 
     def _draw_regimes(self) -> None:
-        (mu, phi, sigma), h, count = self.params.tolist(), self.h, self.offsets.size
-        levels, news = mu + self.offsets, np.zeros(h.size)
+        mu, phi, sigma = self.params.tolist()
+        h = self.h
+        count = self.offsets.size
+        levels = mu + self.offsets
+        news = np.zeros(h.size)
         np.subtract(h[1:], phi * h[:-1], out=news[1:])
         densities = normal_densities(news, tuple((1 - phi) * levels), np.full(count, sigma**2))[0]
         first = -0.5 * (1 - phi**2) * ((h[0] - levels) / sigma) ** 2
@@ -96,12 +108,16 @@ class Sampler:
 
     def _draw_levels(self, periods: Floats, sums: Floats) -> None:
         """From each regime's periods after the first, and its sum of h[t] - phi h[t-1] in them."""
-        (mu, phi, sigma), count, priors = self.params.tolist(), self.offsets.size, self.priors
-        precision, pull = periods * (1 - phi) ** 2, sums * (1 - phi)
+        mu, phi, sigma = self.params.tolist()
+        count = self.offsets.size
+        priors = self.priors
+        precision = periods * (1 - phi) ** 2
+        pull = sums * (1 - phi)
         precision[self.path[0]] += 1 - phi**2
         pull[self.path[0]] += (1 - phi**2) * self.h[0]
         tie = 1 / priors.level_sd**2
-        precision, pull = precision / sigma**2 + tie, pull / sigma**2 + tie * mu
+        precision = precision / sigma**2 + tie
+        pull = pull / sigma**2 + tie * mu
         levels = on_grid(pull / precision + self.rng.standard_normal(count) / precision**0.5, 16)
         belief = count * tie + 1 / priors.mu_sd**2
         centre = (tie * levels.sum() + priors.mu_mean / priors.mu_sd**2) / belief
@@ -125,7 +141,9 @@ class Sampler:
         Far from the posterior the Metropolis test could hold the chain back, so it starts halfway.
         """
         self._settle(min(count // 10, _SETTLING))
-        seen, every, half = np.empty((count, 2)), max(count // _TUNINGS, 50), -(-count // 2)
+        seen = np.empty((count, 2))
+        every = max(count // _TUNINGS, 50)
+        half = -(-count // 2)
         for start, end in pairwise(sorted({*range(0, count, every), half, count})):
             _, phis, sigmas, _ = self.run(end - start, exact=start >= half)[0].T
             seen[start:end] = np.column_stack([np.arctanh(phis), np.log(sigmas)])
@@ -145,9 +163,13 @@ class Record(NamedTuple):
 
 
 def record(sampler: Sampler, draws: int, paths: int) -> Record:
-    count, size = sampler.offsets.size, sampler.h.size
-    params, last = np.ones((draws, count + 2 + count**2)), np.zeros((draws, 2))
-    every, visits, accepted = -(-draws // paths), np.zeros((size, count)), 0
+    count = sampler.offsets.size
+    size = sampler.h.size
+    params = np.ones((draws, count + 2 + count**2))
+    last = np.zeros((draws, 2))
+    every = -(-draws // paths)
+    visits = np.zeros((size, count))
+    accepted = 0
     kept: Any = np.empty((-(-draws // every), size), np.float32)
     if count == 1:
         out, accepted = sampler.run(draws, True, kept, every)
@@ -156,7 +178,8 @@ def record(sampler: Sampler, draws: int, paths: int) -> Record:
     for i in range(draws):
         accepted += sampler.step()
         order = sampler.offsets.argsort()
-        moves, ranks = sampler.transition[order[:, None], order].ravel(), order.argsort()
+        moves = sampler.transition[order[:, None], order].ravel()
+        ranks = order.argsort()
         levels = sampler.params[MU] + sampler.offsets[order]
         params[i] = np.concatenate([levels, sampler.params[PHI:], moves])
         last[i] = sampler.h[-1], ranks[sampler.path[-1]]

@@ -55,7 +55,8 @@ class Mean(NamedTuple):
     def errors(self, residuals: Floats) -> Floats:
         """The plain and the robust (rows) standard errors of least squares."""
         lagged = self.returns(residuals, self.mean)[:-1] - self.mean
-        sd, squares = residuals.std(), lagged @ lagged
+        sd = residuals.std()
+        squares = lagged @ lagged
         of_mean = sd / ((1 - self.ar) * math.sqrt(residuals.size))
         robust = np.linalg.norm(lagged * residuals[1:]) / squares
         return np.array([[of_mean, sd / math.sqrt(squares)], [of_mean, robust]])
@@ -103,7 +104,8 @@ class SVDynamics:
         done = pass_at(data, self.theta, self.following)
 
         def after(rows: int) -> SVDynamics:
-            last, zeros = float(values[rows - 1]), self.zeros.on(values[None, :rows])
+            last = float(values[rows - 1])
+            zeros = self.zeros.on(values[None, :rows])
             return replace(self, following=done.predicted[rows], last_return=last, zeros=zeros)
 
         weights = done.predicted[:-1] / done.predicted[:-1].sum(axis=1, keepdims=True)

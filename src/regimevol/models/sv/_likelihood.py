@@ -24,9 +24,12 @@ NAMES = ("mu", "phi", "sigma")
 LOWEST, HIGHEST = np.array([[-30.0, -0.999, 0.005], [10.0, 0.999, 5.0]])
 MOST_PHI = 0.9999  # for filtering; beyond it the grid would have thousands of points
 _REACH = 7.0  # in stationary standard deviations
-_WIDEST_STEP, _WIDEST_SHOCK = 0.6, math.sqrt(200.0)
-_LOG_CHI2_MEAN, _LOG_CHI2_VARIANCE = -1.2703628454614782, math.pi**2 / 2
-_TOLERANCE, _MOST_CYCLES = 1e-5, 30
+_WIDEST_STEP = 0.6
+_WIDEST_SHOCK = math.sqrt(200.0)
+_LOG_CHI2_MEAN = -1.2703628454614782
+_LOG_CHI2_VARIANCE = math.pi**2 / 2
+_TOLERANCE = 1e-5
+_MOST_CYCLES = 30
 
 
 class Moments(NamedTuple):
@@ -50,14 +53,16 @@ def even_grid(phi: float, sigma: float, unknown: float = 1.0) -> tuple[Floats, F
     """Values of h - mu and their long-run probabilities. A step of h has an sd of unknown sigma."""
     spread = sigma / math.sqrt(1 - phi**2)
     # No variance beyond exp(30) of the level matters, and far beyond it overflows.
-    reach, step = min(_REACH * spread, 30.0), min(0.9 * sigma * unknown, _WIDEST_STEP)
+    reach = min(_REACH * spread, 30.0)
+    step = min(0.9 * sigma * unknown, _WIDEST_STEP)
     x = step * np.arange(-math.ceil(reach / step), math.ceil(reach / step) + 1, dtype=np.float64)
     return x, np.exp(-0.5 * (x / spread) ** 2) * (step / math.sqrt(2 * math.pi) / spread)
 
 
 def _transition(x: Floats, phi: float, sigma: float) -> tuple[Floats, float]:
     """And its floor, which keeps every point within reach of an outlier."""
-    shocks, height = (x - phi * x[:, None]) / sigma, x[x.size // 2 + 1] / math.sqrt(2 * math.pi)
+    shocks = (x - phi * x[:, None]) / sigma
+    height = x[x.size // 2 + 1] / math.sqrt(2 * math.pi)
     densities = np.exp(-0.5 * np.minimum(shocks**2, _WIDEST_SHOCK**2))
     return densities * (height / sigma), math.exp(-0.5 * _WIDEST_SHOCK**2) * (height / sigma)
 
@@ -75,7 +80,8 @@ class GridPass:
     """The filter at mu, phi and sigma, from the long-run probabilities or from others."""
 
     def __init__(self, data: Observed, theta: Floats, first: Floats | None = None) -> None:
-        self.theta, (mu, phi, sigma) = theta, theta[:3]
+        self.theta = theta
+        mu, phi, sigma = theta[:3]
         self.points, self.first = even_grid(phi, sigma)
         self.transition = _transition(self.points, phi, sigma)[0]
         self.sds = np.exp((mu + self.points) / 2)
@@ -101,13 +107,17 @@ class GridLikelihood:
 
     def __init__(self, data: Observed) -> None:
         vague = data.reach > 0.0
-        self.data, self._vague = data, Observed(data.values[vague], data.reach[vague])
-        self._places, self._memory = np.where(vague, vague.cumsum() - 1, -1), np.empty(0)
+        self.data = data
+        self._vague = Observed(data.values[vague], data.reach[vague])
+        self._places = np.where(vague, vague.cumsum() - 1, -1)
+        self._memory = np.empty(0)
 
     def _pass(self, theta: Floats, smoothing: bool) -> tuple[Floats, Moments | None]:
-        (mu, phi, sigma), periods = theta, self._places.size
+        mu, phi, sigma = theta
+        periods = self._places.size
         x, first = even_grid(phi, sigma)
-        (transition, floor), padding = _transition(x, phi, sigma), (0, -x.size % BLOCK)
+        transition, floor = _transition(x, phi, sigma)
+        padding = (0, -x.size % BLOCK)
         vague = OneAsset(self._vague, np.exp((mu + x) / 2))
         own = Densities(
             self.data.values**2,
@@ -116,7 +126,8 @@ class GridLikelihood:
             self._places,
             np.log(vague.densities) + vague.peaks[:, None],
         )
-        shape, terms = (periods * smoothing, 2, x.size + padding[1]), np.empty(periods)
+        shape = (periods * smoothing, 2, x.size + padding[1])
+        terms = np.empty(periods)
         if self._memory.size < math.prod(shape):
             self._memory = np.empty(math.prod(shape) * 3 // 2)  # the grid grows during a search
         tape = self._memory[: math.prod(shape)].reshape(shape)
@@ -170,7 +181,8 @@ def em_step(done: Expected) -> Floats:
         own = squares(complex(phi, 1e-30))
         return float(sums.periods * 1e30 * own.imag / own.real + 2 * phi / (1 - phi**2))
 
-    low, high = float(LOWEST[1]), float(HIGHEST[1])
+    low = float(LOWEST[1])
+    high = float(HIGHEST[1])
     phi = (
         low
         if slope(low) >= 0
@@ -193,13 +205,18 @@ def expectation_maximisation(likelihood: GridLikelihood, start: Floats) -> Float
     Plain EM needs hundreds of steps here. Each cycle takes two, leaps along their direction and
     takes a third (Varadhan and Roland 2008). A leap that loses likelihood is not taken.
     """
-    at, data = likelihood.expected, likelihood.data
-    here, longest = at(start), 4.0
+    at = likelihood.expected
+    data = likelihood.data
+    here = at(start)
+    longest = 4.0
     trace = [[*here.theta, here.loglik]]
     for _ in range(_MOST_CYCLES):
         middle = at(em_step(here))
-        origin, once, twice = _free(here.theta), _free(middle.theta), _free(em_step(middle))
-        move, bend = once - origin, twice - 2 * once + origin
+        origin = _free(here.theta)
+        once = _free(middle.theta)
+        twice = _free(em_step(middle))
+        move = once - origin
+        bend = twice - 2 * once + origin
         length = min(math.hypot(*move) / max(math.hypot(*bend), 1e-300), longest)
         end = origin + 2 * length * move + length**2 * bend
         end = np.clip(end, _free(LOWEST), _free(HIGHEST))

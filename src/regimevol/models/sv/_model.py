@@ -191,7 +191,8 @@ class StochasticVolatility(Sampled):
         SVFit
             The estimates and filtered series; check `converged` before using them.
         """
-        prepared, held = self._observe(returns, tick), as_fixed(fixed, self._names)
+        prepared = self._observe(returns, tick)
+        held = as_fixed(fixed, self._names)
         check_ranges(held)
         start = None if starts is None else self._given(starts, prepared.mean)[0]
         return self._estimated(
@@ -202,15 +203,14 @@ class StochasticVolatility(Sampled):
         self, returns: Data, last: Params, curvature: Floats | None
     ) -> tuple[SVFit, Floats]:
         prepared = self._observe(returns, None)
-        start, problem = (
-            self._given(last, prepared.mean)[0],
-            Problem(prepared.residuals, self._extension),
-        )
+        start = self._given(last, prepared.mean)[0]
+        problem = Problem(prepared.residuals, self._extension)
         found, curvature = problem.follow(start, curvature)
         return self._estimated(prepared, found, np.empty((0, 4))), curvature
 
     def _estimated(self, prepared: Prepared, found: Outcome, trace: Floats) -> SVFit:
-        (data, _, mean, _), own = prepared, len(MEANS[self.mean])
+        data, _, mean, _ = prepared
+        own = len(MEANS[self.mean])
         assert found.covariances is not None
         errors = joined(mean.errors(data.values)[:, :own], found.covariances)
         outcome = found._replace(params=np.append(mean[:own], found.params), covariances=errors)
@@ -295,7 +295,8 @@ class StochasticVolatility(Sampled):
         check_count("particles", particles, lowest=10)
         check_between("discount", discount, 1 / 3, 1.0)
         data, index, mean, _ = self._observe(returns, tick, params)
-        rng, shrinkage = np.random.Generator(np.random.SFC64(seed)), 1.5 - 0.5 / discount
+        rng = np.random.Generator(np.random.SFC64(seed))
+        shrinkage = 1.5 - 0.5 / discount
         if params is None:
             start = from_priors(data, self.priors, particles, rng)
             return run_particles(self, data, index, start, shrinkage, intercept, rng)
@@ -308,7 +309,8 @@ class StochasticVolatility(Sampled):
         theta = self._extension.complete(outcome.params[-len(self._names) :])
         if (done := pass_at(data, theta)).loglik == -math.inf:
             raise DataError("With these parameters a return is impossible at every volatility.")
-        following, zeros = done.predicted[-1].copy(), ZeroRule.after(self.zeros, [returns])
+        following = done.predicted[-1].copy()
+        zeros = ZeroRule.after(self.zeros, [returns])
         return SVFit(
             model=self,
             **outcome.fields([*MEANS[self.mean], *self._names]),

@@ -17,7 +17,8 @@ from regimevol.kernels.sv._particles import INTERCEPT, LEVEL, LOGS, UNUSED, WEIG
 from regimevol.models.sv._priors import SVPriors
 
 _SNAPSHOTS = 100
-_WIDEST_MU, _FIRST_RETURNS = 3.0, 20
+_WIDEST_MU = 3.0
+_FIRST_RETURNS = 20
 _MOST_PHI = 1 - 1e-9
 
 
@@ -84,9 +85,11 @@ def from_priors(
     A vague prior would waste nearly every particle, so mu then starts near the first returns.
     """
     early = data.values[data.values != 0.0][:_FIRST_RETURNS]
-    mean, sd = priors.mu_mean, priors.mu_sd
+    mean = priors.mu_mean
+    sd = priors.mu_sd
     if sd > _WIDEST_MU:
-        mean, sd = math.log(np.mean(early**2)), _WIDEST_MU
+        mean = math.log(np.mean(early**2))
+        sd = _WIDEST_MU
     mu = rng.normal(mean, sd, count)
     logs = 0.5 * (((mu - mean) / sd) ** 2 - ((mu - priors.mu_mean) / priors.mu_sd) ** 2)
     phi = np.clip(2 * rng.beta(priors.phi_a, priors.phi_b, count) - 1, -_MOST_PHI, _MOST_PHI)
@@ -100,10 +103,12 @@ class Cloud:
     def __init__(
         self, start: Floats, weights: Floats, shrinkage: float, form: int, rng: np.random.Generator
     ) -> None:
-        count, rows = weights.size, -(-weights.size // WIDTH)
+        count = weights.size
+        rows = -(-weights.size // WIDTH)
         cloud, work = aligned(2, UNUSED + 1, rows)
         self._arguments = cloud, count, shrinkage, form, rng, work, aligned((H + 1) * rows)
-        flat, weights = cloud.reshape(len(cloud), -1), shortened(weights / weights.max(), POLISHED)
+        flat = cloud.reshape(len(cloud), -1)
+        weights = shortened(weights / weights.max(), POLISHED)
         flat[[LOGS, UNUSED], count:], self._parts = -math.inf, flat[:, :count]
         self._parts[: H + 1], self._parts[WEIGHTS] = shortened(start, POLISHED), weights
         with np.errstate(divide="ignore"):
@@ -146,12 +151,12 @@ def run_particles(
 ) -> Particles:
     (mu, phi, sigma), weights = start
     h = rng.normal(mu / (1 - phi) if intercept else mu, sigma / np.sqrt(1 - phi**2))
-    first, form = (
-        np.array([mu, np.arctanh(phi), np.log(sigma), h]),
-        INTERCEPT if intercept else LEVEL,
-    )
-    cloud, mass = Cloud(first, weights, shrinkage, form, rng), weights.sum()
-    out, snapshots = np.empty((len(index), 3)), []
+    first = np.array([mu, np.arctanh(phi), np.log(sigma), h])
+    form = INTERCEPT if intercept else LEVEL
+    cloud = Cloud(first, weights, shrinkage, form, rng)
+    mass = weights.sum()
+    out = np.empty((len(index), 3))
+    snapshots = []
     ends = np.unique(np.linspace(1, len(index), _SNAPSHOTS).round().astype(int))
     for span in track(list(map(slice, [0, *ends], ends)), "Particle filter"):
         out[span] = cloud.advance(data.values[span], data.reach[span])

@@ -72,18 +72,28 @@ class Posterior(Draws):
         """
         check_count("horizon", horizon)
         self._check_converged("forecast")
-        rng, count, draws = np.random.default_rng(seed), self.smoothed.shape[1], self.draws
-        levels, phi, sigma = draws.to_numpy()[:, :count], draws["phi"], draws["sigma"]
-        h, regime, each = self._last[:, 0], self._last[:, 1].astype(int), np.arange(len(draws))
-        below, rows, paths = self._transitions.cumsum(axis=2)[..., :-1], [], []
+        rng = np.random.default_rng(seed)
+        count = self.smoothed.shape[1]
+        draws = self.draws
+        levels = draws.to_numpy()[:, :count]
+        phi = draws["phi"]
+        sigma = draws["sigma"]
+        h = self._last[:, 0]
+        regime = self._last[:, 1].astype(int)
+        each = np.arange(len(draws))
+        below = self._transitions.cumsum(axis=2)[..., :-1]
+        rows = []
+        paths = []
         # With leverage, part of the first shock is known from the last return.
         rho = draws["rho"].to_numpy() if "rho" in draws else np.zeros(1)
-        known, unknown = rho * self._last[:, -1], np.sqrt(1 - rho**2)
+        known = rho * self._last[:, -1]
+        unknown = np.sqrt(1 - rho**2)
         for _ in range(horizon):
             regime = (rng.random((each.size, 1)) > below[each, regime]).sum(axis=1)
             level = levels[each, regime]
             h = level + phi.to_numpy() * (h - level) + sigma.to_numpy() * rng.normal(known, unknown)
-            known, unknown = np.zeros(each.size), np.ones(1)
+            known = np.zeros(each.size)
+            unknown = np.ones(1)
             variance = (variances := np.exp(h)).mean()
             rows.append([variance, np.sqrt(variance), *np.exp(np.quantile(h, QUANTILES) / 2)])
             if errors:

@@ -87,7 +87,9 @@ class SVPriors:
         if name == "nu":
             return np.asarray((x > 2) * self.nu_rate * np.exp(-self.nu_rate * np.abs(x - 2)))
         if name in ("phi", "rho"):
-            inside, a, b = np.abs(x) < 1, getattr(self, f"{name}_a"), getattr(self, f"{name}_b")
+            inside = np.abs(x) < 1
+            a = getattr(self, f"{name}_a")
+            b = getattr(self, f"{name}_b")
             share = np.where(inside, (x + 1) / 2, 0.5)
             logs = (a - 1) * np.log(share) + (b - 1) * np.log1p(-share) - special.betaln(a, b)
             return np.asarray(inside * np.exp(logs) / 2)

@@ -49,7 +49,8 @@ class Prepared(NamedTuple):
 
 
 def _tailed_path(theta: Floats, mean: Mean, steps: int, seed: int | None) -> pd.DataFrame:
-    rng, (mu, phi, sigma) = np.random.default_rng(seed), theta[:3]
+    rng = np.random.default_rng(seed)
+    mu, phi, sigma = theta[:3]
     first = rng.normal(0.0, sigma / math.sqrt(1 - phi**2), 1)
     normals, others = rng.standard_normal((2, 1, steps))
     sd = np.exp((mu + draw_paths(theta, first, normals, others)[0]) / 2)
@@ -183,11 +184,13 @@ class Sampled:
             `returns`, `volatility` and, with regimes, `regime`, indexed by `step` from 1.
         """
         check_count("steps", steps)
-        (values, mean), count = self._given(params, Mean()), self._regimes
+        values, mean = self._given(params, Mean())
+        count = self._regimes
         if any(self._extension):
             return _tailed_path(self._extension.complete(values), mean, steps, seed)
         levels, (phi, sigma), moves = np.split(values, [count, count + 2])
-        transition, rng = np.zeros((count, count)), np.random.default_rng(seed)
+        transition = np.zeros((count, count))
+        rng = np.random.default_rng(seed)
         transition[~np.eye(count, dtype=bool)] = moves
         transition += np.diag(1 - transition.sum(axis=1))
         if transition.min() < -1e-9:

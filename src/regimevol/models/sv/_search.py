@@ -25,7 +25,8 @@ class Problem:
     """The likelihood of returns scaled to unit variance, in the parameters of the search."""
 
     def __init__(self, data: Observed, extension: Extension) -> None:
-        self.extension, self.scale = extension, float(np.sqrt(np.mean(data.values**2)))
+        self.extension = extension
+        self.scale = float(np.sqrt(np.mean(data.values**2)))
         self.offset = 2 * math.log(self.scale) * np.eye(len(extension.names))[0]
         self.tailed = TailedLikelihood(data.scaled(self.scale), extension)
         self._plain = GridLikelihood(self.tailed.data)
@@ -47,7 +48,9 @@ class Problem:
 
     def estimate(self, held: Mapping[str, float], start: Floats | None) -> tuple[Outcome, Floats]:
         """The estimates, and the path of EM."""
-        data, own, trace = self.tailed.data, self.extension, np.empty((0, 4))
+        data = self.tailed.data
+        own = self.extension
+        trace = np.empty((0, 4))
         if start is None:
             trace = expectation_maximisation(self._plain, moment_start(data))
         working = self.tailed.start(trace[-1, :-1]) if start is None else self._start(start)
@@ -61,10 +64,12 @@ class Problem:
 
     def follow(self, start: Floats, curvature: Floats | None) -> tuple[Outcome, Floats]:
         """From the estimates and curvature of nearly the same data, and without standard errors."""
-        limits, point = self.extension.constraints, evaluate(self.likelihood, self._start(start))
+        limits = self.extension.constraints
+        point = evaluate(self.likelihood, self._start(start))
         for step in ascent(self.likelihood, point, limits, curvature):
             if flat := step[1] < REMAINING_GAIN:
                 break
-        (point, _, curvature), failure = step, None if flat else STILL_RISING
+        point, _, curvature = step
+        failure = None if flat else STILL_RISING
         best = Estimate(point.theta, point.value, failure, limits.active_names(point.theta))
         return self._outcome(best, {}), curvature

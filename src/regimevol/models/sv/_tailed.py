@@ -72,9 +72,12 @@ class TailedPass:
     """As `GridPass`, at all five parameters."""
 
     def __init__(self, data: Observed, theta: Floats, first: Floats | None = None) -> None:
-        self.theta, (mu, phi, sigma, nu, rho), count = theta, theta, data.values.size
+        self.theta = theta
+        mu, phi, sigma, nu, rho = theta
+        count = data.values.size
         self.points, self.first = even_grid(phi, sigma, math.sqrt(1 - rho**2))
-        self.sds, self.terms = np.exp((mu + self.points) / 2), np.empty(count)
+        self.sds = np.exp((mu + self.points) / 2)
+        self.terms = np.empty(count)
         fixed = (*data, theta, law_of(theta).density, *_chi_mean(nu), self.points, 1 / self.sds)
         for reach in (_USUAL, _WIDE):
             self._grid = Grid(*fixed, *reach)
@@ -87,7 +90,8 @@ class TailedPass:
 
     def smoothed(self) -> tuple[Floats, Floats]:
         """The probabilities, and the gradient of the log-likelihood."""
-        smoothed, (phi, sigma) = np.zeros(self.filtered.shape), self.theta[[PHI, SIGMA]]
+        smoothed = np.zeros(self.filtered.shape)
+        phi, sigma = self.theta[[PHI, SIGMA]]
         gradient = grid_smoother(self._grid, self.predicted, self.filtered, smoothed)
         by_log_spread = smoothed[0] @ self.points**2 * (1 - phi**2) / sigma**2 - 1
         gradient[[PHI, SIGMA]] += by_log_spread * np.array([phi / (1 - phi**2), 1 / sigma])
@@ -96,7 +100,8 @@ class TailedPass:
 
 class TailedLikelihood:
     def __init__(self, data: Observed, extension: Extension) -> None:
-        self.data, self.extension = data, extension
+        self.data = data
+        self.extension = extension
         self.rough = np.zeros(len(extension.names), dtype=bool)
 
     def _at(self, working: Floats) -> TailedPass:

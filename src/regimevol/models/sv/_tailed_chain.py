@@ -14,22 +14,27 @@ from regimevol.models.sv._chain import Record, Sampler
 from regimevol.models.sv._priors import SVPriors
 from regimevol.models.sv._tailed import Extension
 
-_TUNINGS, _STRIDE = 5, 0.9
+_TUNINGS = 5
+_STRIDE = 0.9
 
 
 class TailedSampler:
     """It takes over from a chain of the plain model, which finds the level of h more safely."""
 
     def __init__(self, plain: Sampler, data: Observed, extension: Extension) -> None:
-        self._plain, self._free, rng = plain, extension.free, plain.rng
+        self._plain = plain
+        self._free = extension.free
+        rng = plain.rng
         extra = np.array([rng.uniform(5.0, 30.0), rng.uniform(-0.5, 0.5)])
         self.params = extension.complete(np.append(plain.params, extra[list(extension)]))
-        self.h, size = plain.h, plain.h.size
+        self.h = plain.h
+        size = plain.h.size
         now, new = [
             Path(h, np.empty((MEANS.size, size)), np.empty(size)) for h in (self.h, np.empty(size))
         ]
         returns, factors, values, logs = data.values.copy(), *np.ones((3, size))
-        tilted, work = Tilted(*np.zeros((3, size))), np.empty((3, size))
+        tilted = Tilted(*np.zeros((3, size)))
+        work = np.empty((3, size))
         self._state = State(self.params, returns, factors, values, logs, now, new, tilted, work)
         self._moving = np.array([1.0, 1.0, extension.leverage])
         self._tune(np.diag(self._moving) * min(3 / math.sqrt(size), 0.5), plain.priors)
@@ -64,8 +69,11 @@ class TailedSampler:
                 self._tune(_STRIDE * root, self._plain.priors)
 
     def record(self, draws: int, paths: int) -> Record:
-        params, last = np.ones((draws, self._free.sum() + 1)), np.zeros((draws, 3))
-        kept, accepted, every = [], 0, -(-draws // paths)
+        params = np.ones((draws, self._free.sum() + 1))
+        last = np.zeros((draws, 3))
+        kept = []
+        accepted = 0
+        every = -(-draws // paths)
         for i in range(draws):
             accepted += self.step()
             z = self._state.returns[-1] * self.factors[-1] * math.exp(-0.5 * self.h[-1])

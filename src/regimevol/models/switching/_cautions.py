@@ -12,7 +12,8 @@ from regimevol.kernels._densities import NORMAL
 from regimevol.models.garch._model import GARCH
 from regimevol.models.switching._result import Caution, RegimeFit
 
-_BRIEF_DAYS, _BRIEF_LONGER_PERIODS = 5, 2
+_BRIEF_DAYS = 5
+_BRIEF_LONGER_PERIODS = 2
 
 
 def _numbered(chosen: Flags) -> str:
@@ -30,8 +31,10 @@ def shortest_lasting(index: pd.Index) -> int:
 
 
 def _stays(fit: RegimeFit) -> Iterator[Caution]:
-    spec, durations = fit._dynamics.spec, fit.durations.to_numpy()
-    limit, shortest = spec.min_duration, shortest_lasting(fit.filtered.index)
+    spec = fit._dynamics.spec
+    durations = fit.durations.to_numpy()
+    limit = spec.min_duration
+    shortest = shortest_lasting(fit.filtered.index)
     if limit > 1 and (bound := durations < limit * (1 + 1e-6)).any():
         binds = f"The limit min_duration={limit:g} binds"
         meaning = "the data prefer a shorter stay, so that duration is imposed and not estimated."
@@ -67,7 +70,8 @@ def _beaten(fit: RegimeFit, returns: Floats) -> Iterator[Caution]:
     gaps = [fit.bic - own.bic if own.converged else -np.inf for own in rivals]
     if max(gaps) > 0.0:
         lower = "One regime with leverage and t errors has a lower BIC"
-        meaning, variance = "so this is no evidence of regimes", models[np.argmax(gaps)].variance
+        meaning = "so this is no evidence of regimes"
+        variance = models[np.argmax(gaps)].variance
         yield Caution(
             f'{lower}, by {max(gaps):,.1f}, {meaning}: try GARCH("{variance}", "t").',
             f"{lower}, {meaning}: try GJR or EGARCH.",

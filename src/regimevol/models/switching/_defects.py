@@ -29,7 +29,8 @@ _SAME_DENSITY = 0.01  # the largest relative gap between two regimes that count 
 
 def _variance_defect(likelihood: SwitchingLikelihood, smoothed: Floats) -> str | None:
     first = likelihood.spec.form.first_scored
-    returns, sd = likelihood.work.returns[first:], likelihood.volatilities()[first:]
+    returns = likelihood.work.returns[first:]
+    sd = likelihood.volatilities()[first:]
     # Means and regressors may rightly explain nearly everything, so a constant variance has
     # collapsed only at its bound.
     least = COLLAPSED_SD * likelihood.usual_size if likelihood.spec.recursive else _BOUND_SD
@@ -45,7 +46,8 @@ def _variance_defect(likelihood: SwitchingLikelihood, smoothed: Floats) -> str |
 
 
 def _regime_defect(likelihood: SwitchingLikelihood, smoothed: Floats) -> str | None:
-    spec, periods = likelihood.spec, smoothed.sum(axis=0)
+    spec = likelihood.spec
+    periods = smoothed.sum(axis=0)
     own = sum(parameter.columns == (0,) for parameter in spec.parameters)
     if periods.min() < _PERIODS_A_PARAMETER * own:
         return f"a regime holds too few periods to estimate it (about {periods.min():.0f})"
@@ -62,13 +64,15 @@ def _regime_defect(likelihood: SwitchingLikelihood, smoothed: Floats) -> str | N
 def _inversion_defect(likelihood: SwitchingLikelihood) -> str | None:
     if not likelihood.spec.form.in_logs:
         return None
-    table, usual = likelihood.table, np.abs(likelihood.row(SHOCK)).mean(axis=0)
+    table = likelihood.table
+    usual = np.abs(likelihood.row(SHOCK)).mean(axis=0)
     passed_on = table[BETA] - 0.5 * table[ALPHA] * np.maximum(usual, NORMAL_MEAN_ABS)
     return inversion_defect(float(passed_on.max()))
 
 
 def _forecast_defect(likelihood: SwitchingLikelihood) -> str | None:
-    spec, table = likelihood.spec, likelihood.table
+    spec = likelihood.spec
+    table = likelihood.table
     if not (spec.stable and spec.recursive):
         return None
     probabilities, states = likelihood.work.tape[:, [PREDICTED, STATE], -1].T.copy()
@@ -85,7 +89,8 @@ def defect(likelihood: SwitchingLikelihood, theta: Floats) -> str | None:
     """Why an optimum is degenerate, if it is."""
     if likelihood.value_and_gradient(theta)[0] == -np.inf:
         return "it overflowed"
-    returns, smoothed = likelihood.work.returns, likelihood.probabilities().smoothed
+    returns = likelihood.work.returns
+    smoothed = likelihood.probabilities().smoothed
     cause = (
         _variance_defect(likelihood, smoothed)
         or _regime_defect(likelihood, smoothed)

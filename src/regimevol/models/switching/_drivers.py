@@ -76,7 +76,8 @@ def as_drivers(given: Data, index: pd.Index) -> Drivers:
 
 
 def as_future_drivers(given: Data, steps: int, known: Drivers) -> Floats:
-    values, labels = as_exog(given, steps, name=_NAME), _labels(given)
+    values = as_exog(given, steps, name=_NAME)
+    labels = _labels(given)
     if len(values) != len(known.values):
         raise DataError(
             f"{_NAME} has {len(values)} column(s), but the fit's had {len(known.values)}."

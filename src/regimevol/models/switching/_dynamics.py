@@ -42,7 +42,9 @@ from regimevol.models.garch._coefficients import NOT_POSITIVE
 from regimevol.models.switching._likelihood import make_work
 from regimevol.models.switching._spec import SwitchingSpec
 
-_FORECAST_BLOCKS, _FORECAST_PAIRS, _FORECAST_SEED = 20, 1000, 0
+_FORECAST_BLOCKS = 20
+_FORECAST_PAIRS = 1000
+_FORECAST_SEED = 0
 CONSTANT_MOVES = "This fit has constant transitions, so it takes no transition_exog."
 IMPOSSIBLE = (
     "With these parameters a variance is not positive and finite, or a return is impossible in "
@@ -296,7 +298,8 @@ class SwitchingDynamics:
 
     def news_impact(self, shocks: Floats) -> Floats:
         """From the long-run probabilities, with each regime at its average variance."""
-        shares, form = stationary(self.transition), self.spec.form._replace(first_scored=0)
+        shares = stationary(self.transition)
+        form = self.spec.form._replace(first_scored=0)
         work = make_work(self.spec.regimes, np.empty(1), np.empty((0, 1)))
         work.tape[:, PREDICTED, 0], work.tape[:, STATE, 0] = shares, self.average_states
         following = np.empty((2, shocks.size, self.spec.regimes))

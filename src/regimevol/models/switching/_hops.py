@@ -24,7 +24,9 @@ class _Draws:
     """Each kind of start changes a table in place."""
 
     def __init__(self, spec: SwitchingSpec, returns: Floats, rng: np.random.Generator) -> None:
-        self.spec, self.returns, self.rng = spec, returns, rng
+        self.spec = spec
+        self.returns = returns
+        self.rng = rng
 
     def _log_uniform(self, low: float, high: float) -> float:
         return math.exp(self.rng.uniform(math.log(low), math.log(high)))
@@ -33,14 +35,17 @@ class _Draws:
         return int(self.rng.integers(self.spec.regimes))
 
     def _recursion(self, own: Floats, level: float) -> None:
-        spec, uniform, fade = self.spec, self.rng.uniform, self._log_uniform(0.003, 2.0)
+        spec = self.spec
+        uniform = self.rng.uniform
+        fade = self._log_uniform(0.003, 2.0)
         if spec.form.in_logs:
             fade, size = min(fade, 1.9), math.sqrt(min(fade, 0.5))
             own[ALPHA], own[GAMMA] = size * uniform(-0.1, 1.0), size * uniform(-0.6, 0.2)
             own[ALPHA] = max(own[ALPHA], -fade * uniform())
             own[OMEGA] = fade * (math.log(level) - 0.3)
         else:
-            fade, reacting = min(fade, 1.0), uniform(0.02, 0.98) * min(1.0, 1.3 * level)
+            fade = min(fade, 1.0)
+            reacting = uniform(0.02, 0.98) * min(1.0, 1.3 * level)
             own[GAMMA] = reacting * fade * uniform(-0.5, 1.9) * (spec.variance == "gjr")
             own[ALPHA] = reacting * fade - 0.5 * own[GAMMA]
             if spec.form.shifted:
@@ -56,7 +61,9 @@ class _Draws:
 
     def _regime(self, table: Floats, k: int, stretch: Floats | None = None) -> None:
         """At random, or with the mean and variance of a `stretch` of the returns."""
-        spec, own, rng = self.spec, table[:, k], self.rng
+        spec = self.spec
+        own = table[:, k]
+        rng = self.rng
         level = self._log_uniform(0.15, 8.0) if stretch is None else max(stretch.var(), 1e-3)
         if spec.recursive:
             self._recursion(own, level)
@@ -83,7 +90,8 @@ class _Draws:
 
     def shaken(self, table: Floats) -> None:
         """Each recursion's memory and level a little changed, and the chain slower or faster."""
-        spec, (memory, level) = self.spec, np.exp(self.rng.normal(0.0, 0.5, (2, self.spec.regimes)))
+        spec = self.spec
+        memory, level = np.exp(self.rng.normal(0.0, 0.5, (2, self.spec.regimes)))
         if spec.recursive:
             memory = np.minimum(memory, 1 / np.maximum(1 - table[BETA], 0.01))
             table[[OMEGA, ALPHA] + [GAMMA] * (not spec.form.shifted)] *= memory
@@ -94,7 +102,8 @@ class _Draws:
 
     def numbed(self, table: Floats) -> None:
         """An EGARCH regime that reacts to the sign of a shock alone."""
-        own, uniform = table[:, self._any_regime()], self.rng.uniform
+        own = table[:, self._any_regime()]
+        uniform = self.rng.uniform
         level = np.clip(own[OMEGA] / (1.0001 - own[BETA]), -2.0, 1.5) + uniform(-0.5, 0.5)
         fade = max(1 - own[BETA], 0.003) * self._log_uniform(0.5, 2.0)
         own[BETA], own[OMEGA] = 1 - min(fade, 1.9), min(fade, 1.9) * level
@@ -102,14 +111,16 @@ class _Draws:
 
     def numb_birth(self, table: Floats) -> None:
         self.birth(table)
-        fade, level = self._log_uniform(0.01, 0.3), self.rng.uniform(-1.0, 1.0)
+        fade = self._log_uniform(0.01, 0.3)
+        level = self.rng.uniform(-1.0, 1.0)
         news = -self.rng.uniform(0.0, 2.0) * fade, self.rng.uniform(-1.5, 0.3) * math.sqrt(fade)
         table[[OMEGA, ALPHA, GAMMA, BETA], -1] = fade * level, *news, 1 - fade
 
     def wandering_birth(self, table: Floats) -> None:
         """An EGARCH regime whose log variance is all but a random walk."""
         self.birth(table)
-        uniform, fade = self.rng.uniform, self._log_uniform(0.0005, 0.01)
+        uniform = self.rng.uniform
+        fade = self._log_uniform(0.0005, 0.01)
         news = uniform(0.0, 0.08), uniform(-0.2, 0.05)
         table[[OMEGA, ALPHA, GAMMA, BETA], -1] = uniform(-0.02, 0.005), *news, 1 - fade
 
@@ -124,7 +135,8 @@ class _Draws:
 
     def _rejoin(self, table: Floats, k: int) -> None:
         """New moves into and out of regime k."""
-        moves, leaving = table[self.spec.moves], self._log_uniform(0.001, 1.0)
+        moves = table[self.spec.moves]
+        leaving = self._log_uniform(0.001, 1.0)
         moves[:, k] = 0.0
         moves[k] = self.rng.dirichlet(np.ones(len(moves))) * (np.arange(len(moves)) != k)
         moves /= np.maximum(moves.sum(axis=1, keepdims=True), 1e-9)
@@ -141,8 +153,10 @@ class _Draws:
 
     def split(self, table: Floats) -> None:
         """One regime is merged into the others, and another is split in two."""
-        (gone, kept), rng = self.rng.permutation(self.spec.regimes)[:2], self.rng
-        moves, step = table[self.spec.moves].copy(), rng.uniform(0.2, 1.0)
+        gone, kept = self.rng.permutation(self.spec.regimes)[:2]
+        rng = self.rng
+        moves = table[self.spec.moves].copy()
+        step = rng.uniform(0.2, 1.0)
         table[:, gone] = table[:, kept]
         table[self.spec.moves] = moves
         if self.spec.form.in_logs:
@@ -155,7 +169,8 @@ class _Draws:
 
     def breaks(self, table: Floats) -> None:
         """Regimes that are long stretches of the sample."""
-        size, count = self.returns.size, self.spec.regimes
+        size = self.returns.size
+        count = self.spec.regimes
         cuts = np.sort(self.rng.integers(0, max(size - _SHORTEST_STRETCH, 1), count))
         for k in range(int(self.rng.random() < 0.5), count):
             length = max((cuts[(k + 1) % count] - cuts[k]) % size, _SHORTEST_STRETCH)

@@ -13,7 +13,8 @@ from regimevol.kernels.switching._pass import opening_moments
 from regimevol.models.switching._spec import SwitchingSpec
 
 # Far from a maximum the scores are autocorrelated, so longer stretches overstate the curvature.
-_STRETCHES, _LONGEST_STRETCH = 64, 80
+_STRETCHES = 64
+_LONGEST_STRETCH = 80
 
 
 class Lanes:
@@ -23,7 +24,9 @@ class Lanes:
     """
 
     def __init__(self, spec: SwitchingSpec, returns: Floats, exog: Floats) -> None:
-        self.spec, self._sample, size = spec, opening_moments(spec.form, returns), spec.regimes
+        self.spec = spec
+        self._sample = opening_moments(spec.form, returns)
+        size = spec.regimes
         self._shape = (spec.form, spec.skewed, (0,) * size)
         self._halves = spec.skewed and spec.variance in ("gjr", "egarch")
         self._pack = Pack(
@@ -42,7 +45,8 @@ class Lanes:
         return self._pack._replace(tape=aligned(self._pack.returns.size, TAPED, self.spec.regimes))
 
     def _tables(self, thetas: Floats) -> tuple[Floats, Floats]:
-        spec, params = self.spec, self.spec.invert(thetas.T).T
+        spec = self.spec
+        params = self.spec.invert(thetas.T).T
         return params, spec.blank + (params @ spec.spread).reshape(-1, *spec.blank.shape)
 
     def _filter(self, tables: Floats, pack: Pack, values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -53,15 +57,19 @@ class Lanes:
 
     def values(self, thetas: Floats) -> Floats:
         """Minus infinity where the model is not defined."""
-        tables, values = self._tables(thetas)[1], np.empty(len(thetas))
+        tables = self._tables(thetas)[1]
+        values = np.empty(len(thetas))
         for start in range(0, len(thetas), WIDTH):
             self._filter(tables[start : start + WIDTH], self._pack, values[start : start + WIDTH])
         return values
 
     def slopes(self, thetas: Floats) -> tuple[Floats, Floats, Floats]:
         """For 16 points at most: values, gradients, and the gradients of each stretch of time."""
-        spec, pack, (params, tables) = self.spec, self._taping, self._tables(thetas)
-        values, by_tables = np.empty(len(thetas)), np.zeros(tables.shape)
+        spec = self.spec
+        pack = self._taping
+        params, tables = self._tables(thetas)
+        values = np.empty(len(thetas))
+        by_tables = np.zeros(tables.shape)
         loaded = self._filter(tables, pack, values)
         if spec.regressors:
             pack.parts[:] = 0.0

@@ -56,8 +56,10 @@ class SwitchingLikelihood:
     """Evaluates one model on one series. `table`, `work` and `moves` describe the latest pass."""
 
     def __init__(self, spec: SwitchingSpec, returns: Floats, exog: Floats) -> None:
-        self.spec, self.rough = spec, spec.rough
-        self.work, self.table = make_work(spec.regimes, returns, exog), spec.blank
+        self.spec = spec
+        self.rough = spec.rough
+        self.work = make_work(spec.regimes, returns, exog)
+        self.table = spec.blank
         self.moves: Floats | None = None  # the matrix of the move into each period, if it varies
         self.instability = 0.0  # the largest derivative in a log variance, where that can explode
         self._latest: _Visit | None = None
@@ -74,7 +76,9 @@ class SwitchingLikelihood:
 
         With drivers, `moves` takes the place of the matrices that the parameters give.
         """
-        spec, table, family = self.spec, self.spec.table(params), self.spec.form.family
+        spec = self.spec
+        table = self.spec.table(params)
+        family = self.spec.form.family
         self.table, self._latest, densities, laws = table, None, self._normal, []
         if spec.dist != "normal":
             shapes = list(zip(table[NU].tolist(), table[XI].tolist(), strict=True))
@@ -107,7 +111,8 @@ class SwitchingLikelihood:
     def _varying_pass(
         self, laws: Laws, same_sides: bool, by_table: Floats, moves: Floats | None
     ) -> float:
-        spec, table = self.spec, self.table.copy()
+        spec = self.spec
+        table = self.table.copy()
         logit = (self.table[spec.moves], spec.move_slopes(self.table), self.drivers)
         self.moves = moves = logit_moves(*logit) if moves is None else moves
         table[spec.moves], by_moves = moves[0], np.empty(moves.shape)
@@ -122,10 +127,13 @@ class SwitchingLikelihood:
         return value if np.abs(by_table).max() < 1e100 else -math.inf
 
     def value_and_gradient(self, theta: Floats, same_piece: bool = False) -> tuple[float, Floats]:
-        spec, latest, key = self.spec, self._latest, theta.tobytes()
+        spec = self.spec
+        latest = self._latest
+        key = theta.tobytes()
         if not same_piece and latest and latest.theta == key and latest.gradient is not None:
             return latest.value, latest.gradient.copy()
-        params, by_table = spec.invert(theta), np.zeros(spec.blank.shape)
+        params = spec.invert(theta)
+        by_table = np.zeros(spec.blank.shape)
         value = self.loglik(params, by_table, same_piece)
         if value == -math.inf:
             return value, np.zeros(theta.size)
@@ -170,7 +178,8 @@ class SwitchingLikelihood:
         return self.work.tape[:, row, :-1].T
 
     def probabilities(self) -> Probabilities:
-        transition, predicted = self.table[self.spec.moves], self.row(PREDICTED)
+        transition = self.table[self.spec.moves]
+        predicted = self.row(PREDICTED)
         filtered = predicted * self.row(DENSITY) / self.work.total[:, None]
         if self.moves is None:
             smoothed, ratios = smooth(

@@ -93,7 +93,8 @@ class RegimeFit(Fit):
     _HINDSIGHT = ("smoothed",)
 
     def _revised(self) -> dict[str, Any]:
-        moves, known = self._moves, self.filtered
+        moves = self._moves
+        known = self.filtered
         predicted, filtered = (np.array(own, order="C") for own in (self.predicted, known))
         if moves.ndim == 2:
             smoothed = smooth(moves, filtered[-1].copy(), predicted, filtered)[0]

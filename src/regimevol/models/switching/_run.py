@@ -68,7 +68,8 @@ def _scales(work: Work) -> tuple[float, Floats]:
 
 
 def _working(data: SwitchingLikelihood, given: Floats) -> Floats:
-    spec, (scale, exog_scale) = data.spec, _scales(data.work)
+    spec = data.spec
+    scale, exog_scale = _scales(data.work)
     theta = spec.invert(_for_table(spec, given) / _units(spec, scale, exog_scale))
     if spec.form.in_logs:
         theta[spec.rows == OMEGA] -= 2 * math.log(scale) * (1 - theta[spec.rows == BETA])
@@ -103,11 +104,13 @@ def in_data_units(
     spec: SwitchingSpec, theta: Floats, scale: float, exog_scale: Floats
 ) -> tuple[Floats, Floats]:
     """The reported parameters for working ones, and their Jacobian."""
-    params, is_omega = spec.invert(theta.copy()), spec.rows == OMEGA
+    params = spec.invert(theta.copy())
+    is_omega = spec.rows == OMEGA
     units = _units(spec, scale, exog_scale)
     slopes = units.copy()
     slopes[spec.inverted] = -(params[spec.inverted] ** 2)
-    params, jacobian = params * units, np.diag(slopes)
+    params = params * units
+    jacobian = np.diag(slopes)
     if spec.form.in_logs:
         params[is_omega] += 2 * math.log(scale) * (1 - params[spec.rows == BETA])
         jacobian[is_omega, spec.rows == BETA] = -2 * math.log(scale)
@@ -146,11 +149,15 @@ class _Filtered(NamedTuple):
 
 def _result(model: object, done: _Filtered, outcome: Outcome, search: Search | None) -> RegimeFit:
     work, index, likelihood, scale = done
-    spec, (predicted, filtered, smoothed, _) = likelihood.spec, likelihood.probabilities()
-    sd, following = likelihood.volatilities() * scale, likelihood.work.tape[:, :, -1].T
-    states, average = following[STATE] * scale**2, np.mean(sd**2, axis=0)
+    spec = likelihood.spec
+    predicted, filtered, smoothed, _ = likelihood.probabilities()
+    sd = likelihood.volatilities() * scale
+    following = likelihood.work.tape[:, :, -1].T
+    states = following[STATE] * scale**2
+    average = np.mean(sd**2, axis=0)
     if spec.form.in_logs:
-        states, average = following[STATE] + 2 * math.log(scale), np.log(average)
+        states = following[STATE] + 2 * math.log(scale)
+        average = np.log(average)
     table = checked_table(spec, outcome.params)
     dynamics = SwitchingDynamics(spec, table, following[PREDICTED].copy(), states, average)
     mean, variance = mixture(predicted, dynamics.means(work.exog), sd**2)
@@ -192,7 +199,8 @@ def fit(
 
     `usual` is the number of starts for a model that has to climb from them one at a time.
     """
-    held, rng = as_fixed(fixed, data.spec.names), np.random.default_rng(seed)
+    held = as_fixed(fixed, data.spec.names)
+    rng = np.random.default_rng(seed)
     if isinstance(starts, Mapping | pd.Series):
         return fit_by(model, data, index, lambda own: own.climb([_given_start(data, starts)]), held)
     if starts is not None:
@@ -218,7 +226,9 @@ def fit_by(
     find: Callable[[Landscape], Search],
     fixed: Mapping[str, float] | None = None,
 ) -> RegimeFit:
-    spec, returns, exog = data.spec, data.work.returns, data.work.exog
+    spec = data.spec
+    returns = data.work.returns
+    exog = data.work.exog
     check_estimable(returns, len(spec.names))
     scale, exog_scale = _scales(data.work)
     scaled = SwitchingLikelihood(spec, returns / scale, exog / exog_scale[:, None])
@@ -227,7 +237,8 @@ def fit_by(
     params, jacobian = in_data_units(spec, found.best.theta, scale, exog_scale)
     scaled.visit(found.best.theta)
     done = _Filtered(data.work, index, scaled, scale)
-    errors, converged = found.best.covariances(jacobian), found.best.failure is None
+    errors = found.best.covariances(jacobian)
+    converged = found.best.failure is None
     fit = _result(model, done, Outcome(params, errors, converged, found.message, fixed), found)
     return replace(fit, _rivals=partial(_rivals, spec, returns, exog, limits, found))
 
@@ -241,7 +252,8 @@ def _rivals(
 ) -> list[Rival]:
     scale, exog_scale = _scales(SwitchingLikelihood(spec, returns, exog).work)
     scaled = SwitchingLikelihood(spec, returns / scale, exog / exog_scale[:, None])
-    best, shift = End(found.best.loglik, found.best.theta), math.log(scale)
+    best = End(found.best.loglik, found.best.theta)
+    shift = math.log(scale)
     return [
         Rival(
             end.value - shift * (returns.size - spec.form.first_scored),
@@ -268,7 +280,8 @@ def filter_at(
 
 def long_run(spec: SwitchingSpec, params: Params) -> SwitchingDynamics:
     table = checked_table(spec, as_params(params, spec.names))
-    shares, persistence = stationary(table[spec.moves]), regime_persistence(spec, table)
+    shares = stationary(table[spec.moves])
+    persistence = regime_persistence(spec, table)
     if shares @ persistence >= 1.0:
         raise ValueError(f"A persistence of {shares @ persistence:g} has no long-run level.")
     # An explosive regime has no level of its own, so it starts from the average one.

@@ -24,7 +24,8 @@ from regimevol.models.switching._starts import em_starts, garch_starts, one_regi
 from regimevol.models.switching._varying_starts import with_slopes
 
 _LONGEST_IN_LANES = 250_000  # returns; the tape takes 256 bytes for each, in each regime
-_TEN_YEARS, _LONG = 2500, 5000
+_TEN_YEARS = 2500
+_LONG = 5000
 _FEW = 3  # starts, which are quicker one at a time than side by side
 _RETRY = 3  # times the usual starts, if those do not settle it
 _NESTED = Effort(recurrences=8, most=32)
@@ -46,7 +47,8 @@ def _usual_effort(spec: SwitchingSpec, returns: int) -> Effort:
 
 
 def _usual_starts(scaled: SwitchingLikelihood, rng: np.random.Generator) -> Iterator[Floats]:
-    spec, returns = scaled.spec, scaled.work.returns
+    spec = scaled.spec
+    returns = scaled.work.returns
     if spec.recursive:
         return garch_starts(spec, returns, one_regime(spec, returns), rng)
     return em_starts(scaled, rng)
@@ -88,12 +90,15 @@ class Landscape:
 
     @property
     def fits_lanes(self) -> bool:
-        spec, returns = self.scaled.spec, self.scaled.work.returns
+        spec = self.scaled.spec
+        returns = self.scaled.work.returns
         return spec.regimes > 1 and not spec.drivers and returns.size <= _LONGEST_IN_LANES
 
     def _nested(self, one: Floats, rng: np.random.Generator) -> Floats:
         """The table of the best model with a regime fewer, from that of `one` regime."""
-        spec, work, table = self.scaled.spec, self.scaled.work, one.copy()
+        spec = self.scaled.spec
+        work = self.scaled.work
+        table = one.copy()
         if spec.regimes == 2:
             return table
         fewer = replace(spec, regimes=spec.regimes - 1)
@@ -111,7 +116,8 @@ class Landscape:
     @property
     def _fenced(self) -> Constraints:
         """With a limit just past the edge of invertibility, where climbs would wander for long."""
-        spec, own = self.scaled.spec, self.constraints
+        spec = self.scaled.spec
+        own = self.constraints
         if not spec.form.in_logs or own.held:
             return own
         cell = spec.spread.reshape(-1, *spec.blank.shape)
@@ -122,7 +128,9 @@ class Landscape:
     def explore(
         self, effort: Effort, rng: np.random.Generator, known: Sequence[Start] = ()
     ) -> Search:
-        spec, returns, exog = self.scaled.spec, self.scaled.work.returns, self.scaled.work.exog
+        spec = self.scaled.spec
+        returns = self.scaled.work.returns
+        exog = self.scaled.work.exog
         one = one_regime(spec, returns, exog)
         if spec.recursive:
             usual = garch_starts(spec, returns, one, rng)
@@ -169,7 +177,8 @@ class Landscape:
 
     def rivals(self, best: End, ends: Sequence[End]) -> list[tuple[End, int]]:
         """The other sound maxima that `ends` lead to, highest first, each with its count."""
-        own, groups = self.scaled, dict[int, tuple[End, int]]()
+        own = self.scaled
+        groups = dict[int, tuple[End, int]]()
         for end in ends:
             if best.value - LISTED_WITHIN - 1 < end.value < best.value + SAME_VALUE:
                 # Ends that agree this well in value and in the regimes' stays are climbed once.
@@ -182,18 +191,22 @@ class Landscape:
             own.visit(theta)
             return own.probabilities().smoothed
 
-        peaks, stories, counts = [best], [smoothed(best.theta)], [0]
+        peaks = [best]
+        stories = [smoothed(best.theta)]
+        counts = [0]
         for end, count in groups.values():
             top = None if self._defect(end.theta) else self.climb([Start(end.theta)]).best
             if top is None or top.failure or top.loglik < best.value - LISTED_WITHIN:
                 continue
             story = smoothed(top.theta)
             for i, peak in enumerate(peaks):
-                gap, alike = abs(peak.value - top.loglik), np.abs(stories[i] - story).mean()
+                gap = abs(peak.value - top.loglik)
+                alike = np.abs(stories[i] - story).mean()
                 if gap < 1e-3 or (gap < SAME_VALUE and alike < _SAME_PROBABILITIES):
                     counts[i] += count
                     break
             else:
-                peaks, stories = [*peaks, End(top.loglik, top.theta)], [*stories, story]
+                peaks = [*peaks, End(top.loglik, top.theta)]
+                stories = [*stories, story]
                 counts.append(count)
         return sorted(zip(peaks[1:], counts[1:], strict=True), key=lambda own: -own[0].value)

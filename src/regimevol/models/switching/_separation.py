@@ -15,7 +15,8 @@ from regimevol.models.switching._spec import LEAST_PROBABILITY
 
 # A slope is pushed by this many of the standard errors that it would have if the regimes were seen.
 # That costs a regular maximum up to 50 in log-likelihood, and a plateau nothing.
-_PUSH, _LEAST_COST = 10.0, 0.1
+_PUSH = 10.0
+_LEAST_COST = 0.1
 _FEWEST_MOVES = 0.05  # expected in the whole sample; a move that happened once has about 1
 
 
@@ -40,9 +41,12 @@ def _pushes(
 
     The other coefficients follow it as closely as they are correlated with it.
     """
-    spec, table, moves = likelihood.spec, likelihood.table, likelihood.moves
+    spec = likelihood.spec
+    table = likelihood.table
+    moves = likelihood.moves
     assert moves is not None
-    size, own = spec.regimes, moves[1:, i]
+    size = spec.regimes
+    own = moves[1:, i]
     design = np.vstack([likelihood.drivers, np.ones(len(moves))])
     spread = own[:, :, None] * (np.eye(size) - own[:, None]) * smoothed[:-1, i, None, None]
     products = design[:, None, 1:] * design[:, 1:]
@@ -65,9 +69,11 @@ def _pushes(
 def _on_plateau(
     likelihood: SwitchingLikelihood, theta: Floats, held: Collection[str]
 ) -> Iterator[str]:
-    params, moves = likelihood.spec.invert(theta), likelihood.moves
+    params = likelihood.spec.invert(theta)
+    moves = likelihood.moves
     assert moves is not None
-    top, smoothed = likelihood.terms().sum(), likelihood.probabilities().smoothed
+    top = likelihood.terms().sum()
+    smoothed = likelihood.probabilities().smoothed
     regimes = range(likelihood.spec.regimes)
     for i, pushes in enumerate([list(_pushes(likelihood, i, smoothed, held)) for i in regimes]):
         for name, change in pushes:

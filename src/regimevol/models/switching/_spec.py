@@ -120,10 +120,14 @@ class SwitchingSpec:
             roles.append(("beta", BETA, False))
         roles += [("nu", NU, "shape" in self.shared)] * (self.form.family != NORMAL)
         roles += [("xi", XI, "shape" in self.shared)] * self.skewed
-        every, one = tuple(range(self.regimes)), self.regimes == 1
+        every = tuple(range(self.regimes))
+        one = self.regimes == 1
         found = [Parameter(name, row, every) for name, row, shared in roles if shared or one]
-        for k in () if one else every:
-            found += [Parameter(f"{n}_{k + 1}", row, (k,)) for n, row, both in roles if not both]
+        if not one:
+            for k in every:
+                found += [
+                    Parameter(f"{n}_{k + 1}", row, (k,)) for n, row, both in roles if not both
+                ]
         blocks = {"p": MOVES}
         blocks |= {f"c{n + 1}": self.mean_slopes.stop + n * len(every) for n in range(self.drivers)}
         for name, top in blocks.items():
@@ -144,7 +148,8 @@ class SwitchingSpec:
         """The table before any parameter is added, with the moments of the normal law."""
         table = np.zeros((self.mean_slopes.stop + self.drivers * self.regimes, self.regimes))
         table[self.moves], table[XI] = np.eye(self.regimes), float(not self.skewed)
-        table[MEAN_ABS], table[FALLS] = np.sqrt(2 / np.pi), 0.5
+        table[MEAN_ABS] = np.sqrt(2 / np.pi)
+        table[FALLS] = 0.5
         return table
 
     @cached_property
@@ -240,7 +245,8 @@ class SwitchingSpec:
 
     def _regime_limits(self, k: int) -> list[Limit]:
         cell = self.spread.reshape(-1, *self.blank.shape)[:, :, k].T
-        suffix, limits = f"_{k + 1}" * (self.regimes > 1), []
+        suffix = f"_{k + 1}" * (self.regimes > 1)
+        limits = []
         if self.regimes > 1 and self.min_duration > 1 / (1 - LEAST_PROBABILITY):
             limits.append((cell[MOVES + k], -1 / self.min_duration, f"duration{suffix} {AT_LIMIT}"))
         elif self.regimes > 1:
@@ -250,11 +256,13 @@ class SwitchingSpec:
             limits.append((cell[ALPHA] + cell[GAMMA], 0.0, f"alpha{suffix} + gamma{suffix} at 0"))
         if self.limits_egarch:
             limits += egarch_limits(cell[ALPHA], cell[GAMMA], cell[BETA], suffix)
-        persistence, name = cell[BETA], f"persistence{suffix}"
+        persistence = cell[BETA]
+        name = f"persistence{suffix}"
         if self.form.in_logs:
             limits.append((persistence, -MAX_PERSISTENCE, f"{name} at its lower bound"))
         elif self.form.shifted:  # its persistence is not linear, and only this part is limited
-            persistence, name = persistence + cell[ALPHA], f"alpha{suffix} + beta{suffix}"
+            persistence = persistence + cell[ALPHA]
+            name = f"alpha{suffix} + beta{suffix}"
         else:
             persistence = persistence + cell[ALPHA] + 0.5 * cell[GAMMA]
         if self.recursive and not self.may_explode:

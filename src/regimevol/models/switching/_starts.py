@@ -30,7 +30,8 @@ def _chain(spec: SwitchingSpec, speed: float, rng: np.random.Generator) -> tuple
     """A table with its transitions filled in, and a variance for each regime."""
     shares = np.geomspace(1.0, rng.uniform(0.15, 1.0), spec.regimes)
     shares /= shares.sum()
-    table, speed = spec.blank.copy(), speed * rng.uniform(0.6, 1.1)
+    table = spec.blank.copy()
+    speed = speed * rng.uniform(0.6, 1.1)
     table[spec.moves] = (1 - speed) * np.eye(spec.regimes) + speed * shares
     levels = np.exp(np.cumsum(rng.uniform(0.5, 1.8, spec.regimes)))
     return table, levels / (shares @ levels)
@@ -41,7 +42,8 @@ def _short_memory(spec: SwitchingSpec, returns: Floats, rng: np.random.Generator
     plain = constant_variances(spec.regimes, "normal", "constant", frozenset(), 0)
     start = next(em_starts(SwitchingLikelihood(plain, returns, np.empty((0, returns.size))), rng))
     table = plain.table(start)
-    table[ALPHA], table[BETA] = 0.05, 0.45
+    table[ALPHA] = 0.05
+    table[BETA] = 0.45
     table[OMEGA] = 0.55 * np.log(table[OMEGA]) if spec.form.in_logs else 0.5 * table[OMEGA]
     return table
 
@@ -81,7 +83,8 @@ def garch_starts(
     table[[MU, NU, XI]] = usual
     yield spec.working(table)
     # The fit may lie on a bound, where no search should start.
-    usual_fade, falls = np.clip(1 - one[BETA], 0.02, 0.5), one[GAMMA]
+    usual_fade = np.clip(1 - one[BETA], 0.02, 0.5)
+    falls = one[GAMMA]
     news = max(one[ALPHA] + 0.5 * falls * (not spec.form.in_logs), 0.03)
     if spec.form.shifted:
         news = max(one[ALPHA] * (1 + falls**2), 0.03)
@@ -108,11 +111,14 @@ def garch_starts(
 
 def em_step(likelihood: SwitchingLikelihood, theta: Floats) -> Floats:
     """One step of Hamilton's (1990) EM algorithm for constant variances, holding `nu` fixed."""
-    spec, work = likelihood.spec, likelihood.work
+    spec = likelihood.spec
+    work = likelihood.work
     if not likelihood.visit(theta):
         return theta
-    table, (_, _, smoothed, moves) = likelihood.table.copy(), likelihood.probabilities()
-    periods, weights = smoothed.sum(axis=0), smoothed.T
+    table = likelihood.table.copy()
+    _, _, smoothed, moves = likelihood.probabilities()
+    periods = smoothed.sum(axis=0)
+    weights = smoothed.T
     if spec.form.family == STUDENT:
         nu = table[NU, :, None]
         weights = weights * (nu + 1) / (nu - 2 + work.tape[:, SHOCK, :-1] ** 2)
@@ -129,7 +135,8 @@ def em_step(likelihood: SwitchingLikelihood, theta: Floats) -> Floats:
 
     squares = np.einsum("kt,kt->k", weights, (work.returns - table[rows].T @ design) ** 2)
     if "variance" in spec.shared:
-        squares, periods = squares.sum(), periods.sum()
+        squares = squares.sum()
+        periods = periods.sum()
     # The floors keep the next start off the bounds.
     table[OMEGA] = np.maximum(squares / (periods + 1e-12), 1e-6)
     table[spec.moves] = (moves + 0.05) / (moves + 0.05).sum(axis=1, keepdims=True)
@@ -140,7 +147,8 @@ def em_starts(
     likelihood: SwitchingLikelihood, rng: np.random.Generator, steps: int = 3
 ) -> Iterator[Floats]:
     """Endless random starts, each taken a few `steps` by EM."""
-    spec, returns = likelihood.spec, likelihood.work.returns
+    spec = likelihood.spec
+    returns = likelihood.work.returns
     for turn in count():
         table, levels = _chain(spec, _SPEEDS[0] if turn % 2 == 0 else 0.4, rng)
         table[MU], table[NU], table[OMEGA] = returns.mean(), 8.0, levels

@@ -83,13 +83,15 @@ def _search(
     held: Mapping[str, float],
 ) -> RegimeFit:
     """From the maxima with constant transitions first. The result is never below the best one."""
-    spec, names = data.spec, constant.spec.names
+    spec = data.spec
+    names = constant.spec.names
     shared = {name: value for name, value in held.items() if name in names}
     nested = run.fit(model, constant, index, starts, usual, seed, shared)
     peaks = nested.peaks[names].to_numpy()[:_NESTED_PEAKS]
     zeros = np.zeros(len(spec.names) - len(names))
     known = [Start(run._working(data, np.append(params, zeros))) for params in peaks]
-    count, rng = starts or usual + _MORE_STARTS, np.random.default_rng(seed)
+    count = starts or usual + _MORE_STARTS
+    rng = np.random.default_rng(seed)
 
     def every(scaled: SwitchingLikelihood) -> Iterator[Start]:
         return islice(chain(known, new_starts(scaled, rng)), count)
@@ -116,7 +118,8 @@ def fit(
         check_constant(starts, fixed)
         return run.fit(model, constant, index, starts, usual, seed, fixed)
     drivers = as_drivers(transition_exog, index)
-    spec, returns = _spec(constant.spec, drivers), constant.work.returns
+    spec = _spec(constant.spec, drivers)
+    returns = constant.work.returns
     check_estimable(returns, len(spec.names))
     drivers.check_estimable()
     given = as_fixed(fixed, spec.names + drivers.centre_names)

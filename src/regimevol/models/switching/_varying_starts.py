@@ -17,7 +17,8 @@ def with_slopes(
     rng: np.random.Generator,
     constant_starts: Callable[[SwitchingLikelihood, np.random.Generator], Iterator[Start]],
 ) -> Iterator[Start]:
-    spec, work = replace(scaled.spec, drivers=0), scaled.work
+    spec = replace(scaled.spec, drivers=0)
+    work = scaled.work
     constant = SwitchingLikelihood(spec, work.returns, work.exog[: spec.regressors])
     slopes = len(scaled.spec.names) - len(spec.names)
     for start, spread in zip(constant_starts(constant, rng), cycle(_SPREADS)):

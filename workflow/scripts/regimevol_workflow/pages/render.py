@@ -95,10 +95,12 @@ class _Prose(mistune.HTMLRenderer):
 
 def _downloads(study: str, facts: dict[str, Any], exists: Callable[[Path], bool]) -> str:
     if stem := facts.get("table"):
-        folder, base = Path("results", study, "tables"), "tables"
+        folder = Path("results", study, "tables")
+        base = "tables"
         formats = {"csv": "CSV", "tex": "LaTeX"}
     elif stem := facts.get("figure"):
-        folder, base = Path("figures", study), f"../../figures/{study}"
+        folder = Path("figures", study)
+        base = f"../../figures/{study}"
         formats = {"png": "PNG", "pdf": "PDF"}
     else:
         return ""

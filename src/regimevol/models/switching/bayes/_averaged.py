@@ -46,7 +46,8 @@ class _OneOfMany(SwitchingDynamics):
 
 def _passes(data: SwitchingLikelihood, draws: Floats) -> Iterator[_OneOfMany]:
     """While a draw's end state is out, `data` holds its pass."""
-    spec, returns = data.spec, data.work.returns
+    spec = data.spec
+    returns = data.work.returns
     ceiling = math.inf
     if not spec.has_exact_forecast:
         ceiling = volatility_ceiling(returns - returns.mean(), np.array([returns.std()]))
@@ -66,7 +67,8 @@ class History(NamedTuple):
 def history(data: SwitchingLikelihood, draws: Floats) -> History:
     total = np.zeros((2 * data.spec.regimes + 1, data.work.returns.size))
     count = min(len(draws), max(_MOST_STORED // total.size, _FEWEST_STORED))
-    unit, stored = data.work.returns.std(), np.empty((count, *total.shape), np.float32)
+    unit = data.work.returns.std()
+    stored = np.empty((count, *total.shape), np.float32)
     for i, end in enumerate(_passes(data, draws)):
         predicted, filtered, smoothed, _ = data.probabilities()
         variance = mixture(predicted, end.means(data.work.exog), data.volatilities() ** 2)[1]

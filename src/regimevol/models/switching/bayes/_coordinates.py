@@ -17,7 +17,9 @@ from regimevol.models.switching.bayes._priors import RANGES, RegimePriors
 
 _TAIL = float(special.ndtri(0.95))
 _NORMAL_DEVIATION = float(special.ndtri(0.75))  # the median of |z|
-_LEAST_VOLATILITY, _LEAST_WITH_ZEROS, _SOME_ZEROS = 2e-4, 0.05, 0.01
+_LEAST_VOLATILITY = 2e-4
+_LEAST_WITH_ZEROS = 0.05
+_SOME_ZEROS = 0.01
 _MOST_PERMUTED = 4  # regimes; beyond that, the labellings are too many to list
 
 
@@ -32,8 +34,10 @@ def quantity(
     priors: RegimePriors, name: str, normals: Floats, least: float | None = None
 ) -> Floats:
     """The values with the ranks of these standard normals, in a prior cut off below `least`."""
-    (low, high), (first, last) = RANGES[name], (_unbounded(name, q) for q in getattr(priors, name))
-    mean, sd = (first + last) / 2, (last - first) / (2 * _TAIL)
+    low, high = RANGES[name]
+    first, last = (_unbounded(name, q) for q in getattr(priors, name))
+    mean = (first + last) / 2
+    sd = (last - first) / (2 * _TAIL)
     if least is not None and least > low:
         log_mass = special.log_ndtr((mean - _unbounded(name, least)) / sd)
         normals = -special.ndtri_exp(special.log_ndtr(-normals) + log_mass)
@@ -49,8 +53,11 @@ class Coordinates:
     """For returns that were divided by `unit`, as in `scaled`."""
 
     def __init__(self, scaled: SwitchingLikelihood, priors: RegimePriors, unit: float) -> None:
-        self.spec, self.priors, (returns, exog, *_) = scaled.spec, priors, scaled.work
-        centre, scale = priors.centre, priors.scale
+        self.spec = scaled.spec
+        self.priors = priors
+        returns, exog, *_ = scaled.work
+        centre = priors.centre
+        scale = priors.scale
         self.centre = float(np.median(returns)) if centre is None else centre / unit
         self.scale = scaled.usual_size / _NORMAL_DEVIATION if scale is None else scale / unit
         zeros = np.mean(returns == 0.0) > _SOME_ZEROS
@@ -61,13 +68,15 @@ class Coordinates:
 
     @property
     def symmetries(self) -> Integers:
-        count, places = self.spec.regimes, np.arange(float(len(self.spec.names)))
+        count = self.spec.regimes
+        places = np.arange(float(len(self.spec.names)))
         orders = permutations(range(count)) if count <= _MOST_PERMUTED else [tuple(range(count))]
         return np.array([self.spec.relabel(places, np.array(own)) for own in orders], dtype=int)
 
     def parameters(self, points: Floats) -> Floats:
         """The working parameters, with a row for each point."""
-        spec, thetas = self.spec, np.empty(points.shape)
+        spec = self.spec
+        thetas = np.empty(points.shape)
         for row, values in (self._mean(points) | self._variance(points)).items():
             thetas[:, spec.rows == row] = values
         shapes = points[:, spec.rows == NU]
@@ -85,7 +94,8 @@ class Coordinates:
         return quantity(self.priors, name, points[:, self.spec.rows == row], least)
 
     def _mean(self, points: Floats) -> dict[int, Floats]:
-        mu, rows = self.centre + self.scale * self._read(points, MU, "mu"), {}
+        mu = self.centre + self.scale * self._read(points, MU, "mu")
+        rows = {}
         for i, (mean, size) in enumerate(zip(self._exog_means, self._exog_sizes, strict=True)):
             row = self.spec.moves.stop + i
             rows[row] = slopes = self.scale / size * self._read(points, row, "slope")

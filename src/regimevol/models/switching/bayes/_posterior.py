@@ -220,7 +220,8 @@ class RegimePosterior(Draws):
         last = self._spec.regimes
 
         def probability(on: Canvas) -> None:
-            bands, colour = pd.DataFrame(self.smoothed_bands[last]), on.plots.PALETTE[1]
+            bands = pd.DataFrame(self.smoothed_bands[last])
+            colour = on.plots.PALETTE[1]
             label = on.label or f"Probability of regime {last}"
             on.plots.over_time(on.axes, bands["50%"], label, colour)
             on.plots.band(on.axes, bands, colour, "Median")

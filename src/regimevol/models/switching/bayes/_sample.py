@@ -21,8 +21,10 @@ from regimevol.models.switching.bayes._coordinates import Coordinates
 from regimevol.models.switching.bayes._posterior import RegimePosterior
 from regimevol.models.switching.bayes._priors import RegimePriors
 
-_RUNS, _FEWEST_DRAWS = 4, 100
-_DRAWS_A_CHAIN, _CHAINS_A_PARAMETER = 2, 6
+_RUNS = 4
+_FEWEST_DRAWS = 100
+_DRAWS_A_CHAIN = 2
+_CHAINS_A_PARAMETER = 6
 _ROUNDING = 0.5  # the largest gap between log-likelihoods in single and double precision
 _SPIKE = 2.0  # a density times the usual size; the normal law peaks at 0.27
 _TOLERATED = 0.05  # the share of draws that may be degenerate
@@ -57,7 +59,8 @@ def _run(
 
 def _defect(scaled: SwitchingLikelihood, least: float, volatility: Floats) -> str | None:
     """Unlike a maximum, a draw may well have an idle regime, or two that are alike."""
-    returns, form = scaled.work.returns, scaled.spec.form
+    returns = scaled.work.returns
+    form = scaled.spec.form
     zeros = form.first_scored + np.flatnonzero(returns[form.first_scored :] == 0.0)
     heights = scaled.work.peak[zeros] + np.log(scaled.work.total[zeros] * scaled.usual_size)
     if np.count_nonzero(heights > math.log(_SPIKE)) > 0.01 * returns.size:
@@ -71,7 +74,8 @@ def _examine(
     scaled: SwitchingLikelihood, least: float, theta: Floats, loglik: float
 ) -> _Draw | None:
     """None if the model is undefined there in double precision."""
-    spec, exact = scaled.spec, scaled.loglik(scaled.spec.invert(theta))
+    spec = scaled.spec
+    exact = scaled.loglik(scaled.spec.invert(theta))
     if exact == -math.inf:
         return None
     smoothed = scaled.probabilities().smoothed
@@ -107,9 +111,11 @@ def sample(
         check_count("threads", threads)
     if not isinstance(priors := RegimePriors() if priors is None else priors, RegimePriors):
         raise ValueError(f"priors must be a RegimePriors or None; got {priors!r}.")
-    spec, (returns, exog, *_) = data.spec, data.work
+    spec = data.spec
+    returns, exog, *_ = data.work
     check_estimable(returns, len(spec.names))
-    unit, exog_unit = float(returns.std()), np.sqrt(np.mean(exog**2, axis=1))
+    unit = float(returns.std())
+    exog_unit = np.sqrt(np.mean(exog**2, axis=1))
     if not exog_unit.all():
         raise DataError("A column of exog is zero throughout. Leave it out.")
     scaled = SwitchingLikelihood(spec, returns / unit, exog / exog_unit[:, None])
