@@ -26,5 +26,6 @@ def track(items: Iterable[Item], label: str, total: int | None = None) -> Iterab
     Iterable
         The same items.
     """
-    bar: Iterable[Item] = tqdm(items, label, total, leave=False, delay=_DELAY)
+    # Nested loops share one line, since Jupyter cannot move up to another.
+    bar: Iterable[Item] = tqdm(items, label, total, leave=False, delay=_DELAY, position=0)
     return bar

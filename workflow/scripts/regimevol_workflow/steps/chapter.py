@@ -38,7 +38,6 @@ _PROGRESS_SETTINGS = {
     "TQDM_BAR_FORMAT": "<{desc}: {n} of {total}>",
     "TQDM_MININTERVAL": "10",
     "TQDM_MAXINTERVAL": "3600",
-    "TQDM_POSITION": "0",
 }
 _PROGRESS = re.compile(r"\r(?:<(.*? of \w+)>)? *", re.S)
 
