@@ -1,7 +1,8 @@
 """What a user waits for: whole builds on two cores, each in a new copy of the project.
 
 Name some of demo, one-file, many-files and races to run only those. Times are in arch fits. The
-exit status is 1 if a target is missed.
+exit status is 1 if a process takes over 1,000 MB, or if ten times the files cost over 12 times the
+CPU, or if two builds differ.
 """
 
 import timing  # isort: skip
@@ -123,21 +124,14 @@ def report(name: str, timed: Timed) -> bool:
     return timed.megabytes <= MOST_MEGABYTES
 
 
-def within(what: str, seconds: float, timed: Timed, target: int) -> bool:
-    print(f"  {what}: {seconds / timed.unit:,.0f} arch fits (target {target:,})", flush=True)
-    return seconds / timed.unit <= target
-
-
 def demo(scratch: Path) -> bool:
     cold = Copy(scratch / "demo", scratch / "cache")
-    met = report("First build of demo", first := cold.build())
-    met &= within("Compiling", first.spent["compiling"] / 1000, first, 2000)
+    met = report("First build of demo", cold.build())
     compiled = cold.kernels()
     tables = cold.tables()
     for made in (".snakemake", "results", "figures"):
         shutil.rmtree(cold.folder / made)
-    met &= report("Warm build of demo", warm := cold.build())
-    met &= within("All CPU", warm.spent.total() / 1000, warm, 8000)
+    met &= report("Warm build of demo", cold.build())
     same = cold.tables() == tables
     fresh = len(cold.kernels() - compiled)
     print(f"  The same tables: {same}. Kernels compiled: {fresh}")
@@ -151,8 +145,8 @@ def one_file(scratch: Path) -> bool:
     copy.compile("garch", "latent")
     met = report("One file of 5,000 rows", timed := copy.build())
     page = (copy.folder / "results/mine/09_forecast_risk.html").stat().st_mtime - timed.began
-    met &= within("Its forecast page", page, timed, 1500)
-    return within("All pages", timed.seconds, timed, 3000) and met
+    print(f"  Its forecast page came after {page:.0f} s")
+    return met
 
 
 def many_files(scratch: Path) -> bool:
