@@ -155,7 +155,7 @@ def test_a_fault_in_snakemake_itself_is_quoted(story):
     assert log.endswith("logs/run.txt")
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
 def test_a_killed_command_takes_its_build_with_it(story, number):
     project = story.project
     (project.orders / f"{OTHER}.pid").unlink()
@@ -164,8 +164,11 @@ def test_a_killed_command_takes_its_build_with_it(story, number):
         project.kernel(OTHER, process)
         family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(number)
+        process.wait()
         wait_for(lambda: not running(family), SimpleNamespace(poll=lambda: None))
     assert f"{OTHER} saw 30 rows" in (story.out / "results/mine/index.html").read_text()
+    if number != signal.SIGKILL:  # which leaves the command no time to bring its front page back
+        assert f"{OTHER} saw 30 rows" in (story.out / "index.html").read_text()
 
 
 @pytest.mark.parametrize("name", ["index.html", "logs/run.txt", "logs"])

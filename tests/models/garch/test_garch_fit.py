@@ -205,3 +205,10 @@ def test_parameters_that_the_data_leave_open_are_marked(tmp_path):
     fit.save(tmp_path / "fit.json")
     loaded = rv.load_fit(tmp_path / "fit.json", returns)
     assert (loaded.unidentified, loaded.message) == (fit.unidentified, fit.message)
+
+
+def test_a_fit_does_not_see_later_changes_to_its_returns(sp500_returns):
+    returns = sp500_returns.to_numpy().copy()
+    fit, expected = rv.GARCH().fit(returns), rv.GARCH().fit(returns).volatility
+    returns[:] = 0.0
+    pd.testing.assert_series_equal(fit.volatility, expected)
