@@ -129,13 +129,15 @@ def main() -> int:
     print("| Family | Data | Fits | Converged | Missed | Missed a regular peak | Worst |")
     print("|---|---|---:|---:|---:|---:|---:|")
     groups = [*rows.groupby(["family", "data"], sort=False), (("All", ""), rows)]
-    for (family, data), own in groups:
-        gains = own["gain"].dropna()
+    for (family, data), group in groups:
+        gains = group["gain"].dropna()
         missed = "| | "
         if len(gains):
-            regular = ((gains > 0.1) & own["regular"][gains.index]).mean()
+            regular = ((gains > 0.1) & group["regular"][gains.index]).mean()
             missed = f"{(gains > 0.1).mean():.1%} | {regular:.1%} | {max(gains.max(), 0):.1f}"
-        print(f"| {family} | {data} | {len(own):,} | {own['converged'].mean():.1%} | {missed} |")
+        print(
+            f"| {family} | {data} | {len(group):,} | {group['converged'].mean():.1%} | {missed} |"
+        )
     share = (rows["gain"].dropna() > 0.1).mean()
     return int(rows["converged"].mean() <= LEAST_CONVERGED or share >= MOST_MISSED)
 

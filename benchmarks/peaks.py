@@ -83,11 +83,11 @@ def main() -> int:
     (unit,) = timing.median_milliseconds([lambda: timing.arch_fit(sp500)])
     print("| Model | Fits | Missed | In silence | Worst | Median starts | Median arch fits |")
     print("|---|---:|---:|---:|---:|---:|---:|")
-    for name, own in [*rows.groupby("model", sort=False), ("All", rows)]:
-        missed = own["gap"] > 0.1
-        worst = max(own["gap"].max(), 0.0)
-        counts = f"{len(own)} | {missed.sum()} | {(missed & ~own['warned']).sum()} | {worst:.1f}"
-        cost = f"{own['starts'].median():.0f} | {own['milliseconds'].median() / unit:.1f}"
+    for name, fits in [*rows.groupby("model", sort=False), ("All", rows)]:
+        missed = fits["gap"] > 0.1
+        worst = max(fits["gap"].max(), 0.0)
+        counts = f"{len(fits)} | {missed.sum()} | {(missed & ~fits['warned']).sum()} | {worst:.1f}"
+        cost = f"{fits['starts'].median():.0f} | {fits['milliseconds'].median() / unit:.1f}"
         print(f"| {name} | {counts} | {cost} |")
     return int((rows["gap"] > 0.1).mean() >= MOST_MISSED)
 

@@ -93,9 +93,9 @@ def exceedances(page: Page, contest: Contest, scores: pd.DataFrame) -> None:
     level = page.levels[0]
     figure, rows = plots.grid(names, 1)
     for (axes,), name in zip(rows, names, strict=True):
-        own = contest.forecasts_of(name, 1)
-        returns = own["return"]
-        limit = -own[f"var_{level:g}"]
+        forecasts = contest.forecasts_of(name, 1)
+        returns = forecasts["return"]
+        limit = -forecasts[f"var_{level:g}"]
         plots.over_time(axes, returns, "Log return (%)", "#999999")
         axes.plot(limit, linewidth=0.9, label=f"{percent(level)} Value at Risk")
         beyond = returns[returns < limit]

@@ -77,9 +77,9 @@ def show_estimates(page: Page, hmms: Hmms) -> None:
         + brackets(table)
         + failures({f"{label}, {count} states": fit for (label, count), fit in hmms.items()}),
     )
-    for label, own in table.dropna(subset="printed").groupby("series", sort=False):
-        gaps = (own["value"] - own["printed"]).abs()
-        chances = own["quantity"].str.startswith("P_")
+    for label, compared in table.dropna(subset="printed").groupby("series", sort=False):
+        gaps = (compared["value"] - compared["printed"]).abs()
+        chances = compared["quantity"].str.startswith("P_")
         page.chapter.say(
             f"{label}: the printed transition probabilities are within {gaps[chances].max():.4f} "
             f"of these, and the means and standard deviations within {gaps[~chances].max():.3f}."

@@ -53,14 +53,14 @@ def draw_models(chapter: Chapter, grid: pd.DataFrame) -> None:
     chapter.figure("model_smiles", figure, "The models' smiles: medians over the pricing dates.")
 
 
-def _shifted(own: pd.DataFrame) -> pd.DataFrame:
+def _shifted(options: pd.DataFrame) -> pd.DataFrame:
     """The `redrawn` volatilities, moved so that each day's middle is its model's median one."""
     day = ["series", "model", "date"]
-    draws = redrawn(own["implied_volatility"], own["noise"])
-    nearest = in_order(own[own["distance"] < 2], "distance").drop_duplicates(day)
+    draws = redrawn(options["implied_volatility"], options["noise"])
+    nearest = in_order(options[options["distance"] < 2], "distance").drop_duplicates(day)
     middle = draws.loc[nearest.index].set_axis(pd.MultiIndex.from_frame(nearest[day]))
     excess = middle - middle.groupby(["series", "model"]).transform("median")
-    excess = excess.reindex(pd.MultiIndex.from_frame(own[day])).set_axis(own.index)
+    excess = excess.reindex(pd.MultiIndex.from_frame(options[day])).set_axis(options.index)
     # A strike that no path reached has a volatility below all the others.
     return (draws - excess)[excess[0].notna()].fillna(-1e9)
 

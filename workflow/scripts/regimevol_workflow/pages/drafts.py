@@ -2,8 +2,8 @@
 
 import shutil
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +22,6 @@ _RELOADS = b'<meta http-equiv="refresh"'
 def _folder(study: str) -> Path:
     """Exists while the index is a draft. It has the chapters' states, and the earlier index."""
     return study_folder(study) / "draft"
-
-
-@contextmanager
-def _alone() -> Iterator[None]:
-    with FileLock(BUILD / "drafts.lock"):
-        yield
 
 
 def summaries(
@@ -94,7 +88,7 @@ def update(study: str, changes: Mapping[str, str] | None = None) -> None:
     folder = _folder(study)
     page = Path("results", study, "index.html")
     check_free([page])
-    with _alone():
+    with FileLock(BUILD / "drafts.lock"):  # chapters end side by side
         plan = read_json(plan_file(study))
         states = read_json(folder / "states.json") | dict(changes or {})
         pages = summaries(study, plan, states)
